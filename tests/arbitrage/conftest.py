@@ -6,10 +6,11 @@ import pandas as pd
 import pytest
 
 from wattworth import sample
-from wattworth.arbitrage.settings import ArbitrageSettings, BatterySettings
+from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.study import STUDY
 from wattworth.arbitrage.trading import Trader
 from wattworth.series.dataset import Dataset
+from wattworth.storage.settings import MarketBattery
 from wattworth.study import run_here
 
 LOSSLESS = {"power_mw": 1, "capacity_mwh": 1, "charge_efficiency": 1, "discharge_efficiency": 1}
@@ -43,7 +44,7 @@ def lossless():
 
 @pytest.fixture(scope="session")
 def trader():
-    return Trader(battery=BatterySettings(**LOSSLESS))
+    return Trader(battery=MarketBattery(**LOSSLESS))
 
 
 @pytest.fixture(scope="session")

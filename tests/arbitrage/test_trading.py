@@ -5,10 +5,11 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from wattworth import dispatch
-from wattworth.arbitrage.settings import PUBLISHED, BatterySettings
+from wattworth.arbitrage.settings import PUBLISHED
 from wattworth.arbitrage.trading import Trader, trade_with_hindsight
+from wattworth.storage.settings import MarketBattery
 
-THESIS = Trader(battery=BatterySettings(**PUBLISHED["battery"]), simultaneous=True)
+THESIS = Trader(battery=MarketBattery(**PUBLISHED["battery"]), simultaneous=True)
 
 
 def test_the_optimum_is_that_of_the_thesiss_linear_programme(market):
@@ -27,9 +28,7 @@ def test_the_optimum_is_that_of_the_thesiss_linear_programme(market):
 
 
 def test_the_storage_logic_does_as_much_of_each_signal_as_it_can(priced):
-    battery = BatterySettings(
-        capacity_mwh=1.5, charge_efficiency=0.5, discharge_efficiency=1, power_at="store"
-    )
+    battery = MarketBattery(capacity_mwh=1.5, charge_efficiency=0.5, discharge_efficiency=1, power_at="store")
     trader, rows, signals = Trader(battery=battery), priced([99, 10, 20, 5, 50, 60]), [-1, 1, 1, 1, -1, -1]
     assert trader.obey(rows, signals).level.tolist() == [0, 1, 1.5, 1.5, 0.5, 0]
     assert trader.replay(rows, signals) == pytest.approx(-2 * 10 - 1 * 20 + 50 + 0.5 * 60)
@@ -61,7 +60,7 @@ def test_on_true_prices_looking_past_midnight_beats_planning_each_day_alone(stud
         "profit_eur"
     ]
     alone = dispatch(
-        BatterySettings(capacity_mwh=8).build(), frame["truth"], horizons=frame.index.dayofyear
+        MarketBattery(capacity_mwh=8).build(), frame["truth"], horizons=frame.index.dayofyear
     ).profit
     assert alone < earned < most
 

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from wattworth.settings import Settings
+from wattworth.storage.economics import annuity_factor
 
 HOURS_PER_YEAR = 8760.0
 
@@ -58,9 +59,7 @@ class Technology(Settings):
 
     def yearly_eur_mw(self, interest: float) -> float:
         """Return the annuity of the investment, plus the fixed cost."""
-        years = self.life_years
-        annuity = interest / (1 - (1 + interest) ** -years) if interest > 1e-9 else 1 / years
-        return self.investment_eur_mw * annuity + self.fixed_eur_mw_year
+        return self.investment_eur_mw / annuity_factor(self.life_years, interest) + self.fixed_eur_mw_year
 
 
 class Plant(Technology):

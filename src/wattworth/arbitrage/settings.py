@@ -7,48 +7,13 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from wattworth.errors import suggest
 from wattworth.settings import Settings
-from wattworth.storage.battery import Battery
+from wattworth.storage.settings import MarketBattery
 from wattworth.study import StudySettings, is_plugin
 
 SHIFTS = {"shift-day": 1, "shift-week": 7}
 """The baselines that copy the optimal schedule, and their delays in days."""
 CLASSIFIERS = ("knn", "tree", "forest", "logistic", "svc-linear", "svc-rbf", "neural-network", "boosting")
 STRATEGIES = ("optimum", "forecast", "mean-28-days", "yesterday", *SHIFTS, *CLASSIFIERS, "thesis")
-
-
-class BatterySettings(Settings):
-    """The battery that trades."""
-
-    power_mw: float = Field(1.0, gt=0, description="Most power when charging or discharging, in MW.")
-    capacity_mwh: float = Field(2.0, gt=0, description="Energy that it stores, in MWh.")
-    charge_efficiency: float = Field(0.94, gt=0, le=1, description="Share of a purchase that is stored.")
-    discharge_efficiency: float = Field(
-        0.94, gt=0, le=1, description="Share of the energy taken from the store that is sold."
-    )
-    self_discharge_per_hour: float = Field(
-        0.0, ge=0, lt=1, description="Share of the stored energy that is lost in an hour."
-    )
-    floor_share: float = Field(0.0, ge=0, lt=1, description="Lowest level, as a share of the capacity.")
-    wear_eur_mwh: float = Field(0.0, ge=0, description="Cost of ageing, in € per MWh sold.")
-    cycles_per_day: float | None = Field(None, gt=0, description="Most cycles in a day; empty for no cap.")
-    power_at: Literal["terminal", "store"] = Field(
-        "terminal",
-        description="Where power_mw holds: at the grid terminal, or at the store behind the losses.",
-    )
-
-    def build(self) -> Battery:
-        at_store = self.power_at == "store"
-        return Battery(
-            capacity=self.capacity_mwh,
-            charge_power=self.power_mw / self.charge_efficiency if at_store else self.power_mw,
-            discharge_power=self.power_mw * self.discharge_efficiency if at_store else self.power_mw,
-            charge_efficiency=self.charge_efficiency,
-            discharge_efficiency=self.discharge_efficiency,
-            floor=self.floor_share * self.capacity_mwh,
-            self_discharge=self.self_discharge_per_hour,
-            wear_cost=self.wear_eur_mwh,
-            cycles_per_day=self.cycles_per_day,
-        )
 
 
 class Economics(Settings):
@@ -152,7 +117,7 @@ class ArbitrageSettings(StudySettings):
     country: str | None = Field(
         None, description="Country whose holidays count, such as DE, or none; empty for the time zone's."
     )
-    battery: BatterySettings = Field(BatterySettings(), description="The battery that trades.")
+    battery: MarketBattery = Field(MarketBattery(), description="The battery that trades.")
     simultaneous: bool = Field(
         False, description="Let it charge and discharge at once to burn energy, as the plain LP does."
     )

@@ -10,10 +10,11 @@ import pandas as pd
 
 from wattworth.arbitrage.cells import Forecasts
 from wattworth.arbitrage.scores import Scores, years_in
-from wattworth.arbitrage.settings import ArbitrageSettings, BatterySettings
+from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.strategies import OPTIMUM
 from wattworth.arbitrage.trading import Trader, trade_on_forecasts, trade_with_hindsight
 from wattworth.arbitrage.valuation import value
+from wattworth.storage.settings import MarketBattery
 from wattworth.study import Cell, CellResult, RunCells
 
 _POWER_FACTORS = (0.5, 1, 2, 5)
@@ -64,7 +65,7 @@ def size(
     return pd.DataFrame(rows)
 
 
-def _of_one_megawatt(settings: ArbitrageSettings) -> dict[str, BatterySettings]:
+def _of_one_megawatt(settings: ArbitrageSettings) -> dict[str, MarketBattery]:
     grid, own, batteries = settings.sizing, settings.battery, {}
     caps: list[float | None] = [*sorted(set(grid.cycles_per_day))] or [own.cycles_per_day]
     wears = sorted(set(grid.wear_eur_mwh)) or [own.wear_eur_mwh]

@@ -5,10 +5,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from wattworth.arbitrage.market import FORECAST, PRICE, Floats, local_days, times_of
-from wattworth.arbitrage.settings import BatterySettings
 from wattworth.series.dataset import STEP
 from wattworth.settings import Settings
 from wattworth.storage.planning import plan
+from wattworth.storage.settings import MarketBattery
 from wattworth.storage.settlement import follow, settle
 from wattworth.storage.steps import Plan
 from wattworth.study import CellResult
@@ -17,7 +17,7 @@ from wattworth.study import CellResult
 class Trader(Settings):
     """A battery on the market. `rows` are always prices and steps' lengths by time, without gaps."""
 
-    battery: BatterySettings
+    battery: MarketBattery
     simultaneous: bool = False
 
     def best(self, rows: pd.DataFrame, column: str = PRICE, level: float | None = None) -> Plan:

@@ -25,20 +25,9 @@ class Equipment:
     def of(cls, conditions: Conditions, capacity_kwh: float | None = None) -> "Equipment":
         """Build the battery of the settings, or one like it in another size."""
         given = conditions.battery
-        capacity = given.capacity_kwh if capacity_kwh is None else capacity_kwh
-        power = given.power_kw * capacity / given.capacity_kwh
-        battery = Battery(
-            capacity=capacity,
-            charge_power=power,
-            discharge_power=power,
-            charge_efficiency=given.charge_efficiency,
-            discharge_efficiency=given.discharge_efficiency,
-            floor=given.floor_share * capacity,
-            wear_cost=given.wear_per_kwh,
-            cycles_per_day=given.max_cycles,
-        )
+        battery = given.build(capacity_kwh)
         site = Site(import_limit=conditions.fuse_kw, export_limit=conditions.fuse_kw)
-        return cls(battery, site, given.start_share * capacity, given.leftover_value)
+        return cls(battery, site, given.start_share * battery.capacity, given.leftover_value)
 
     def end_value(self, buy: Floats) -> float:
         """Return what a kWh left in the store is worth at the end of a horizon with these buying prices."""

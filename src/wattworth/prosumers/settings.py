@@ -10,31 +10,11 @@ from pydantic import Field, field_validator, model_validator
 from wattworth.prosumers.pipelines import BUILT_IN, USUAL, Ensemble, Recipe
 from wattworth.prosumers.tariff import Tariff
 from wattworth.settings import Settings
+from wattworth.storage.settings import HomeBattery
 from wattworth.study import StudySettings
 
 Control = Literal["schedule", "replan", "self-consumption"]
 _PipelineName = Annotated[str, Field(json_schema_extra={"examples": [*BUILT_IN, "thesis"]})]
-
-
-class HomeBattery(Settings):
-    """A home battery with its inverter."""
-
-    capacity_kwh: float = Field(10.0, gt=0, description="Capacity, in kWh.")
-    power_kw: float = Field(5.0, gt=0, description="Most power in either direction, in kW.")
-    charge_efficiency: float = Field(0.95, gt=0, le=1, description="Share of a kWh drawn that is stored.")
-    discharge_efficiency: float = Field(
-        0.95, gt=0, le=1, description="Share of a kWh taken from the store that is delivered."
-    )
-    floor_share: float = Field(0.05, ge=0, lt=1, description="Lowest level, as a share of the capacity.")
-    start_share: float = Field(0.3, ge=0, le=1, description="Level at an origin, as a share of the capacity.")
-    wear_per_kwh: float = Field(0.0, ge=0, description="Cost of ageing, per kWh delivered.")
-    max_cycles: float | None = Field(None, gt=0, description="Most capacities stored in a day's horizon.")
-    leftover_value: float = Field(
-        0.7,
-        ge=0,
-        le=1,
-        description="Worth of a kWh left at a horizon's end, as a share of its lowest buying price.",
-    )
 
 
 class Investment(Settings):

@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from sklearn.metrics import confusion_matrix, f1_score
 
 from wattworth.arbitrage.imitation.labels import confusion, optimal_labels, weighted_f1
-from wattworth.arbitrage.settings import PUBLISHED, BatterySettings
+from wattworth.arbitrage.settings import PUBLISHED
 from wattworth.arbitrage.trading import Trader
 from wattworth.series import Source, read_dataset
+from wattworth.storage.settings import MarketBattery
 
 
 def test_labels_are_the_optimums_actions_and_no_trade_spans_a_gap(trader, priced):
@@ -17,7 +18,7 @@ def test_labels_are_the_optimums_actions_and_no_trade_spans_a_gap(trader, priced
 
 
 def test_the_sweep_drops_a_small_action_that_would_spoil_a_large_one(priced, lossless):
-    trader = Trader(battery=BatterySettings(**lossless | {"capacity_mwh": 1.1}))
+    trader = Trader(battery=MarketBattery(**lossless | {"capacity_mwh": 1.1}))
     labels, sweep = optimal_labels(trader, priced([45, 10, 50, 100]))
     assert labels.tolist() == [0, 1, 0, -1]
     assert (sweep[0.1], sweep[0.11]) == pytest.approx((-45 - 1 + 50 + 10, 90))
@@ -36,7 +37,7 @@ def test_f1_and_confusion_are_scikit_learns(pairs):
 
 def test_the_thesiss_six_years_and_the_replay_of_their_labels(real_data):
     rows = read_dataset([Source(path=real_data("market/de_2010_2015.csv"))], "market").frame
-    trader = Trader(battery=BatterySettings(**PUBLISHED["battery"]), simultaneous=True)
+    trader = Trader(battery=MarketBattery(**PUBLISHED["battery"]), simultaneous=True)
     best = trader.best(rows)
     assert (best.discharge - best.charge) @ rows["price_eur_mwh"] == pytest.approx(52_959.41, abs=0.02)
     assert optimal_labels(trader, rows)[1].max() == pytest.approx(52_864, rel=0.001)
