@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wattworth.series import Source, read_dataset
-from wattworth.series.account import Account
 from wattworth.series.counters import energies
+from wattworth.series.log import ReadLog
 from wattworth.series.zones import HOUR
 
 
@@ -50,5 +50,5 @@ def test_a_study_learns_which_values_were_filled_in(write):
 def test_dropouts_never_change_the_total(steps):
     readings = 5000 + np.cumsum([0, *(rise for rise, _ in steps)]) / 100
     lost = np.array([False, *(dropped for _, dropped in steps[:-1]), False])
-    _, kwh = energies(np.arange(len(readings)) * HOUR, np.where(lost, 0, readings), "import_kwh", Account())
+    _, kwh = energies(np.arange(len(readings)) * HOUR, np.where(lost, 0, readings), "import_kwh", ReadLog())
     assert kwh.sum() == pytest.approx(readings[-1] - readings[0])

@@ -7,20 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from wattworth.series.dataset import Dataset
+    from wattworth.series.dataset import Dataset, load_dataset, save_dataset
     from wattworth.series.reading import read_dataset, read_series
     from wattworth.series.source import Source
-    from wattworth.series.stored import load_dataset, save_dataset
 
 __all__ = ["Dataset", "Source", "load_dataset", "read_dataset", "read_series", "save_dataset"]
 
 _MODULES = {
     "Dataset": "dataset",
     "Source": "source",
-    "load_dataset": "stored",
+    "load_dataset": "dataset",
     "read_dataset": "reading",
     "read_series": "reading",
-    "save_dataset": "stored",
+    "save_dataset": "dataset",
 }
 
 

@@ -6,7 +6,7 @@ taken. Resets, wraps, replaced meters and small backward steps are handled too.
 
 import numpy as np
 
-from wattworth.series.account import Account
+from wattworth.series.log import ReadLog
 from wattworth.series.track import Values
 from wattworth.series.zones import DAY, HOUR, Times
 
@@ -48,10 +48,10 @@ def is_counter(times: Times, readings_kwh: Values, *, named_so: bool, named_per_
     return named_so or (rises.size >= 12 and not (named_per_interval and is_ramp))
 
 
-def energies(times: Times, readings_kwh: Values, name: str, account: Account) -> tuple[Times, Values]:
+def energies(times: Times, readings_kwh: Values, name: str, log: ReadLog) -> tuple[Times, Values]:
     """Return the times of the sound readings, and the kWh between each and the next."""
     known = ~np.isnan(readings_kwh)
-    account.count(f"Missing readings bridged in the counter of {name}", int((~known).sum()))
+    log.count(f"Missing readings bridged in the counter of {name}", int((~known).sum()))
     times, readings = times[known], readings_kwh[known]
     if len(times) < 2:
         return times, np.empty(0)
@@ -59,27 +59,27 @@ def energies(times: Times, readings_kwh: Values, name: str, account: Account) ->
     usual = float(np.median(changes[changes > 0])) if (changes > 0).any() else 0.0
 
     faulty = _dropouts(times, readings, usual)
-    account.count(f"Dropouts and spikes bridged in the counter of {name}", int(faulty.sum()))
+    log.count(f"Dropouts and spikes bridged in the counter of {name}", int(faulty.sum()))
     times, readings = times[~faulty], readings[~faulty]
     if len(times) < 2:
         return times, np.empty(0)
 
     breaks = _is_break(readings[:-1], readings[1:], usual)
     slips = (np.diff(readings) < 0) & ~breaks
-    account.count(f"Small backward steps ignored in the counter of {name}", int(slips.sum()))
+    log.count(f"Small backward steps ignored in the counter of {name}", int(slips.sum()))
     stretches = np.split(readings, np.flatnonzero(breaks) + 1)
     peaks = np.concatenate([np.maximum.accumulate(stretch) for stretch in stretches])
-    energy = _across_breaks(times, peaks, breaks, name, account)
+    energy = _across_breaks(times, peaks, breaks, name, log)
 
     spans = np.diff(times)
     silent = (spans > max(LONGEST_BRIDGE, 2 * np.median(spans))) & (energy > 0)
-    account.count(
+    log.count(
         f"Silences of over two days left as gaps in the counter of {name}, "
         f"which rose by {energy[silent].sum():,.1f} kWh in them",
         int(silent.sum()),
     )
     bridged = (spans > max(HOUR, 2 * np.median(spans))) & (energy > 0) & ~silent
-    account.count(f"Silences over which the counter of {name} was spread evenly", int(bridged.sum()))
+    log.count(f"Silences over which the counter of {name} was spread evenly", int(bridged.sum()))
     return times, np.where(silent, np.nan, energy.round(7))
 
 
@@ -118,7 +118,7 @@ def _dropouts(times: Times, readings: Values, usual_rise: float) -> np.ndarray:
     return faulty
 
 
-def _across_breaks(times: Times, readings: Values, breaks: np.ndarray, name: str, account: Account) -> Values:
+def _across_breaks(times: Times, readings: Values, breaks: np.ndarray, name: str, log: ReadLog) -> Values:
     """Take differences. At a break the counter wrapped, restarted from zero, or is another meter's."""
     energy, hours = np.diff(readings), np.diff(times) / HOUR
     rates = (energy / hours)[~breaks & (energy > 0)]
@@ -136,6 +136,6 @@ def _across_breaks(times: Times, readings: Values, breaks: np.ndarray, name: str
             energy[row], what = after[row], "Resets to zero followed"
         else:
             energy[row], what = np.nan, "Changes of meter left as gaps"
-        account.count(f"{what} in the counter of {name}", 1)
-    account.count(f"Changes of meter left as gaps in the counter of {name}", int(leaps.sum()))
+        log.count(f"{what} in the counter of {name}", 1)
+    log.count(f"Changes of meter left as gaps in the counter of {name}", int(leaps.sum()))
     return np.where(leaps, np.nan, energy)

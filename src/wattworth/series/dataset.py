@@ -1,9 +1,16 @@
-"""Tidy series, together with the account of how they were read."""
+"""Tidy series with the notes on how they were read, in memory and as Parquet in a format with a version."""
 
+import json
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from wattworth.errors import InputError
+from wattworth.files import write_atomically
 
 Kind = Literal["market", "homes", "system"]
 
@@ -12,6 +19,9 @@ STEP = "step_hours"
 
 FILLED = "filled"
 """A column that homes may have: 1 where a counter's silence was filled in, so that no value is a reading."""
+
+FORMAT_VERSION = 1
+_KEY = b"wattworth"
 
 
 @dataclass(frozen=True)
@@ -29,3 +39,39 @@ class Dataset:
     frame: pd.DataFrame
     notes: tuple[str, ...] = ()
     synthetic: bool = False
+
+
+def save_dataset(dataset: Dataset, path: str | Path) -> None:
+    """Write `dataset` whole or not at all. Equal datasets give equal bytes."""
+    metadata = {"version": FORMAT_VERSION, "notes": dataset.notes, "synthetic": dataset.synthetic}
+    table = pa.Table.from_pandas(dataset.frame, preserve_index=True).combine_chunks()
+    table = table.replace_schema_metadata({**table.schema.metadata, _KEY: json.dumps(metadata).encode()})
+    content = pa.BufferOutputStream()
+    pq.write_table(table, content, compression="zstd")
+    write_atomically(Path(path), content.getvalue().to_pybytes())
+
+
+def is_stored_dataset(path: Path) -> bool:
+    """Tell whether `save_dataset` wrote this file."""
+    try:
+        return path.is_file() and _KEY in (pq.read_schema(path).metadata or {})
+    except (OSError, pa.ArrowException):
+        return False
+
+
+def says_synthetic(schema: pa.Schema) -> bool:
+    """Tell whether a Parquet file's schema is that of a stored, synthetic dataset."""
+    return bool(json.loads((schema.metadata or {}).get(_KEY, b"{}")).get("synthetic"))
+
+
+def load_dataset(path: str | Path) -> Dataset:
+    """Read what `save_dataset` wrote, in this or an earlier release."""
+    path = Path(path)
+    try:
+        table = pq.ParquetFile(path).read()
+        metadata = json.loads((table.schema.metadata or {})[_KEY])
+    except (OSError, KeyError, ValueError, pa.ArrowException):
+        raise InputError(f"{path} is missing, damaged or no prepared dataset. Prepare it again.") from None
+    if metadata["version"] > FORMAT_VERSION:
+        raise InputError(f"{path} was written by a newer Wattworth. Upgrade, or prepare it again.")
+    return Dataset(table.to_pandas(), tuple(metadata["notes"]), metadata["synthetic"])

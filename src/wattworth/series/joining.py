@@ -1,4 +1,4 @@
-"""Join the tracks of several files into one table on one grid."""
+"""Join the tracks of several files into one table on one grid, and check each home's energy balance."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,8 +9,8 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
-from wattworth.series.account import Account, listing
 from wattworth.series.dataset import FILLED, STEP
+from wattworth.series.log import ReadLog, listing
 from wattworth.series.reader.vocabulary import HOME_FLOWS
 from wattworth.series.track import Track, extended, pinned, rebin
 from wattworth.series.zones import DAY, HOUR, Times
@@ -19,16 +19,23 @@ _LEADERS = (*HOME_FLOWS, "price_eur_mwh", "demand_mw")
 _DAYS_PAST_THE_METER = 3
 _FEWEST_TO_CONTRADICT = 6
 
+_SIGNS = {"import_kwh": 1, "pv_kwh": 1, "discharge_kwh": 1, "export_kwh": -1, "charge_kwh": -1}
+_OPPOSITES = {
+    "import_kwh": "export_kwh",
+    "discharge_kwh": "charge_kwh",
+    "charge_kwh": "discharge_kwh",
+}
+_TOLERANCE_KWH = 0.05
+_TOLERANCE_SHARE = 0.05
 
-def join(
-    tracks: Sequence[Track], timezone: str | None, lone_home: str | None, account: Account
-) -> pd.DataFrame:
+
+def join(tracks: Sequence[Track], timezone: str | None, lone_home: str | None, log: ReadLog) -> pd.DataFrame:
     """Return the frame of a `Dataset`. `lone_home` names the home of flows that belong to no other.
 
     Each home keeps its meter's steps, and a market those of its price. Series without a household, such as
     prices and temperature, go to every home.
     """
-    tracks = _on_one_clock(_with_homes(tracks, lone_home, account), timezone, account)
+    tracks = _on_one_clock(_with_homes(tracks, lone_home, log), timezone, log)
     by_home: dict[str | None, list[Track]] = defaultdict(list)
     for track in tracks:
         by_home[track.household].append(track)
@@ -36,11 +43,10 @@ def join(
     zone = zone if tracks[0].exact else None
     shared = by_home.pop(None, [])
     if not by_home:
-        return _table(shared, [], zone, account)
-    shared = _merged(shared, account)
+        return _table(shared, [], zone, log)
+    shared = _merged(shared, log)
     homes = [
-        _table(by_home[home], shared, zone, account).assign(household=home)
-        for home in sorted(map(str, by_home))
+        _table(by_home[home], shared, zone, log).assign(household=home) for home in sorted(map(str, by_home))
     ]
     frame = pd.concat(homes) if len(homes) > 1 else homes[0]
     return frame[["household", *frame.columns.drop(["household", STEP]), STEP]]
@@ -50,7 +56,7 @@ def _rank(track: Track) -> int:
     return _LEADERS.index(track.name) if track.name in _LEADERS else len(_LEADERS)
 
 
-def _with_homes(tracks: Sequence[Track], lone_home: str | None, account: Account) -> list[Track]:
+def _with_homes(tracks: Sequence[Track], lone_home: str | None, log: ReadLog) -> list[Track]:
     """Give flows without a household to the only home, or to one home per file if the files contradict."""
     homeless = [each for each in tracks if each.household is None and _is_a_flow(each)]
     homes = {each.household for each in tracks if each.household and each.name in HOME_FLOWS}
@@ -58,7 +64,7 @@ def _with_homes(tracks: Sequence[Track], lone_home: str | None, account: Account
         return list(tracks)
     pairs = (pair for pair in combinations(homeless, 2) if pair[0].name == pair[1].name != FILLED)
     if len(homes) > 1 or any(_contradict(*pair) for pair in pairs):
-        account.say("Files without a household are each read as a home, named after the file.")
+        log.say("Files without a household are each read as a home, named after the file.")
         stems = {each.file: PurePosixPath(each.file).name.split(".")[0] for each in homeless}
         names = stems if len(set(stems.values())) == len(stems) else {file: file for file in stems}
         return [replace(each, household=each.household or names.get(each.file)) for each in tracks]
@@ -82,7 +88,7 @@ def _contradict(one: Track, other: Track) -> bool:
     return bool(shared.sum() >= _FEWEST_TO_CONTRADICT and differing.mean() > 0.5)
 
 
-def _on_one_clock(tracks: list[Track], timezone: str | None, account: Account) -> list[Track]:
+def _on_one_clock(tracks: list[Track], timezone: str | None, log: ReadLog) -> list[Track]:
     exact = [track for track in tracks if track.exact]
     if not exact:
         return tracks
@@ -92,24 +98,24 @@ def _on_one_clock(tracks: list[Track], timezone: str | None, account: Account) -
         if not track.exact:
             zone = track.zone or timezone or zones.get((track.household, track.name))
             if zone is None:
-                raise account.error(
+                raise log.error(
                     f"{track.file} has local times without a zone, so cannot be joined with {exact[0].file}. "
                     "Give its --timezone, such as Europe/Berlin."
                 )
-            account.say(f"The local times of {track.file} are placed in {zone}.")
+            log.say(f"The local times of {track.file} are placed in {zone}.")
             track = pinned(track, zone)
         placed.append(track)
     return placed
 
 
-def _merged(tracks: Sequence[Track], account: Account) -> list[Track]:
+def _merged(tracks: Sequence[Track], log: ReadLog) -> list[Track]:
     by_name: dict[str, list[Track]] = defaultdict(list)
     for track in tracks:
         by_name[track.name].append(track)
-    return [pieces[0] if len(pieces) == 1 else _one_track(pieces, account) for pieces in by_name.values()]
+    return [pieces[0] if len(pieces) == 1 else _one_track(pieces, log) for pieces in by_name.values()]
 
 
-def _one_track(pieces: list[Track], account: Account) -> Track:
+def _one_track(pieces: list[Track], log: ReadLog) -> Track:
     """Lay one series' pieces over each other. Where they overlap, the one that reaches further counts."""
     pieces = sorted(pieces, key=lambda piece: piece.edges[-1])
     edges = pieces[0].edges
@@ -131,13 +137,11 @@ def _one_track(pieces: list[Track], account: Account) -> Track:
         if differing.any() and (
             rival := next((each for each in pieces[:number] if _contradict(each, piece)), None)
         ):
-            raise account.error(
+            raise log.error(
                 f"{listing([rival.file, piece.file])} give different {name} for the same times. Leave one "
                 "out, or say with --as what each holds."
             )
-        account.count(
-            f"Values of {name} replaced by those of a file that reaches further", int(differing.sum())
-        )
+        log.count(f"Values of {name} replaced by those of a file that reaches further", int(differing.sum()))
         old[:] = np.where(np.isnan(new), old, new)
     return replace(pieces[-1], edges=edges, values=values)
 
@@ -148,8 +152,8 @@ def _values_on(track: Track, edges: Times) -> np.ndarray:
     return track.on(edges)
 
 
-def _table(own: list[Track], shared: list[Track], zone: str | None, account: Account) -> pd.DataFrame:
-    tracks = _merged(own, account)
+def _table(own: list[Track], shared: list[Track], zone: str | None, log: ReadLog) -> pd.DataFrame:
+    tracks = _merged(own, log)
     lead = min(tracks, key=lambda track: (_rank(track), track.name == FILLED))
     start, end = min(each.edges[0] for each in tracks), max(each.edges[-1] for each in tracks)
     if lead.name in HOME_FLOWS:
@@ -172,7 +176,7 @@ def _table(own: list[Track], shared: list[Track], zone: str | None, account: Acc
             else values
         )
         if track is not lead and track.name != FILLED and _step(track.edges) != _step(edges):
-            account.say(f"{track.name} is brought to the step of {lead.name}.")
+            log.say(f"{track.name} is brought to the step of {lead.name}.")
     index = pd.DatetimeIndex(edges[:-1].view("M8[us]"), name="time")
     if zone is not None:
         index = index.tz_localize("UTC").tz_convert(zone)
@@ -181,3 +185,37 @@ def _table(own: list[Track], shared: list[Track], zone: str | None, account: Acc
 
 def _step(edges: Times) -> int:
     return int(edges[-1] - edges[-2])
+
+
+def balanced(frame: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
+    """Derive or check each home's load by import + PV + discharge = export + load + charge."""
+    for name, opposite in _OPPOSITES.items():
+        if name in frame and opposite not in frame and (negative := frame[name] < 0).any():
+            log.count(f"Negative values of {name} read as {opposite}", int(negative.sum()))
+            net = frame[name]
+            frame = frame.assign(**{name: net.clip(lower=0), opposite: (0.0 - net).clip(lower=0)})
+    if not {"import_kwh", "export_kwh", "pv_kwh"} <= set(frame):
+        return frame
+
+    homes = frame["household"].to_numpy() if "household" in frame else [0] * len(frame)
+    flows = frame.filter([*_SIGNS, "load_kwh"])
+    is_metered = flows.notna().groupby(homes).transform("any")
+    flows = flows.where(is_metered, 0.0)
+    supplied = sum(
+        (sign * flows[name] for name, sign in _SIGNS.items() if name in flows), start=0 * flows["pv_kwh"]
+    )
+    supplied = supplied.where(is_metered[["import_kwh", "export_kwh", "pv_kwh"]].all(axis=1)).round(9)
+    has_load = is_metered.get("load_kwh", pd.Series(False, frame.index))
+    load = frame.get("load_kwh", supplied)
+
+    off = has_load & ((supplied - load).abs() > _TOLERANCE_KWH + _TOLERANCE_SHARE * load.abs())
+    log.count(
+        f"Intervals in which import + PV + discharge differs from export + load + charge, "
+        f"by {(supplied - load)[off].abs().sum():,.1f} kWh in all",
+        int(off.sum()),
+    )
+    if (derived := ~has_load & supplied.notna()).any():
+        log.say("load_kwh is derived: import + PV + discharge − export − charge.")
+        log.count("Derived loads below zero set to zero", int((derived & (supplied < 0)).sum()))
+        return frame.assign(load_kwh=load.where(has_load, supplied.clip(lower=0)))
+    return frame

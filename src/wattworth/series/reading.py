@@ -9,17 +9,14 @@ import numpy as np
 import pandas as pd
 
 from wattworth.errors import InputError
-from wattworth.series.account import Account, gather, listing
-from wattworth.series.balance import balanced
-from wattworth.series.dataset import FILLED, STEP, Dataset, Kind
-from wattworth.series.joining import join
+from wattworth.series.dataset import FILLED, STEP, Dataset, Kind, is_stored_dataset, load_dataset
+from wattworth.series.joining import balanced, join
+from wattworth.series.log import ReadLog, gather, listing
 from wattworth.series.reader.choice import NoSuchColumnError
-from wattworth.series.reader.files import contents, list_files
-from wattworth.series.reader.formats import read_tables
+from wattworth.series.reader.files import contents, list_files, read_tables
 from wattworth.series.reader.pipeline import Purpose, read_tracks
-from wattworth.series.reader.table import Table
+from wattworth.series.reader.table import RawTable
 from wattworth.series.source import Source
-from wattworth.series.stored import is_stored_dataset, load_dataset
 from wattworth.series.track import Track
 from wattworth.series.zones import HOUR, spell_step
 
@@ -53,19 +50,19 @@ def read_dataset(
         _require(data.frame, kind, sources)
         return data
 
-    joint, purpose = Account(), Purpose(timezone, kind == "homes", verbatim)
-    accounts: list[Account] = []
+    joint, purpose = ReadLog(), Purpose(timezone, kind == "homes", verbatim)
+    logs: list[ReadLog] = []
     tracks: list[Track] = []
     synthetic = False
     unmatched: InputError | None = None
-    for source, table, account in _tables(sources, joint):
+    for source, table, log in _tables(sources, joint):
         synthetic |= table.preamble.startswith("# synthetic")
-        accounts.append(account)
+        logs.append(log)
         try:
-            tracks += read_tracks(table, source, purpose, account)
+            tracks += read_tracks(table, source, purpose, log)
         except NoSuchColumnError as error:
             unmatched = unmatched or error
-            tracks += _read_whole(table, source, purpose, account, error)
+            tracks += _read_whole(table, source, purpose, log, error)
     if missing := [text for source in sources for text in source.column if text not in purpose.matched]:
         raise unmatched or InputError(f"No column matches '{missing[0]}'. Check --column.")
 
@@ -74,24 +71,24 @@ def read_dataset(
     frame = frame if verbatim else balanced(frame, joint)
     _require(frame, kind, sources)
     _describe(frame, joint)
-    return Dataset(frame, gather([*accounts, joint]), synthetic)
+    return Dataset(frame, gather([*logs, joint]), synthetic)
 
 
-def _tables(sources: list[Source], joint: Account) -> Iterator[tuple[Source, Table, Account]]:
+def _tables(sources: list[Source], joint: ReadLog) -> Iterator[tuple[Source, RawTable, ReadLog]]:
     for source in sources:
         for shown, path in list_files(source.path, joint):
             for name, data in contents(shown, path, joint):
-                account = Account(name)
-                for table in read_tables(data, source, account):
-                    yield source, table, account
+                log = ReadLog(name)
+                for table in read_tables(data, source, log):
+                    yield source, table, log
 
 
 def _read_whole(
-    table: Table, source: Source, purpose: Purpose, account: Account, error: InputError
+    table: RawTable, source: Source, purpose: Purpose, log: ReadLog, error: InputError
 ) -> list[Track]:
     """Read a file that `--column` was not meant for, as a file of forecasts beside one of prices."""
     try:
-        return read_tracks(table, source.model_copy(update={"column": (), "as_": ()}), purpose, account)
+        return read_tracks(table, source.model_copy(update={"column": (), "as_": ()}), purpose, log)
     except InputError:
         raise error from None
 
@@ -116,12 +113,12 @@ def _require(frame: pd.DataFrame, kind: Kind | None, sources: list[Source]) -> N
     )
 
 
-def _describe(frame: pd.DataFrame, account: Account) -> None:
+def _describe(frame: pd.DataFrame, log: ReadLog) -> None:
     steps = " and ".join(spell_step(round(hours * HOUR)) for hours in pd.unique(frame[STEP].to_numpy())[:3])
     count = frame["household"].nunique() if "household" in frame else 0
     homes = f" of {count} homes" if count > 1 else ""
     span = f"{frame.index.min():%Y-%m-%d %H:%M} to {frame.index.max():%Y-%m-%d %H:%M}"
     zone = pd.DatetimeIndex(frame.index).tz or "local clock"
-    account.say(f"{len(frame):,} rows{homes} in steps of {steps}, from {span} ({zone}).")
+    log.say(f"{len(frame):,} rows{homes} in steps of {steps}, from {span} ({zone}).")
     for name in frame.columns.drop(["household", STEP, FILLED], errors="ignore"):
-        account.count(f"Gaps in {name}, left empty", int(np.isnan(frame[name].to_numpy()).sum()))
+        log.count(f"Gaps in {name}, left empty", int(np.isnan(frame[name].to_numpy()).sum()))

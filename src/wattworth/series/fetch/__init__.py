@@ -29,6 +29,6 @@ def fetch(
     """
     if not settings.wants_anything:
         return []
-    from wattworth.series.fetch.catching_up import catch_up
+    from wattworth.series.fetch.update import update
 
-    return catch_up(settings, raw_folder, today, retry_holes, tell)
+    return update(settings, raw_folder, today, retry_holes, tell)

@@ -7,15 +7,13 @@ import httpx
 from pydantic import AliasChoices, BaseModel, Field
 
 from wattworth.series.fetch.days import Days, Values, nothing, values_of
-from wattworth.series.fetch.market import Part
 from wattworth.series.fetch.service import Reply, Service, address
-from wattworth.series.fetch.settings import FetchSettings
-from wattworth.series.fetch.zones import country
+from wattworth.series.fetch.settings import FetchSettings, Part, country
 
 _COOL_OFF_SECONDS = 30  # Two requests a minute.
 
 
-class _Body(BaseModel):
+class _SeriesReply(BaseModel):
     unix_seconds: list[int] | None = None
     values: list[float | None] | None = Field(None, validation_alias=AliasChoices("price", "forecast_values"))
     license_info: str = ""
@@ -55,7 +53,7 @@ class EnergyCharts:
         if reply.status != HTTPStatus.OK:
             raise self._service.refusal(reply)
         with self._service.decoding():
-            body = _Body.model_validate_json(reply.text)
+            body = _SeriesReply.model_validate_json(reply.text)
             values = values_of(body.unix_seconds or [], body.values or [])
         if body.license_info:
             self._remarks.append(f"Its licence for these prices: {self._service.quoted(body.license_info)}.")

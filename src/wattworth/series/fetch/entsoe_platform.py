@@ -20,12 +20,10 @@ from entsoe.exceptions import NoMatchingDataError
 from wattworth.errors import InputError
 from wattworth.series.fetch import ServiceError
 from wattworth.series.fetch.days import Days, Values, nothing, values_of
-from wattworth.series.fetch.market import Part
-from wattworth.series.fetch.service import Key, Service, address
-from wattworth.series.fetch.settings import FetchSettings
-from wattworth.series.fetch.zones import ENTSOE_AREAS
+from wattworth.series.fetch.service import ApiKey, Service, address
+from wattworth.series.fetch.settings import ENTSOE_AREAS, FetchSettings, Part
 
-TOKEN = Key("ENTSOE_API_KEY", "securityToken")
+TOKEN = ApiKey("ENTSOE_API_KEY", "securityToken")
 
 _BAN_SECONDS = 600
 _PRODUCTION_TYPES = {"solar": "B16", "wind_offshore": "B18", "wind_onshore": "B19"}

@@ -13,11 +13,18 @@ import httpx
 from wattworth.errors import InputError
 from wattworth.series.fetch.days import DAY, Days, Values
 from wattworth.series.fetch.energy_charts import EnergyCharts
-from wattworth.series.fetch.market import Market, forecast
 from wattworth.series.fetch.open_meteo import FORECASTS_BEGIN, OpenMeteo
-from wattworth.series.fetch.settings import FetchSettings, Place
+from wattworth.series.fetch.settings import (
+    LANDLOCKED,
+    MARKET_CLOCK,
+    MUCH_OFFSHORE_WIND,
+    FetchSettings,
+    Forecast,
+    Part,
+    Place,
+    country,
+)
 from wattworth.series.fetch.store import SeriesFile
-from wattworth.series.fetch.zones import MARKET_CLOCK
 
 
 class Provider(Protocol):
@@ -27,6 +34,18 @@ class Provider(Protocol):
     longest_days: int
 
     def remarks(self) -> list[str]: ...
+
+
+class Market(Provider, Protocol):
+    """A zone's data at one service. A reply may lack days, or hold more than were asked for."""
+
+    zone: str
+
+    def prices(self, days: Days) -> Values:
+        """Return day-ahead prices in EUR/MWh."""
+
+    def forecast(self, part: Part, days: Days) -> Values:
+        """Return a day-ahead forecast in MW."""
 
 
 @dataclass(frozen=True)
@@ -96,3 +115,20 @@ def _weather_feeds(weather: OpenMeteo, place: Place, raw: Path, since: date, tod
         feed("Temperature", "temperature_c", weather.temperature, since, yesterday),
         feed("Temperature forecast", "temperature_forecast_c", weather.forecast, since_kept, today + DAY),
     ]
+
+
+def forecast(market: Market, name: Forecast, days: Days) -> Values:
+    """Return a day-ahead forecast in MW. Wind is onshore plus offshore, and missing while either is.
+
+    Where offshore wind is small or absent, it counts as zero before its first value in the reply.
+    """
+    if name != "wind":
+        return market.forecast(name, days)
+    onshore = days.on_grid(market.forecast("wind_onshore", days))
+    if country(market.zone) in LANDLOCKED or onshore.isna().all():
+        return onshore
+    offshore = days.on_grid(market.forecast("wind_offshore", days))
+    if country(market.zone) not in MUCH_OFFSHORE_WIND:
+        offshore = offshore.where(offshore.notna().cummax(), 0.0)
+    times = onshore.index.union(offshore.index)  # One part may be in hours and the other in quarter-hours.
+    return (onshore.reindex(times, method="ffill") + offshore.reindex(times, method="ffill")).round(3)

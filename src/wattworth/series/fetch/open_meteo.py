@@ -8,10 +8,10 @@ import httpx
 from pydantic import BaseModel
 
 from wattworth.series.fetch.days import HOUR_SECONDS, Days, Values, values_of
-from wattworth.series.fetch.service import Key, Service, address
+from wattworth.series.fetch.service import ApiKey, Service, address
 from wattworth.series.fetch.settings import FetchSettings, Place
 
-KEY = Key("OPEN_METEO_API_KEY", "apikey")
+KEY = ApiKey("OPEN_METEO_API_KEY", "apikey")
 
 FORECASTS_BEGIN = date(2024, 1, 1)
 """Since when Open-Meteo keeps the earlier runs of its weather models."""
@@ -26,7 +26,7 @@ class _Hours(BaseModel, extra="allow"):
     __pydantic_extra__: dict[str, list[float | None]]
 
 
-class _Body(BaseModel):
+class _WeatherReply(BaseModel):
     hourly: _Hours
 
 
@@ -70,7 +70,7 @@ class OpenMeteo:
         if reply.status != HTTPStatus.OK:
             raise self._service.refusal(reply)
         with self._service.decoding():
-            hours = _Body.model_validate_json(reply.text).hourly
+            hours = _WeatherReply.model_validate_json(reply.text).hourly
             return values_of(hours.time, getattr(hours, variable))
 
 

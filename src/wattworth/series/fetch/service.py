@@ -31,7 +31,7 @@ _LOGGERS_OF_ADDRESSES = ("httpx", "httpcore.http11")
 
 
 @dataclass(frozen=True)
-class Key:
+class ApiKey:
     """A secret: the environment variable that holds it, and the query parameter that carries it."""
 
     variable: str
@@ -78,7 +78,7 @@ class Service:
     settings: FetchSettings
     tell: Callable[[str], None]
     cool_off: Callable[[str], float]
-    key: Key | None = None
+    key: ApiKey | None = None
     _given_up: str = ""
 
     def get(self, address: str, params: Mapping[str, str]) -> Reply:
@@ -207,7 +207,7 @@ def _seconds_asked(retry_after: str) -> float | None:
 
 
 @contextmanager
-def _hidden_from_logs(key: Key | None) -> Iterator[None]:
+def _hidden_from_logs(key: ApiKey | None) -> Iterator[None]:
     """Blank the key in the HTTP library's records, which quote whole addresses and headers."""
 
     def blank(record: logging.LogRecord) -> bool:

@@ -1,4 +1,4 @@
-"""The `fetch` section of `params.yaml`."""
+"""The `fetch` section of `params.yaml`, and the bidding zones that both price services cover."""
 
 import re
 from collections import Counter
@@ -8,10 +8,44 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from wattworth.errors import suggest
-from wattworth.series.fetch.zones import ENTSOE_AREAS
 from wattworth.settings import Settings, TimeZone
 
+MARKET_CLOCK = "Europe/Berlin"
+"""The coupled day-ahead auction delivers Central European days, whatever a zone's own clock shows."""
+
+_NAMED_AS_COUNTRY = "AT BE BG CH CZ EE ES FI FR GR HR HU LT LV ME NL PL PT RO RS SI SK"
+
+ENTSOE_AREAS = {
+    "DE-LU": "DE_LU",
+    "DE-AT-LU": "DE_AT_LU",
+    **{zone: zone for zone in _NAMED_AS_COUNTRY.split()},
+    **{
+        f"{country}{number}": f"{country}_{number}"
+        for country, count in (("DK", 2), ("NO", 5), ("SE", 4))
+        for number in range(1, count + 1)
+    },
+    "IT-North": "IT_NORD",
+    "IT-Centre-North": "IT_CNOR",
+    "IT-Centre-South": "IT_CSUD",
+    "IT-South": "IT_SUD",
+    "IT-Calabria": "IT_CALA",
+    "IT-Sardinia": "IT_SARD",
+    "IT-Sicily": "IT_SICI",
+}
+"""Each zone as Energy-Charts spells it, with its name in entsoe-py."""
+
+LANDLOCKED = frozenset({"at", "ch", "cz", "hu", "rs", "sk"})
+
+MUCH_OFFSHORE_WIND = frozenset({"be", "de", "dk", "nl"})
+"""Countries where a wind forecast without its offshore part would mislead."""
+
 Forecast = Literal["load", "wind", "solar"]
+Part = Literal["load", "solar", "wind_onshore", "wind_offshore"]
+
+
+def country(zone: str) -> str:
+    """Return the code of a zone's country, or of its largest one."""
+    return zone[:2].lower()
 
 
 def _known_zone(name: str) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from wattworth.series.account import Account, quoted
-from wattworth.series.reader.table import Column, Table, restore_text
+from wattworth.series.log import ReadLog, quoted
+from wattworth.series.reader.table import Column, RawTable, restore_text
 from wattworth.series.units import Unit, find_currency, find_unit, fold, is_unit
 from wattworth.series.zones import Times
 
@@ -41,7 +41,7 @@ class Candidate:
         return f"{self.column.label}: {self.key}" if self.key else self.column.label
 
 
-def candidates(table: Table, clock: Times, account: Account) -> list[Candidate]:
+def candidates(table: RawTable, clock: Times, log: ReadLog) -> list[Candidate]:
     """Return every series that has a value, whether the table is wide or long."""
     owner, keys, units = _key_columns(table, clock)
     splitting = [*filter(None, [owner]), *keys, *units]
@@ -49,10 +49,10 @@ def candidates(table: Table, clock: Times, account: Account) -> list[Candidate]:
         each for each in table.columns if each not in splitting and each.sample and not _is_an_id(each)
     ]
     found = []
-    for rows, first in _groups(splitting, account):
+    for rows, first in _groups(splitting, log):
         household = restore_text(str(owner.text[first])) if owner else None
         if household == "":
-            raise account.error(
+            raise log.error(
                 f"the row has nothing under {quoted(owner and owner.label)}. Name its home.",
                 table.lines[first],
             )
@@ -65,7 +65,7 @@ def candidates(table: Table, clock: Times, account: Account) -> list[Candidate]:
     return found
 
 
-def _key_columns(table: Table, clock: Times) -> tuple[Column | None, list[Column], list[Column]]:
+def _key_columns(table: RawTable, clock: Times) -> tuple[Column | None, list[Column], list[Column]]:
     """Find the column of households, those that name a series, and those that give its unit."""
 
     def named(pattern: re.Pattern[str]) -> list[Column]:
@@ -112,7 +112,7 @@ def _codes(column: Column) -> np.ndarray:
     return np.asarray(pc.dictionary_encode(column.text).indices)
 
 
-def _groups(columns: list[Column], account: Account) -> list[tuple[np.ndarray | slice, int]]:
+def _groups(columns: list[Column], log: ReadLog) -> list[tuple[np.ndarray | slice, int]]:
     """Return the rows of each combination of the columns' values, and the first of them."""
     groups = np.zeros(1, np.int64)
     for column in columns:
@@ -121,9 +121,7 @@ def _groups(columns: list[Column], account: Account) -> list[tuple[np.ndarray | 
     if not groups.any():
         return [(slice(None), 0)]
     if groups.max() >= _MOST_SERIES:
-        raise account.error(
-            f"it has over {_MOST_SERIES:,} series under {quoted(columns[0].label)}. Split it."
-        )
+        raise log.error(f"it has over {_MOST_SERIES:,} series under {quoted(columns[0].label)}. Split it.")
     order = np.argsort(groups.astype(np.int16), kind="stable")
     return [(rows, int(rows[0])) for rows in np.split(order, np.bincount(groups).cumsum()[:-1])]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from wattworth.errors import InputError
-from wattworth.series.account import Account, listing, quoted
+from wattworth.series.log import ReadLog, listing, quoted
 from wattworth.series.reader import vocabulary
 from wattworth.series.reader.candidates import Candidate
 from wattworth.series.reader.naming import Named, Namer
@@ -31,12 +31,12 @@ class Chooser:
     namer: Namer
     for_homes: bool
     matched: set[str]
-    account: Account
+    log: ReadLog
 
     def choose(self, found: Sequence[Candidate]) -> list[list[Named]]:
         """Return the series to read, each as the parts that add up to it."""
         if not found:
-            raise self.account.error("no column beside the times holds numbers. Export the data again.")
+            raise self.log.error("no column beside the times holds numbers. Export the data again.")
         if self.source.column:
             named = self._asked_for(found)
         elif self.source.as_:
@@ -46,10 +46,10 @@ class Chooser:
         rivals: dict[tuple[str | None, str], list[Named]] = defaultdict(list)
         for each in named:
             rivals[each.household, each.name].append(each)
-        chosen = [self._settle(group) for group in rivals.values()]
+        chosen = [self._resolve(group) for group in rivals.values()]
         taken = {part.candidate for parts in chosen for part in parts}
         if not self.source.column and (left := [each for each in found if each not in taken]):
-            self.account.say(f"Not read: {_labels(left, 6)}; --column with --as reads one.")
+            self.log.say(f"Not read: {_labels(left, 6)}; --column with --as reads one.")
         return chosen
 
     def _asked_for(self, found: Sequence[Candidate]) -> list[Named]:
@@ -64,7 +64,7 @@ class Chooser:
                 )
         if not named:
             message = f"no column matches {quoted(self.source.column[0])}. Choose from {_labels(found)}."
-            raise NoSuchColumnError(str(self.account.error(message)))
+            raise NoSuchColumnError(str(self.log.error(message)))
         return named
 
     def _all_as(self, found: Sequence[Candidate], name: str, *, alone: bool = False) -> list[Named]:
@@ -123,7 +123,7 @@ class Chooser:
             if each.name == "load_kwh"
         ):
             return named
-        self.account.say("Consumption beside export alone is read as the import from the grid.")
+        self.log.say("Consumption beside export alone is read as the import from the grid.")
         return [replace(each, name="import_kwh") if each.name == "load_kwh" else each for each in named]
 
     def _parts_of_flows(self, found: Sequence[Candidate]) -> list[Named]:
@@ -162,10 +162,10 @@ class Chooser:
         are_alike = len({each.unit for each in named}) == 1 and not all(map(_is_part, labels))
         if len(labels) < 2 or any(each.household for each in named) or not are_alike:
             return named
-        self.account.say("Each series is read as a home of its own.")
+        self.log.say("Each series is read as a home of its own.")
         return [replace(each, household=_home_name(each.candidate)) for each in named]
 
-    def _settle(self, rivals: list[Named]) -> list[Named]:
+    def _resolve(self, rivals: list[Named]) -> list[Named]:
         """Of several series with one name, take the energy, the total or its parts, or the plainest."""
         if len(rivals) == 1 or self.namer.portal.adds or all(each.is_part for each in rivals):
             return rivals
@@ -190,7 +190,7 @@ class Chooser:
         ]
         if is_amount and len(plainest) == 1:
             return plainest
-        raise self.account.error(
+        raise self.log.error(
             f"several columns could be {rivals[0].name}: {_labels(each.candidate for each in rivals)}. "
             "Choose one with --column and a part of its name."
         )
@@ -209,8 +209,8 @@ class Chooser:
                 if "price" in stem
                 else "W, kW or MW for power; Wh, kWh or MWh for energy"
             )
-            return self.account.error(f"{quoted(first.label)} states no unit. Give --unit: {units}.{which}")
-        return self.account.error(
+            return self.log.error(f"{quoted(first.label)} states no unit. Give --unit: {units}.{which}")
+        return self.log.error(
             f"it does not say what {quoted(first.label)} holds. Give --as with one of load_kwh, import_kwh, "
             f"export_kwh, pv_kwh, pv_w, price_eur_mwh or demand_mw, or the like.{which}"
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wattworth.series import zones
-from wattworth.series.account import Account, listing
+from wattworth.series.log import ReadLog, listing
 from wattworth.series.reader.dates import NONE, Stamps
 from wattworth.series.reader.timing import Timing
 from wattworth.series.track import Values
@@ -34,7 +34,7 @@ class Timeline:
     zone: str | None
     later: Times | None = None
 
-    def of(self, rows: np.ndarray | slice, values: Values, account: Account) -> Times:
+    def of(self, rows: np.ndarray | slice, values: Values, log: ReadLog) -> Times:
         """Return the times of one series, whose order in the file tells the two repeated hours apart."""
         times = self.times[rows]
         if self.later is None:
@@ -44,9 +44,7 @@ class Timeline:
         steps = np.diff(times[later == times])
         direction = -1 if (steps < 0).sum() > (steps > 0).sum() else 1
         if twofold.size and (steps * direction < 0).mean() > 0.1:
-            account.say(
-                "Its rows are in no order, so the two repeated hours in autumn go by their order in it."
-            )
+            log.say("Its rows are in no order, so the two repeated hours in autumn go by their order in it.")
         years = times[twofold] // (30 * zones.DAY)
         for night in (twofold[years == year][::direction] for year in np.unique(years)):
             second = night[_is_second(times[night], values[night])]
@@ -74,17 +72,17 @@ def timeline(
     given: str | None,
     *,
     at_end: bool,
-    account: Account,
+    log: ReadLog,
 ) -> Timeline:
     """Apply the zone that the file states, or else its portal's (`known`), or else the user's (`given`)."""
     stamps = timing.stamps
     if stamps.offsets is not None and (stamps.offsets != NONE).all():
-        return _by_offsets(stamps.clock, stamps.offsets, timing.local_zone, account)
+        return _by_offsets(stamps.clock, stamps.offsets, timing.local_zone, log)
     clock = stamps.clock if has_value.all() else stamps.clock[has_value]
     clock = clock if (np.diff(clock) >= 0).all() else np.sort(clock)
     shown = zones.zones_with_such_changes(clock, at_end) if clock.size else []
     zone, standard = _stated_zone(timing, shown)
-    zone = zone or known or given or _shown_zone(shown, timing, account)
+    zone = zone or known or given or _shown_zone(shown, timing, log)
     if zone is None:
         return Timeline(stamps.clock, False, None)
     if timing.elapsed is not None:
@@ -93,9 +91,7 @@ def timeline(
         if others := [
             each for each in shown if zones.shows_clock_change(clock, each, at_end, repeated_only=True)
         ]:
-            raise account.error(
-                f"its clock changes like {listing(others)}, not {zone}. Give that --timezone."
-            )
+            raise log.error(f"its clock changes like {listing(others)}, not {zone}. Give that --timezone.")
         if stamps.offsets is None and _ignores_changes(clock, zone):
             if standard is None:
                 return Timeline(stamps.clock, False, zone)
@@ -103,14 +99,14 @@ def timeline(
     return _by_zone(stamps, zone, timing.local_zone, at_end)
 
 
-def _by_offsets(clock: Times, offsets: Times, local_zone: str | None, account: Account) -> Timeline:
+def _by_offsets(clock: Times, offsets: Times, local_zone: str | None, log: ReadLog) -> Timeline:
     times = clock - offsets
     zone = zones.zone_of_offsets(times, offsets)
     if zone != "UTC" and (np.diff(times) <= 0).any():
         wrong = zones.offsets_at(times, zone) != offsets
         mended = np.where(wrong, zones.first_instants(clock, zone), times) if wrong.any() else times
         if mended is not times and len(np.unique(mended)) > len(np.unique(times)):
-            account.count(f"Offsets from UTC corrected, which {zone} does not have then", int(wrong.sum()))
+            log.count(f"Offsets from UTC corrected, which {zone} does not have then", int(wrong.sum()))
             times = mended
     return Timeline(times, True, local_zone if local_zone and zone == "UTC" else zone)
 
@@ -134,15 +130,13 @@ def _stated_zone(timing: Timing, shown: list[str]) -> tuple[str | None, int | No
     return None, None
 
 
-def _shown_zone(shown: list[str], timing: Timing, account: Account) -> str | None:
+def _shown_zone(shown: list[str], timing: Timing, log: ReadLog) -> str | None:
     if len(shown) == 1 and timing.elapsed is None:
-        account.say(f"It names no time zone, but its clock changes like {shown[0]}; --timezone sets another.")
+        log.say(f"It names no time zone, but its clock changes like {shown[0]}; --timezone sets another.")
         return shown[0]
     if shown or timing.elapsed is not None:
         choices = listing(shown if timing.elapsed is None else ["Europe/Berlin", "Europe/London"])
-        raise account.error(
-            f"it keeps daylight saving but names no zone. Give --timezone, such as {choices}."
-        )
+        raise log.error(f"it keeps daylight saving but names no zone. Give --timezone, such as {choices}.")
     return None
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wattworth.series.account import Account, quoted
+from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader.spelling import STAMP, DateParts, full_year, is_date, read_clock, read_date
 from wattworth.series.reader.table import Column
 from wattworth.series.zones import DAY, HOUR, SECOND, Times
@@ -50,7 +50,7 @@ class DateReader:
 
     order: str | None
     usual: str | None
-    account: Account
+    log: ReadLog
 
     def read(self, column: Column, *, has_clock_beside: bool = False) -> Stamps:
         """Return a column's times, with `NONE` for cells that hold none."""
@@ -99,12 +99,12 @@ class DateReader:
             usual = self.usual or ("day-first" if "." in example else None)
             if usual is None:
                 differing = list(dates)[int(np.argmax(readings[orders[0]] != readings[orders[1]]))]
-                raise self.account.error(
+                raise self.log.error(
                     f"the date {quoted(differing)} could have the day or the month first. "
                     "Give --dates day-first or --dates month-first."
                 )
             orders = [usual]
-        self.account.say(f"Dates have the {orders[0].replace('-', ' ')}.")
+        self.log.say(f"Dates have the {orders[0].replace('-', ' ')}.")
         return orders[0]
 
 

@@ -7,20 +7,21 @@ from functools import cached_property
 import numpy as np
 
 from wattworth.series import counters
-from wattworth.series.account import Account, quoted
 from wattworth.series.dataset import FILLED
+from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader.clocks import Timeline
 from wattworth.series.reader.dates import NONE
 from wattworth.series.reader.naming import Named
-from wattworth.series.reader.steps import snapped, step_lengths
 from wattworth.series.reader.vocabulary import COUNTER_WORDS, own_name
 from wattworth.series.track import Track, Values, even_edges, fill_edges, rebin
 from wattworth.series.units import convert, fold
-from wattworth.series.zones import HOUR, MINUTE, Times, spell, spell_step
+from wattworth.series.zones import DAY, HOUR, MINUTE, SECOND, Times, spell, spell_step
 
 STEP_OF_UNEVEN_ROWS = 15 * MINUTE
 _KNOWN_SHARE_OF_A_STATE = 0.9
 _FEWEST_FOR_A_STEP = 12
+
+_USUAL_STEPS = np.array([10 * SECOND, 30 * SECOND, *(MINUTE * n for n in (1, 2, 5, 10, 15, 30, 60)), DAY])
 
 
 @dataclass(frozen=True)
@@ -44,14 +45,14 @@ class TrackMaker:
     holds_states: bool
     step: int | None
     readings: str | None
-    account: Account
+    log: ReadLog
 
     def tracks(self, named: Named) -> list[Track]:
         """Return the series' track and, if a counter's silences were filled in, one that marks them."""
         rows = self._at_its_own_step(named, self._ordered(named))
         times, lengths = rows.times, step_lengths(rows.times, rows.lengths)
         if lengths is None and not self.holds_states and (grid := snapped(times)) is not None:
-            self.account.say("Times that are a few seconds off their step are rounded to it.")
+            self.log.say("Times that are a few seconds off their step are rounded to it.")
             times, lengths = grid, step_lengths(grid)
         if self._is_counter(named, rows) or (self._stands_still(named, rows) and self._has_counter):
             return self._from_counter(named, replace(rows, times=times, lengths=lengths))
@@ -73,43 +74,43 @@ class TrackMaker:
         is_coarser = step in (30 * MINUTE, HOUR) and step > np.diff(rows.times).min()
         if not is_coarser or (distances == step).mean() < 0.9 or own_name(named.candidate.label):
             return rows
-        self.account.say(f"{quoted(named.candidate.label)} has its own step of {spell_step(step)}.")
+        self.log.say(f"{quoted(named.candidate.label)} has its own step of {spell_step(step)}.")
         return Rows(rows.times[known], rows.values[known], None)
 
     def _length_of_a_lone_row(self) -> Times:
         if (others := step_lengths(np.unique(self.timeline.times))) is not None:
             return others[:1]
         if self.step is None:
-            raise self.account.error("a single row does not tell how long its interval is. Give --step.")
+            raise self.log.error("a single row does not tell how long its interval is. Give --step.")
         return np.array([self.step])
 
     def _ordered(self, named: Named) -> Rows:
         picked, values = named.candidate.rows, self.series[named]
-        times, lines = self.timeline.of(picked, values, self.account), self.lines[picked]
+        times, lines = self.timeline.of(picked, values, self.log), self.lines[picked]
         stated = None if self.stated_lengths is None else self.stated_lengths[picked]
         if times[0] != NONE and (times[1:] > times[:-1]).all():
             return Rows(times, values, stated)
         if (impossible := (times == NONE) & (np.nan_to_num(values) != 0)).any():
-            self.account.count("Values in the hour that the clock skips, left out", int(impossible.sum()))
+            self.log.count("Values in the hour that the clock skips, left out", int(impossible.sum()))
         order = np.flatnonzero(times != NONE)
         if (np.diff(times[order]) < 0).any():
-            self.account.say("Rows are sorted by time.")
+            self.log.say("Rows are sorted by time.")
         order = order[np.lexsort((np.isnan(values[order]), times[order]))]
         times, values = times[order], values[order]
         first = np.diff(times, prepend=NONE // 2) != 0
         kept, group = values[first], first.cumsum() - 1
         clashes = np.flatnonzero((values != kept[group]) & ~np.isnan(values))
         if len(clashes) > len(times) // 100 and not self.holds_states:
-            raise self.account.error(
+            raise self.log.error(
                 f"{spell(times[clashes[0]], self._calendar)} has two different values under "
                 f"{quoted(named.candidate.label)}. Delete one. If the rows are of several homes, add a "
                 "column household; if clocks repeat that hour, give --timezone.",
                 lines[order[clashes[0]]],
             )
         kept[group[clashes]] = values[clashes] if self.holds_states else np.nan
-        self.account.count(f"Repeated rows of {named.name} dropped", int((~first).sum()) - len(clashes))
+        self.log.count(f"Repeated rows of {named.name} dropped", int((~first).sum()) - len(clashes))
         outcome = "the last kept" if self.holds_states else "left as gaps"
-        self.account.count(f"Times with two different values of {named.name}, {outcome}", len(clashes))
+        self.log.count(f"Times with two different values of {named.name}, {outcome}", len(clashes))
         return Rows(times[first], kept, None if stated is None else stated[order][first])
 
     @property
@@ -118,7 +119,7 @@ class TrackMaker:
 
     def _track(self, named: Named, edges: Times, values: Values) -> Track:
         line = self.timeline
-        return Track(named.name, edges, values, line.exact, line.zone, self.account.file, named.household)
+        return Track(named.name, edges, values, line.exact, line.zone, self.log.file, named.household)
 
     def _is_counter(self, named: Named, rows: Rows) -> bool:
         if named.unit is None or named.unit.measure != "energy" or self.readings:
@@ -141,19 +142,17 @@ class TrackMaker:
 
     @cached_property
     def _has_counter(self) -> bool:
-        silent = replace(self, account=Account(self.account.file))
+        silent = replace(self, log=ReadLog(self.log.file))
         return any(self._is_counter(each, silent._ordered(each)) for each in self.series)
 
     def _from_counter(self, named: Named, rows: Rows) -> list[Track]:
         assert named.unit is not None
-        self.account.say(
+        self.log.say(
             f"{quoted(named.candidate.label)} is read as a counter; --readings interval undoes that."
         )
-        times, kwh = counters.energies(rows.times, rows.values * named.unit.scale, named.name, self.account)
+        times, kwh = counters.energies(rows.times, rows.values * named.unit.scale, named.name, self.log)
         if len(times) < 2:
-            raise self.account.error(
-                f"the counter {quoted(named.candidate.label)} has under two sound readings."
-            )
+            raise self.log.error(f"the counter {quoted(named.candidate.label)} has under two sound readings.")
         if rows.lengths is None or self.holds_states:
             usual = int(np.median(np.diff(times)))
             step = self.step or (HOUR if usual > STEP_OF_UNEVEN_ROWS else STEP_OF_UNEVEN_ROWS)
@@ -174,7 +173,7 @@ class TrackMaker:
         """Hold each value until the next row, and average over even steps."""
         times, values, label = rows.times, rows.values[:-1], quoted(named.candidate.label)
         if named.unit is not None and named.unit.measure == "energy":
-            raise self.account.error(
+            raise self.log.error(
                 f"the rows of {label} keep no step of up to a day, so their energies have no intervals. "
                 "If it is a running total, give --readings counter."
             )
@@ -182,7 +181,7 @@ class TrackMaker:
         if not self.holds_states:
             values = np.where(distances > max(HOUR, 3 * np.median(distances)), np.nan, values)
         step = self.step or STEP_OF_UNEVEN_ROWS
-        self.account.say(
+        self.log.say(
             f"Its rows keep no step, so each value holds until the next, averaged over {spell_step(step)}."
         )
         edges = even_edges(times[0], times[-1], step, self._calendar)
@@ -203,3 +202,57 @@ class TrackMaker:
         if named.unit is not None:
             values = convert(values, named.unit, named.name, np.diff(edges) / HOUR)
         return self._track(named, edges, values)
+
+
+def step_lengths(times: Times, stated: Times | None = None) -> Times | None:
+    """Return the length of each row's interval, or nothing if the times keep no step.
+
+    The commonest distance is the step. Another one is a change of step if it holds for many rows, or for a
+    few at either end of the series. All other distances are gaps.
+    """
+    distances = np.diff(times)
+    if stated is not None and (stated > 0).mean() > 0.5:
+        lengths = _carried(stated, stated > 0)
+        return np.asarray(np.minimum(lengths, np.append(distances, lengths[-1])))
+    if not distances.size:
+        return None
+    if distances.min() == distances.max():
+        return np.full(len(times), distances[0]) if distances[0] <= DAY + HOUR else None
+    rounded = np.where(abs(distances - DAY) <= HOUR, DAY, distances)
+    starts = np.flatnonzero(np.diff(rounded, prepend=0))
+    steps, runs = rounded[starts], np.diff(starts, append=len(rounded))
+    kinds, kind_of = np.unique(steps, return_inverse=True)
+    usual = kinds[np.argmax(np.bincount(kind_of, runs))]
+    if usual > HOUR and runs.max() < 8 and kinds[0] <= HOUR:
+        usual = kinds[0]
+    enough = np.where(steps < usual, 2, np.where(steps <= HOUR, 12, 48))
+    ends = [0, -1]
+    enough[ends] = np.where(steps[ends] == HOUR, 2, enough[ends])
+    holds = (DAY % steps == 0) & ((steps == usual) | (runs >= enough))
+    if not holds.any():
+        return None
+    lengths = np.repeat(_carried(steps, holds), runs)
+    is_day = (lengths == DAY) & (rounded == DAY)
+    off_grid = (rounded % np.minimum(lengths, HOUR) != 0) | (rounded < lengths)
+    if off_grid.sum() > len(times) // 100 or 50 * np.minimum(rounded, DAY).min() < np.median(
+        np.minimum(rounded, DAY)
+    ):
+        return None
+    lengths = np.where(is_day, distances, np.minimum(lengths, distances))
+    return np.append(lengths, DAY if is_day[-1] else lengths[-1])
+
+
+def _carried(values: Times, known: np.ndarray) -> Times:
+    """Fill each unknown value from the last known one before it, or else the first after it."""
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), np.argmax(known)))]
+
+
+def snapped(times: Times) -> Times | None:
+    """Return a logger's times without their jitter, if all lie close to a grid of a usual step."""
+    if len(times) < 3:
+        return None
+    distance = np.median(np.diff(times))
+    step = int(_USUAL_STEPS[np.argmin(abs(np.log(_USUAL_STEPS / distance)))])
+    grid = (times + step // 2) // step * step
+    is_close = abs(times - grid).max() <= min(step / 10, MINUTE) and (np.diff(grid) > 0).all()
+    return grid if is_close else None

@@ -1,17 +1,25 @@
 """Give each series its tidy name and unit: by the user's word, its own name, its portal, or its words."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from wattworth.series.account import Account, quoted
+import numpy as np
+
+from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader import vocabulary
 from wattworth.series.reader.candidates import Candidate
 from wattworth.series.reader.portals import Portal, find
+from wattworth.series.reader.vocabulary import own_name
+from wattworth.series.track import Values
 from wattworth.series.units import CELSIUS, SHARE, Unit, column_name, find_unit, fold, split_name
 
 _CONVERTIBLE = ({"power", "energy"}, {"price"}, {"temperature"}, {"share"})
 # A portal's forecast of other generation comes from the plants' schedules, and so from the auction's result.
 _KNOWN_BEFORE_THE_AUCTION = ("load_mw", "residual_load_mw", "wind_mw", "solar_mw", "renewables_mw")
+
+_OUTFLOWS = ("export_kwh", "charge_kwh", "load_kwh")
+_OF_THE_GRID = {"import_kwh", "export_kwh"}
 
 
 @dataclass(frozen=True)
@@ -33,7 +41,7 @@ class Namer:
     unit: Unit | None
     all_forecasts: bool
     capacity: float | None
-    account: Account
+    log: ReadLog
 
     def told(self, candidate: Candidate, name: str) -> Named:
         """Name a series as the user or the portal says. A unit that the file states still counts."""
@@ -45,12 +53,12 @@ class Namer:
             if unit.measure == "money" and (per := self.unit or named_unit).measure == "price":
                 unit = replace(per, currency=unit.currency)
             if unit.currency and named_unit.currency and unit.currency != named_unit.currency:
-                raise self.account.error(
+                raise self.log.error(
                     f"{quoted(candidate.label)} is in {unit.currency.upper()}, so it cannot be {name}. "
                     "Convert its prices first."
                 )
             if not any({unit.measure, named_unit.measure} <= alike for alike in _CONVERTIBLE):
-                raise self.account.error(
+                raise self.log.error(
                     f"{quoted(candidate.label)} is in {unit.symbol}, so it cannot be {name}. "
                     "Check --column and --as."
                 )
@@ -123,3 +131,26 @@ def _evident_unit(stem: str, candidate: Candidate) -> Unit | None:
         return find_unit("kelvin") if min(values) > 200 else CELSIUS if max(values) < 50 else None
     is_profile = re.search(r"profile|\bcf\b|factor|share|^(pv|wind|solar)$", fold(candidate.label))
     return SHARE if stem in ("pv", "wind") and is_profile and _is_share(candidate) else None
+
+
+def as_amounts(named: Named, values: Values, log: ReadLog) -> Values:
+    """Turn the sign of an outflow that is written below zero, as a chart would draw it."""
+    if named.name not in _OUTFLOWS or own_name(named.candidate.label):
+        return values
+    if (values > 0).any() or not (values < 0).any():
+        return values
+    log.say(f"{quoted(named.candidate.label)} is never above zero, so its sign is turned.")
+    return 0.0 - values
+
+
+def without_unused_meter(
+    chosen: list[list[Named]], values: Mapping[Named, Values], log: ReadLog
+) -> list[list[Named]]:
+    """Leave out the zeros of a grid meter that an inverter lacks, by which all PV would seem consumed."""
+    if {parts[0].name for parts in chosen} != {*_OF_THE_GRID, "pv_kwh"}:
+        return chosen
+    grid = [part for parts in chosen for part in parts if part.name in _OF_THE_GRID]
+    if any(own_name(part.candidate.column.label) or np.nan_to_num(values[part]).any() for part in grid):
+        return chosen
+    log.say("Import and export are zero throughout, as without a meter, and are left out.")
+    return [parts for parts in chosen if parts[0].name not in _OF_THE_GRID]

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wattworth.series.account import Account, quoted
+from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader.spelling import NUMBER
-from wattworth.series.reader.table import Column, Table
+from wattworth.series.reader.table import Column, RawTable
 from wattworth.series.track import Values
 from wattworth.series.units import Unit, find_unit
 
@@ -26,10 +26,10 @@ def _spelled_with(decimal: str) -> str:
 class NumberReader:
     """Reads the columns of one table. `decimal` is the user's choice, and `usual` the portal's habit."""
 
-    table: Table
+    table: RawTable
     decimal: str | None
     usual: str | None
-    account: Account
+    log: ReadLog
 
     def read(self, column: Column) -> tuple[Values, Unit | None]:
         """Return the values, with NaN for gaps, and the unit that the cells themselves state."""
@@ -66,7 +66,7 @@ class NumberReader:
             if not np.all(sound):
                 row = rows[np.argmin(np.asarray(sound)[codes])]
                 message = f"{quoted(column.text[row])} under {quoted(column.label)} {complaint}"
-                raise self.account.error(message, self.table.lines[row])
+                raise self.log.error(message, self.table.lines[row])
 
         not_a_number = "is no number. Correct it, or empty the cell to leave a gap."
         refuse(parts.is_valid(), not_a_number)
@@ -98,7 +98,7 @@ class NumberReader:
             "Correct it, or give --decimal.",
         )
         if decimal == "comma":
-            self.account.say("Numbers have a decimal comma.")
+            self.log.say("Numbers have a decimal comma.")
         bare = pc.replace_substring_regex(digits, rf"{_MARKS[decimal or 'point'][1]}|[ ']", "")
         plain = pc.binary_join_element_wise(
             pc.replace_substring(bare, ",", "."), parts.field("exponent"), _text("")

@@ -9,20 +9,19 @@ from functools import cache
 import numpy as np
 
 from wattworth.errors import InputError
-from wattworth.series.account import Account, listing, quoted
 from wattworth.series.dataset import FILLED
+from wattworth.series.log import ReadLog, listing, quoted
 from wattworth.series.reader import portals
 from wattworth.series.reader.candidates import Candidate, candidates
 from wattworth.series.reader.choice import Chooser
 from wattworth.series.reader.clocks import timeline
 from wattworth.series.reader.dates import DateReader
-from wattworth.series.reader.flows import as_amounts, without_unused_meter
 from wattworth.series.reader.intervals import TrackMaker
 from wattworth.series.reader.layouts import usual_shape
-from wattworth.series.reader.naming import Named, Namer
+from wattworth.series.reader.naming import Named, Namer, as_amounts, without_unused_meter
 from wattworth.series.reader.numbers import NumberReader
 from wattworth.series.reader.portals import Portal
-from wattworth.series.reader.table import Column, Table
+from wattworth.series.reader.table import Column, RawTable
 from wattworth.series.reader.timing import Timing, find_timing
 from wattworth.series.source import Source, parse_step
 from wattworth.series.track import Track, Values, add_parts, even_edges
@@ -40,37 +39,35 @@ class Purpose:
     matched: set[str] = field(default_factory=set)
 
 
-def read_tracks(table: Table, source: Source, purpose: Purpose, account: Account) -> list[Track]:
+def read_tracks(table: RawTable, source: Source, purpose: Purpose, log: ReadLog) -> list[Track]:
     """Return the series of a table, in tidy units."""
     portal = portals.recognise(table)
     if portal.name:
-        account.say(f"Source: {portal.name}.")
-    namer = _namer(table, portal, source, account)
-    table = usual_shape(portals.labelled(table, portal), account)
-    table, timing = find_timing(table, DateReader(source.dates, portal.dates, account), account)
+        log.say(f"Source: {portal.name}.")
+    namer = _namer(table, portal, source, log)
+    table = usual_shape(portals.labelled(table, portal), log)
+    table, timing = find_timing(table, DateReader(source.dates, portal.dates, log), log)
     if portal.stamps == "within":
         timing = replace(timing, stamps=replace(timing.stamps, clock=timing.stamps.clock // HOUR * HOUR))
     usual_decimal = portal.decimal if table.separator == ";" or portal.decimal == "point" else None
-    numbers = _numbers(NumberReader(table, source.decimal, usual_decimal, account))
-    found = [_with_unit_of_cells(each) for each in candidates(table, timing.stamps.clock, account)]
+    numbers = _numbers(NumberReader(table, source.decimal, usual_decimal, log))
+    found = [_with_unit_of_cells(each) for each in candidates(table, timing.stamps.clock, log)]
     if purpose.verbatim and found and not (portal.name or source.as_ or source.column):
         chosen = [[Named(each, each.label, None, each.household)] for each in found]
     else:
-        chosen = Chooser(source, namer, purpose.for_homes, purpose.matched, account).choose(found)
+        chosen = Chooser(source, namer, purpose.for_homes, purpose.matched, log).choose(found)
 
     values = {part: numbers(part.candidate) for parts in chosen for part in parts}
     if not (source.column or source.as_):
-        chosen = without_unused_meter(chosen, values, account)
-    values = {part: as_amounts(part, values[part], account) for parts in chosen for part in parts}
+        chosen = without_unused_meter(chosen, values, log)
+    values = {part: as_amounts(part, values[part], log) for parts in chosen for part in parts}
     has_value = np.zeros(len(table.lines), bool)
     for part, each in values.items():
         has_value[part.candidate.rows] |= ~np.isnan(each)
-    at_end = _marks_ends(timing, source.stamps or portal.stamps, chosen, account)
+    at_end = _marks_ends(timing, source.stamps or portal.stamps, chosen, log)
     given = source.timezone or purpose.timezone
-    line = timeline(
-        timing, has_value, portal.zone, given or portal.usual_zone, at_end=at_end, account=account
-    )
-    account.say(
+    line = timeline(timing, has_value, portal.zone, given or portal.usual_zone, at_end=at_end, log=log)
+    log.say(
         f"Times are in {line.zone}." if line.exact else "Times are a local clock without daylight saving."
     )
     line = replace(line, zone=given or line.zone)
@@ -84,7 +81,7 @@ def read_tracks(table: Table, source: Source, purpose: Purpose, account: Account
         portal.states,
         step,
         source.readings or portal.readings,
-        account,
+        log,
     )
 
     tracks = []
@@ -94,24 +91,22 @@ def read_tracks(table: Table, source: Source, purpose: Purpose, account: Account
         if step:
             total = total.moved(even_edges(total.edges[0], total.edges[-1], step, total.calendar))
         tracks += [total, *(track for track in made if track.name == FILLED)]
-    _describe(chosen, account)
+    _describe(chosen, log)
     return [replace(track, household=track.household or source.household) for track in tracks]
 
 
-def _namer(table: Table, portal: Portal, source: Source, account: Account) -> Namer:
+def _namer(table: RawTable, portal: Portal, source: Source, log: ReadLog) -> Namer:
     unit = find_unit(f"[{source.unit}]") or find_unit(source.unit) if source.unit else None
     if source.unit and (unit is None or unit.measure in ("other", "money")):
-        raise account.error(
-            f"{quoted(source.unit)} is no unit. Give one such as W, kWh, MW, EUR/MWh or ct/kWh."
-        )
+        raise log.error(f"{quoted(source.unit)} is no unit. Give one such as W, kWh, MW, EUR/MWh or ct/kWh.")
     unit = unit or _unit_above(table)
-    header = f"{fold(account.file)}|{portals.header(table)}"
+    header = f"{fold(log.file)}|{portals.header(table)}"
     capacity = re.search(portal.capacity, header) if portal.capacity else None
     all_forecasts = bool(portal.forecasts and re.search(portal.forecasts, header))
-    return Namer(portal, unit, all_forecasts, float(capacity[1]) if capacity else None, account)
+    return Namer(portal, unit, all_forecasts, float(capacity[1]) if capacity else None, log)
 
 
-def _unit_above(table: Table) -> Unit | None:
+def _unit_above(table: RawTable) -> Unit | None:
     """Return the unit that a title or a line such as `UOM: kWh` gives to columns that state none."""
     above = table.preamble[:3000]
     if any(find_unit(f"{each.label} {each.below}") for each in table.columns):
@@ -155,7 +150,7 @@ def _numbers(reader: NumberReader) -> Callable[[Candidate], Values]:
     return of
 
 
-def _marks_ends(timing: Timing, told: str | None, chosen: list[list[Named]], account: Account) -> bool:
+def _marks_ends(timing: Timing, told: str | None, chosen: list[list[Named]], log: ReadLog) -> bool:
     """Times mark ends if they cover whole days only when read so. Hours must be a meter's, and local."""
     marks, clock = told or timing.marks, timing.stamps.clock
     if marks is None and (first := clock.min()) < (last := clock.max()):
@@ -166,15 +161,15 @@ def _marks_ends(timing: Timing, told: str | None, chosen: list[list[Named]], acc
         if covers_days and (step < HOUR or (step == HOUR and is_metered and is_local)):
             marks = "end"
     if marks == "end":
-        account.say(
+        log.say(
             "Times mark the end of each interval, and are moved to its start; --stamps start undoes that."
         )
     return marks == "end"
 
 
-def _describe(chosen: list[list[Named]], account: Account) -> None:
+def _describe(chosen: list[list[Named]], log: ReadLog) -> None:
     if plain := [parts[0].name for parts in chosen if parts[0].name == parts[0].candidate.label.lower()]:
-        account.say(f"Columns: {listing(plain)}.")
+        log.say(f"Columns: {listing(plain)}.")
     origins: dict[str, list[str]] = {}
     for parts in (each for each in chosen if each[0].name not in plain):
         unit = f" in {parts[0].unit.symbol}" if parts[0].unit else ""
@@ -182,4 +177,4 @@ def _describe(chosen: list[list[Named]], account: Account) -> None:
             " + ".join(quoted(each.candidate.label) for each in parts) + unit
         )
     for name, labels in origins.items():
-        account.say(f"{name} is from {listing(labels, 3)}.")
+        log.say(f"{name} is from {listing(labels, 3)}.")

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 
-from wattworth.series.reader.table import Table
+from wattworth.series.reader.table import RawTable
 from wattworth.series.units import fold
 
 
@@ -143,18 +143,18 @@ _HOMES = (
 PORTALS = (*_MARKETS, *_HOMES)
 
 
-def header(table: Table) -> str:
+def header(table: RawTable) -> str:
     """Return a table's labels between bars, then the text above them."""
     return "|".join([*(fold(column.label) for column in table.columns), fold(table.preamble[:3000])])
 
 
-def recognise(table: Table) -> Portal:
+def recognise(table: RawTable) -> Portal:
     """Return the portal whose sign a table bears."""
     text = header(table)
     return next((portal for portal in PORTALS if find(portal.sign, text)), UNKNOWN)
 
 
-def labelled(table: Table, portal: Portal) -> Table:
+def labelled(table: RawTable, portal: Portal) -> RawTable:
     """Give the portal's labels to the columns of a file that has no header."""
     if not portal.labels:
         return table

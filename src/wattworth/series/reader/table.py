@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wattworth.series.account import Account, quoted
+from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader.spelling import MISSING, TIME_WORDS, is_date, is_number, is_numeric_time
 from wattworth.series.units import fold, is_unit
 from wattworth.series.zones import Times
@@ -67,7 +67,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class RawTable:
     """Columns, each row's line in the file, and the text above the header."""
 
     columns: list[Column]
@@ -76,7 +76,7 @@ class Table:
     separator: str = ""
     sheet: str = field(default="", compare=False)
 
-    def take(self, rows: np.ndarray) -> "Table":
+    def take(self, rows: np.ndarray) -> "RawTable":
         """Return the table of some rows."""
         columns = [replace(column, cells=column.cells.take(rows)) for column in self.columns]
         return replace(self, columns=columns, lines=self.lines[rows])
@@ -127,7 +127,7 @@ def _lacks_only_its_time(rows: Rows, number: int, time_at: int) -> bool:
     return bool(has_header) and _has_number(row, time_at)
 
 
-def assemble(head: Rows, cells: Sequence[pa.Array], lines: Times, account: Account) -> Table:
+def assemble(head: Rows, cells: Sequence[pa.Array], lines: Times, log: ReadLog) -> RawTable:
     """Label the columns from the rows above the data. The row with the most distinct names leads."""
     width = len(cells)
     header: list[list[str]] = []
@@ -138,8 +138,8 @@ def assemble(head: Rows, cells: Sequence[pa.Array], lines: Times, account: Accou
             header.insert(0, [_plain(cell) for cell in (*head[top], *[""] * width)][:width])
     preamble = "\n".join(" ".join(filter(None, row)) for row in head)
     if not header:
-        account.say("It has no header, so columns go by number.")
-        return Table([Column(f"column {n}", each) for n, each in enumerate(cells, 1)], lines, preamble)
+        log.say("It has no header, so columns go by number.")
+        return RawTable([Column(f"column {n}", each) for n, each in enumerate(cells, 1)], lines, preamble)
 
     lead = max(range(len(header)), key=lambda number: (*_merit(header[number]), number))
     labels = _told_apart(header[lead], [*header[:lead][::-1], *header[lead + 1 :]])
@@ -153,12 +153,12 @@ def assemble(head: Rows, cells: Sequence[pa.Array], lines: Times, account: Accou
             columns.append(column)
         if not column.label and column.sample and at >= max(len(row) for row in head[top:]):
             row = int(np.argmax(column.filled))
-            raise account.error(
+            raise log.error(
                 f"{quoted(column.text[row])} stands beyond the last column of the header. If a comma is both "
                 "the separator and the decimal mark, save the file with semicolons.",
                 lines[row],
             )
-    return Table(columns, lines, preamble)
+    return RawTable(columns, lines, preamble)
 
 
 def _plain(cell: str) -> str:

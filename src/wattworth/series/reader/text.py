@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from wattworth.series import limits
-from wattworth.series.account import Account, quoted
+from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader.spelling import is_date, is_number, is_numeric_time
-from wattworth.series.reader.table import HEAD_ROWS, Table, assemble, first_data_row
+from wattworth.series.reader.table import HEAD_ROWS, RawTable, assemble, first_data_row
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _MARKS = (
@@ -28,11 +28,11 @@ _MARKS = (
 )
 
 
-def read_text(data: bytes, encoding: str | None, account: Account) -> Table:
+def read_text(data: bytes, encoding: str | None, log: ReadLog) -> RawTable:
     """Find the table in a text file."""
-    data = _as_utf8(data, encoding, account)
+    data = _as_utf8(data, encoding, log)
     if data.count(b"\n") > limits.MAX_ROWS + HEAD_ROWS:
-        raise account.error(f"it has more than {limits.MAX_ROWS:,} rows. Split it by year or by home.")
+        raise log.error(f"it has more than {limits.MAX_ROWS:,} rows. Split it by year or by home.")
     lines = data[: 1 << 22].splitlines(keepends=True)[:HEAD_ROWS]
     if _is_quoted_whole(lines):
         data = b"\n".join(
@@ -46,7 +46,7 @@ def read_text(data: bytes, encoding: str | None, account: Account) -> Table:
     if first is None:
         shown = next((quoted(text) for text in texts if text.strip()), None)
         found = f"Its first line is {shown}." if shown else "It is empty."
-        raise account.error(
+        raise log.error(
             f"found no rows with a time and a value. {found} Give a table with a header and a column of "
             "times such as 2024-01-31 13:00."
         )
@@ -57,12 +57,12 @@ def read_text(data: bytes, encoding: str | None, account: Account) -> Table:
     is_spaced = any(f'{separator} "' in text for text in texts)
     cells = None if is_spaced else _even_rows(body, separator, len(head[first]))
     if cells is None or len(cells) < width:
-        cells = _ragged_rows(body, separator, width, skipped, account)
-    table = assemble(head[:first], cells, np.arange(len(cells[0])) + skipped + 1, account)
+        cells = _ragged_rows(body, separator, width, skipped, log)
+    table = assemble(head[:first], cells, np.arange(len(cells[0])) + skipped + 1, log)
     return replace(table, separator=separator)
 
 
-def _as_utf8(data: bytes, encoding: str | None, account: Account) -> bytes:
+def _as_utf8(data: bytes, encoding: str | None, log: ReadLog) -> bytes:
     start = data[:400]
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if marked is None and start.count(0) > len(start) / 3:
@@ -73,13 +73,11 @@ def _as_utf8(data: bytes, encoding: str | None, account: Account) -> bytes:
     try:
         return data.decode(encoding or "utf-8").lstrip("\ufeff").encode()
     except LookupError:
-        raise account.error(f"{quoted(encoding)} is no encoding. Give one such as utf-8 or cp1250.") from None
+        raise log.error(f"{quoted(encoding)} is no encoding. Give one such as utf-8 or cp1250.") from None
     except UnicodeError:
         if encoding is not None:
-            raise account.error(
-                f"it is not valid {encoding}. Save it as UTF-8, or give --encoding."
-            ) from None
-    account.say("It is not UTF-8, so it was read as Windows-1252; --encoding names another code page.")
+            raise log.error(f"it is not valid {encoding}. Save it as UTF-8, or give --encoding.") from None
+    log.say("It is not UTF-8, so it was read as Windows-1252; --encoding names another code page.")
     return data.decode("cp1252", errors="replace").encode()
 
 
@@ -132,9 +130,7 @@ def _even_rows(body: pa.Buffer, separator: str, width: int) -> list[pa.Array] | 
     return [column.combine_chunks() for column in table.columns]
 
 
-def _ragged_rows(
-    body: pa.Buffer, separator: str, width: int, skipped: int, account: Account
-) -> list[pa.Array]:
+def _ragged_rows(body: pa.Buffer, separator: str, width: int, skipped: int, log: ReadLog) -> list[pa.Array]:
     """Split rows of any width. Short rows are padded, and a value beyond the last column is refused."""
     reader = _rows(io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline=""), separator)
 
@@ -143,9 +139,9 @@ def _ragged_rows(
         for row in reader:
             start, line = line + 1, skipped + reader.line_num
             if line > start and _swallows_rows(row, separator):
-                raise account.error("a quotation mark is never closed. Remove it, or close it.", start)
+                raise log.error("a quotation mark is never closed. Remove it, or close it.", start)
             if "".join(row[width:]).strip() and any(map(is_date, row[:width])):
-                raise account.error(
+                raise log.error(
                     f"the row has {len(row)} cells where {width} are expected. Look for a stray separator, "
                     f"or a number that holds one of the {_SEPARATORS[separator]}.",
                     start,
@@ -157,9 +153,7 @@ def _ragged_rows(
         while batch := list(islice(rows, 100_000)):
             blocks.append([pa.array(cells, pa.large_string()) for cells in zip(*batch, strict=True)])
     except csv.Error:
-        raise account.error(
-            "a quotation mark is never closed. Remove it.", skipped + reader.line_num
-        ) from None
+        raise log.error("a quotation mark is never closed. Remove it.", skipped + reader.line_num) from None
     return [pa.concat_arrays(parts) for parts in zip(*blocks, strict=True)]
 
 

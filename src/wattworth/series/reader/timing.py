@@ -8,11 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wattworth.series import limits
-from wattworth.series.account import Account, quoted
+from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader.dates import NONE, DateReader, Stamps, lengths_until, read_clocks, times_of_day
-from wattworth.series.reader.numbering import counts_through_days, is_numbered, numbered_stamps
+from wattworth.series.reader.layouts import counts_through_days, is_numbered, numbered_stamps
 from wattworth.series.reader.spelling import TIME_WORDS, is_date, is_numeric_time, read_clock
-from wattworth.series.reader.table import Column, Table
+from wattworth.series.reader.table import Column, RawTable
 from wattworth.series.units import find_unit, fold
 from wattworth.series.zones import DAY, HOUR, Times, spell, zone_of_offsets
 
@@ -49,16 +49,16 @@ class Timing:
     elapsed: Times | None = None
 
 
-def find_timing(table: Table, dates: DateReader, account: Account) -> tuple[Table, Timing]:
+def find_timing(table: RawTable, dates: DateReader, log: ReadLog) -> tuple[RawTable, Timing]:
     """Return the table without its columns of time and its rows without one, and the times of the rest."""
     dated = _dated(table)
     clocks = [column for column in table.columns if column not in dated and _holds_clocks(column)]
     if not dated:
-        raise account.error("found no column of times. Give one with times such as 2024-01-31 13:00.")
+        raise log.error("found no column of times. Give one with times such as 2024-01-31 13:00.")
     lead = max(dated, key=_merit)
     if len(twins := [column for column in dated if column.label == lead.label != ""]) > 1:
         return find_timing(
-            _block_of(max(twins, key=lambda each: each.filled.sum()), twins, table, account), dates, account
+            _block_of(max(twins, key=lambda each: each.filled.sum()), twins, table, log), dates, log
         )
     beside = None
     if not _has_clock(lead):
@@ -69,7 +69,7 @@ def find_timing(table: Table, dates: DateReader, account: Account) -> tuple[Tabl
         stamps, elapsed = _with_clock(stamps.clock, beside)
     timed = stamps.clock != NONE
     if not timed.all():
-        _check_untimed(table, timed, [lead, *filter(None, [beside])], account)
+        _check_untimed(table, timed, [lead, *filter(None, [beside])], log)
     label = f"{lead.label} {beside.label}" if beside else f"{lead.label} {lead.below}".strip()
     label += _zone_words(lead, table)
     others = [column for column in dated if column is not lead and _has_clock(column)]
@@ -87,18 +87,18 @@ def find_timing(table: Table, dates: DateReader, account: Account) -> tuple[Tabl
             stamps.take(rows),
             None if elapsed is None else elapsed[rows],
         )
-    _check_span(stamps.clock, values.lines, account)
+    _check_span(stamps.clock, values.lines, log)
     return values, Timing(stamps, label, marks, zone, elapsed)
 
 
-def _block_of(lead: Column, twins: list[Column], table: Table, account: Account) -> Table:
+def _block_of(lead: Column, twins: list[Column], table: RawTable, log: ReadLog) -> RawTable:
     """Of several tables side by side, each with its own times, keep the one that `lead` begins."""
     places = [*map(table.columns.index, twins), len(table.columns)]
-    account.say(f"Of its {len(twins)} tables side by side, only the longest is read.")
+    log.say(f"Of its {len(twins)} tables side by side, only the longest is read.")
     return replace(table, columns=table.columns[places[twins.index(lead)] : places[twins.index(lead) + 1]])
 
 
-def _zone_words(lead: Column, table: Table) -> str:
+def _zone_words(lead: Column, table: RawTable) -> str:
     """Return the zone in a column of time zones, a remark after each time, or the text above the table."""
     zones = [
         each.sample for each in table.columns if re.search(r"zeitzone|time ?zone|^tz$", fold(each.label))
@@ -109,7 +109,7 @@ def _zone_words(lead: Column, table: Table) -> str:
     return "".join(f" {word}" for word in sorted({*remarks, *(zones[0] if zones else ())}))
 
 
-def _dated(table: Table) -> list[Column]:
+def _dated(table: RawTable) -> list[Column]:
     """Return the columns of dates. Beside written dates, a number such as 45000 is a value and no day."""
     written = [each for each in table.columns if _holds_written_dates(each)]
 
@@ -168,7 +168,7 @@ def _merit(column: Column) -> tuple[bool, ...]:
     )
 
 
-def _clock_beside(lead: Column, clocks: list[Column], table: Table) -> Column | None:
+def _clock_beside(lead: Column, clocks: list[Column], table: RawTable) -> Column | None:
     def distance(column: Column) -> tuple[bool, bool, bool, int]:
         places = table.columns.index(column) - table.columns.index(lead)
         return bool(_END.search(fold(column.label))), is_numbered(column), places < 0, abs(places)
@@ -182,7 +182,7 @@ def _with_clock(midnights: Times, column: Column) -> tuple[Stamps, Times | None]
     return read_clocks(column.text).on_days(np.where(column.filled, midnights, NONE)), None
 
 
-def _check_untimed(table: Table, timed: np.ndarray, columns: list[Column], account: Account) -> None:
+def _check_untimed(table: RawTable, timed: np.ndarray, columns: list[Column], log: ReadLog) -> None:
     """Let empty rows, repeated headers, comments and a footer go, and refuse any other row without a time."""
     rows = np.flatnonzero(~timed)
     untimed = table.take(rows)
@@ -194,11 +194,11 @@ def _check_untimed(table: Table, timed: np.ndarray, columns: list[Column], accou
         has_number = any(re.match(r"[-+]?[.,]?\d", str(each.text[at])) for each in untimed.columns)
         if re.match(r"\d", time) or (has_number and row < last):
             fault = f"{quoted(time)} is no time" if time else "the row has no time"
-            raise account.error(
+            raise log.error(
                 f"{fault}. Write it like the others under {quoted(columns[0].label)}, or delete the row.",
                 table.lines[row],
             )
-    account.count("Rows without a time, such as totals or repeated headers, left out", int((~is_empty).sum()))
+    log.count("Rows without a time, such as totals or repeated headers, left out", int((~is_empty).sum()))
 
 
 def _marks(label: str, stamps: Stamps) -> str | None:
@@ -215,7 +215,7 @@ def _zone_beside(stamps: Stamps, local: Column) -> str | None:
     return zone_of_offsets(instants, offsets)
 
 
-def _check_span(clock: Times, lines: Times, account: Account) -> None:
+def _check_span(clock: Times, lines: Times, log: ReadLog) -> None:
     """Refuse a mistyped year before it makes millions of empty rows."""
     cure = "Correct its year, or delete the row."
     earliest, latest = (
@@ -223,7 +223,7 @@ def _check_span(clock: Times, lines: Times, account: Account) -> None:
     )
     for row in (clock.argmin(), clock.argmax()):
         if not earliest <= clock[row] < latest:
-            raise account.error(
+            raise log.error(
                 f"the time is not from {limits.FIRST_YEAR} to {limits.LAST_YEAR}. {cure}", lines[row]
             )
     per_day = np.bincount((clock - clock.min()) // DAY)
@@ -233,6 +233,6 @@ def _check_span(clock: Times, lines: Times, account: Account) -> None:
         fewer = min(before, len(clock) - before)
         if fewer <= min(2, len(clock) // 3) or length > limits.MAX_GAP_DAYS:
             row = clock.argmin() if before == fewer else clock.argmax()
-            raise account.error(
+            raise log.error(
                 f"{spell(clock[row])} lies {length:,} days from the other rows. {cure}", lines[row]
             )

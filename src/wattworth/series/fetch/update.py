@@ -17,7 +17,7 @@ PATIENCE_DAYS = 30
 _MOST_SPANS_NAMED = 4
 
 
-def catch_up(
+def update(
     settings: FetchSettings, raw: Path, today: date, retry_holes: bool, tell: Callable[[str], None]
 ) -> list[str]:
     """Fetch each series in turn, and return what there is to say of them."""
@@ -39,7 +39,7 @@ def catch_up(
             except ServiceError as error:
                 failed.setdefault(str(error), []).append(feed.title)
                 continue
-            say(_account(feed, stored, values, today))
+            say(_summary(feed, stored, values, today))
             if not values.equals(stored):
                 credited[feed.provider.name] = feed.provider
     for provider in credited.values():
@@ -76,7 +76,7 @@ def _save(feed: Feed, values: Values) -> None:
         file.write(values)
 
 
-def _account(feed: Feed, before: Values, after: Values, today: date) -> str:
+def _summary(feed: Feed, before: Values, after: Values, today: date) -> str:
     """Say which days gained values, and which still lack some."""
     (_, earlier), (_, now) = feed.wanted.tally(before), feed.wanted.tally(after)
     gained = [day for day, grew in zip(feed.wanted.dates, now > earlier, strict=True) if grew]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from wattworth.errors import InputError
 
 
-class Account:
+class ReadLog:
     """The notes on one file, or with no `file` on the join. A repair's counts add up over households."""
 
     def __init__(self, file: str = "") -> None:
@@ -31,12 +31,12 @@ class Account:
         return [text if times is None else f"{text}: {times:,}." for text, times in self._notes.items()]
 
 
-def gather(accounts: Iterable[Account]) -> tuple[str, ...]:
+def gather(logs: Iterable[ReadLog]) -> tuple[str, ...]:
     """Put each sentence once, after the files that it is true of."""
     files: dict[str, list[str]] = {}
-    for account in accounts:
-        for sentence in account.sentences():
-            files.setdefault(sentence, []).extend(filter(None, [account.file]))
+    for log in logs:
+        for sentence in log.sentences():
+            files.setdefault(sentence, []).extend(filter(None, [log.file]))
     return tuple(f"{listing(names, 3)}: {text}" if names else text for text, names in files.items())
 
 
