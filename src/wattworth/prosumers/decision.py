@@ -1,6 +1,7 @@
 """From a forecast to a schedule, and from a schedule to what it cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from wattworth.storage.battery import Battery, Site
 from wattworth.storage.planning import plan
 from wattworth.storage.settlement import Settlement, follow, settle
 from wattworth.storage.steps import Plan
+
+Rows = slice | Positions
 
 
 @dataclass(frozen=True)
@@ -41,67 +44,56 @@ class Equipment:
 
     def decide(self, series: Series, horizon: slice, net_load: Floats, level: float) -> Plan:
         """Return the schedule of least expected cost, given a net load or equally likely values of it."""
-        buy = series.buy[horizon]
+        buy, terms = series.buy[horizon], self._terms(series, horizon, level)
         return plan(
             self.battery,
             buy,
-            series.step_hours,
             sell_prices=series.sell[horizon],
             net_load=self.within_fuse(net_load, series.step_hours),
-            site=self.site,
-            start_level=level,
             end_value=self.end_value(buy),
-            days=np.zeros(len(buy), int),
             times=series.time[horizon],
+            **terms,
         )
+
+    def follow(self, home: Home, steps: Rows, wishes: Floats, level: float | None = None) -> Plan:
+        """Charge and discharge as wished, as far as the battery and the fuse allow under the real load."""
+        return follow(self.battery, wishes, net_load=home.net_load[steps], **self._terms(home, steps, level))
+
+    def settle(
+        self, series: Series, steps: Rows, flows: Floats, net_load: Floats, level: float | None = None
+    ) -> Settlement:
+        """Price the battery's flows in some steps, charging positive, under a net load."""
+        return settle(
+            self.battery,
+            np.maximum(flows, 0),
+            np.maximum(-flows, 0),
+            series.buy[steps],
+            sell_prices=series.sell[steps],
+            net_load=net_load,
+            times=series.time[steps],
+            **self._terms(series, steps, level),
+        )
+
+    def _terms(self, series: Series, steps: Rows, level: float | None) -> dict[str, Any]:
+        """A horizon counts as one day towards the cap on cycles; positions count by the calendar."""
+        days = 0 if isinstance(steps, slice) else series.clock[steps].normalize().to_numpy()
+        return {"step_hours": series.step_hours, "site": self.site, "start_level": level, "days": days}
 
     def carry_out(self, home: Home, horizon: slice, schedule: Plan, level: float) -> tuple[Plan, float]:
         """Follow a schedule under the real load, as far as the fuse allows. Return the flows and their cost.
 
         cost = bill + wear − end value × (last level − first level)
         """
-        buy, net_load = home.buy[horizon], (home.load - home.pv)[horizon]
-        one_day = np.zeros(len(buy), int)
-        wishes = schedule.charge - schedule.discharge
-        done = follow(
-            self.battery,
-            wishes,
-            home.step_hours,
-            net_load=net_load,
-            site=self.site,
-            start_level=level,
-            days=one_day,
-        )
-        account = settle(
-            self.battery,
-            done.charge,
-            done.discharge,
-            buy,
-            home.step_hours,
-            sell_prices=home.sell[horizon],
-            net_load=net_load,
-            site=self.site,
-            start_level=level,
-            days=one_day,
-            times=home.time[horizon],
-        )
-        return done, account.cost - self.end_value(buy) * (float(done.level[-1]) - level)
+        done = self.follow(home, horizon, schedule.charge - schedule.discharge, level)
+        cost = self.settle(home, horizon, done.charge - done.discharge, home.net_load[horizon], level).cost
+        return done, cost - self.end_value(home.buy[horizon]) * (float(done.level[-1]) - level)
 
     def least_cost(self, home: Home, horizon: slice, level: float) -> float:
         """Return the cost with perfect foresight of load, PV and prices."""
-        schedule = self.decide(home, horizon, (home.load - home.pv)[horizon], level)
+        schedule = self.decide(home, horizon, home.net_load[horizon], level)
         return self.carry_out(home, horizon, schedule, level)[1]
 
-    def idle(self, home: Home, steps: slice | Positions, meter: Floats) -> Settlement:
+    def idle(self, home: Home, steps: Rows, meter: Floats) -> Settlement:
         """Price what the meter saw in some steps, without any help from this battery."""
-        nothing = np.zeros(len(meter[steps]))
-        return settle(
-            self.battery,
-            nothing,
-            nothing,
-            home.buy[steps],
-            home.step_hours,
-            sell_prices=home.sell[steps],
-            net_load=meter[steps],
-            site=Site(export_limit=self.site.export_limit),
-        )
+        unfused = replace(self, site=Site(export_limit=self.site.export_limit))
+        return unfused.settle(home, steps, np.zeros(len(meter[steps])), meter[steps])

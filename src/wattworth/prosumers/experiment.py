@@ -9,7 +9,7 @@ import pandas as pd
 
 from wattworth.errors import InputError, suggest
 from wattworth.prosumers.continuous.run import ContinuousRun, run_continuously
-from wattworth.prosumers.forecasting.training import Trial
+from wattworth.prosumers.forecasting.forecasters import PipelineRun
 from wattworth.prosumers.homes.home import DAY, Home
 from wattworth.prosumers.homes.households import Households, household_names, prepare
 from wattworth.prosumers.homes.origins import choose_origins, describe_left_out, obstacle
@@ -52,13 +52,13 @@ class Experiment:
     def origins(self) -> pd.DatetimeIndex:
         return choose_origins(self.settings, list(self.homes.values()))
 
-    def trial(self, pipeline: str, households: Sequence[str]) -> Trial:
+    def pipeline_run(self, pipeline: str, households: Sequence[str]) -> PipelineRun:
         recipe = self.lineup.recipes.get(pipeline)
-        return Trial(
+        return PipelineRun(
             **self.settings.conditions(), pipeline=pipeline, recipe=recipe, households=tuple(households)
         )
 
-    def teachers(self, pipeline: str, household: str) -> list[str]:
+    def training_homes(self, pipeline: str, household: str) -> list[str]:
         """Name the homes that a pipeline learns from when it forecasts for one."""
         return (
             next(pool for pool in self._pools if household in pool) if pipeline == "pooled" else [household]
@@ -113,13 +113,18 @@ class Experiment:
         for name in self.homes:
             own = self._tables([name], until)
             for pipeline in self.lineup.singles:
-                teachers = self.teachers(pipeline, name)
-                clients = [one for one in teachers if one in self.homes and self._can_run(pipeline, one)]
-                if clients[:1] == [name]:
-                    title = name if len(clients) == 1 else f"{name} and {len(clients) - 1} more"
-                    homes = own if teachers == [name] else self._tables(teachers, until)
-                    trial, data = self.trial(pipeline, clients), {"homes": homes, "origins": origins}
-                    cells.append(Cell(f"{title} {pipeline}", backtest, trial, data, _plugins(pipeline)))
+                training_homes = self.training_homes(pipeline, name)
+                forecast_homes = [
+                    one for one in training_homes if one in self.homes and self._can_run(pipeline, one)
+                ]
+                if forecast_homes[:1] == [name]:
+                    title = name if len(forecast_homes) == 1 else f"{name} and {len(forecast_homes) - 1} more"
+                    homes = own if training_homes == [name] else self._tables(training_homes, until)
+                    run, data = (
+                        self.pipeline_run(pipeline, forecast_homes),
+                        {"homes": homes, "origins": origins},
+                    )
+                    cells.append(Cell(f"{title} {pipeline}", backtest, run, data, _plugins(pipeline)))
         if not cells:
             reasons = " ".join(list(self.describe_left_out().values())[:3])
             raise InputError(f"No origin can be scored. {reasons} Add data, or choose another first_origin.")
@@ -133,13 +138,13 @@ class Experiment:
                 f"{name} continuous run",
                 run_continuously,
                 ContinuousRun(
-                    **dict(self.trial(pipeline, [name])),
+                    **dict(self.pipeline_run(pipeline, [name])),
                     controls=settings.controls,
                     sizes_kwh=tuple(sorted({*settings.sizes_kwh, settings.battery.capacity_kwh})),
                     days=settings.continuous_days,
                     refit_days=settings.refit_days,
                 ),
-                {"homes": self._tables(self.teachers(pipeline, name))},
+                {"homes": self._tables(self.training_homes(pipeline, name))},
                 _plugins(pipeline),
             )
             for name in self.homes
@@ -170,7 +175,7 @@ def _plugins(pipeline: str) -> tuple[str, ...]:
 
 
 def _check_fuse(home: Home) -> None:
-    fuse_kw, power_kw = home.conditions.fuse_kw, np.nan_to_num(home.load - home.pv) / home.step_hours
+    fuse_kw, power_kw = home.conditions.fuse_kw, np.nan_to_num(home.net_load) / home.step_hours
     if fuse_kw is not None and power_kw.max() > fuse_kw + 1e-9:
         raise InputError(
             f"fuse_kw: {fuse_kw:g} kW is less than the {power_kw.max():.2f} kW that {home.name} drew at "

@@ -17,7 +17,7 @@ _LEAST_HOMES_TO_CLUSTER = 4
 _NEIGHBOURS = 4
 
 
-class Clustering(Settings):
+class HouseholdClustering(Settings):
     """The clustering of households by the shape of their mean day."""
 
     clusters: int = Field(description="Number of clusters.")
@@ -68,7 +68,7 @@ class Exploration:
         count = len(shapes.round(6).drop_duplicates())
         if count < _LEAST_HOMES_TO_CLUSTER:
             return []
-        settings = Clustering(clusters=max(round(np.sqrt(count / 2)), 2), seed=seed)
+        settings = HouseholdClustering(clusters=max(round(np.sqrt(count / 2)), 2), seed=seed)
         return [Cell("clusters of households", cluster, settings, {"days": self.mean_days})]
 
 
@@ -79,7 +79,7 @@ def _hourly_kw(home: Home) -> "pd.Series[float]":
     return hourly.ffill(limit=int(np.ceil(home.step_hours)) - 1) if home.step_hours > 1 else hourly
 
 
-def cluster(settings: Clustering, days: pd.DataFrame) -> CellResult:
+def cluster(settings: HouseholdClustering, days: pd.DataFrame) -> CellResult:
     """Cluster mean days by tslearn's k-means. Without warping, since the hour of a peak is what it costs."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # tslearn lists the optional packages that it lacks.

@@ -10,16 +10,15 @@ import pandas as pd
 from wattworth.errors import InputError
 from wattworth.prosumers.decision import Equipment
 from wattworth.prosumers.experiment import Experiment
-from wattworth.prosumers.forecasting.training import Training
+from wattworth.prosumers.forecasting.forecasters import Training
 from wattworth.prosumers.homes.home import DAY, Home
 from wattworth.prosumers.homes.households import household_names, lengthened
 from wattworth.prosumers.homes.origins import MOST_MISSING_HOURS, forecast_obstacle, measured_span
 from wattworth.prosumers.lineup import Lineup
-from wattworth.prosumers.scoring.backtest import forecast_with, judge, usable_view
+from wattworth.prosumers.scoring.backtest import forecast_with, score_forecast, usable_view
 from wattworth.prosumers.settings import ProsumerSettings
 from wattworth.prosumers.tariff import BUY, SELL
 from wattworth.series.dataset import Dataset
-from wattworth.storage.settlement import settle
 from wattworth.study import DayPlan, FittedModel, Operator, Score, is_plugin
 
 
@@ -46,15 +45,15 @@ class HomeOperator:
         origin = pd.Timestamp(through) + DAY
         experiment = _experiment(settings, data, subject)
         pipeline = experiment.lineup.operated
-        tables = (experiment.households.tables[name] for name in experiment.teachers(pipeline, subject))
+        tables = (experiment.households.tables[name] for name in experiment.training_homes(pipeline, subject))
         stacked = pd.concat([lengthened(table, origin + DAY, settings.tariff) for table in tables])
-        trial = experiment.trial(pipeline, [subject])
-        training = Training(trial, stacked)
-        home = training.clients[0]
+        run = experiment.pipeline_run(pipeline, [subject])
+        training = Training(run, stacked)
+        home = training.forecast_homes[0]
         horizon = home.horizon(origin)
-        if horizon is None or home.days_before(horizon.start) < trial.days_needed - 1 / 24:
+        if horizon is None or home.days_before(horizon.start) < run.days_needed - 1 / 24:
             raise InputError(
-                f"{subject} has less than {trial.days_needed} days of readings up to {through}, which "
+                f"{subject} has less than {run.days_needed} days of readings up to {through}, which "
                 f"{pipeline} needs. Add earlier data, or wait for more."
             )
         model = training.fit(origin)
@@ -66,7 +65,7 @@ class HomeOperator:
         home = _experiment(settings, data, subject).homes[subject]
         views = (usable_view(home, origin, days_needed=1) for origin in pd.date_range(first, last))
         scores = pd.DataFrame(
-            [judge(home, view, forecast_with(model, view), "").scores for view in views if view]
+            [score_forecast(home, view, forecast_with(model, view), "").scores for view in views if view]
         )
         if scores.empty:
             raise InputError(f"{subject} has no whole day to score from {first} to {last}. Add its readings.")
@@ -95,18 +94,8 @@ class HomeOperator:
         view = home.view(horizon)
         forecast = forecast_with(model, view)
         decided = equipment.decide(view, horizon, forecast.net_load, level)
-        expected = settle(
-            equipment.battery,
-            decided.charge,
-            decided.discharge,
-            view.buy[horizon],
-            view.step_hours,
-            sell_prices=view.sell[horizon],
-            net_load=equipment.within_fuse(forecast.net_load, view.step_hours),
-            site=equipment.site,
-            start_level=level,
-            days=np.zeros(view.steps, int),
-        )
+        net_load = equipment.within_fuse(forecast.net_load, view.step_hours)
+        expected = equipment.settle(view, horizon, decided.charge - decided.discharge, net_load, level)
         schedule = {
             BUY: view.buy[horizon],
             SELL: view.sell[horizon],

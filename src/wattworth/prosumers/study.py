@@ -7,7 +7,7 @@ import pandas as pd
 from wattworth.prosumers.continuous.sizing import appraise
 from wattworth.prosumers.experiment import Experiment
 from wattworth.prosumers.exploration import Exploration
-from wattworth.prosumers.report.findings import Findings
+from wattworth.prosumers.report.findings import HomeFindings
 from wattworth.prosumers.report.page import headline_metrics, summary, write_report
 from wattworth.prosumers.scoring.comparison import Comparison
 from wattworth.prosumers.settings import PUBLISHED, ProsumerSettings
@@ -30,7 +30,7 @@ def conclude(settings: ProsumerSettings, data: Dataset, backtests: Results, run:
 
     comparison = Comparison.of(_gather(results, "scores"), list(experiment.homes), experiment.lineup.reported)
     accounts = _gather(results, "accounts")
-    findings = Findings(
+    findings = HomeFindings(
         experiment=experiment,
         comparison=comparison,
         schedules=comparison.arrange(_gather(results, "schedules")),

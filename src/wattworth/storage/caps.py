@@ -4,7 +4,7 @@ The recursion knows no caps, but finds the best schedule under any tolls. A smal
 the schedules found so far into the cheapest mix within the caps, and its shadow prices are the next tolls.
 Once no new schedule improves the mix, its value is a lower bound for every schedule within the caps. The
 blend of the levels is such a schedule, so it is proven best if it costs no more than the bound. That always
-holds for convex costs. Otherwise the step to blame is named, for `search` to branch on.
+holds for convex costs. Otherwise the step to blame is named, for `planning` to branch on.
 """
 
 import numpy as np
@@ -12,14 +12,13 @@ import numpy as np
 from wattworth.storage.compiled import ZERO, compiled, kernel
 from wattworth.storage.problem import Problem
 from wattworth.storage.recursion import REACH, ROUNDING, SOLVED, TIE, UNPROVEN, optimise, price_scale
-from wattworth.storage.simplex import simplex
 from wattworth.storage.steps import Floats, Integers
 
 MOST_CAPS = 24
 """The number of caps on one horizon beyond which blending converges too slowly."""
 
 STATUS, BOUND, COST, SPLIT_STEP, SPLIT_FLOW = range(5)
-"""The columns of a verdict. A capped horizon's cost and bound count from an idle battery's bill."""
+"""The columns of a outcome. A capped horizon's cost and bound count from an idle battery's bill."""
 
 BLENDED = 3
 """The status of a schedule that keeps the caps but costs more than the bound."""
@@ -27,11 +26,11 @@ BLENDED = 3
 
 @compiled
 def solve_horizons(problem: Problem, charge: Floats, discharge: Floats, priced: bool) -> Floats:
-    """Fill in the flows of all horizons, and return a verdict for each.
+    """Fill in the flows of all horizons, and return a outcome for each.
 
     A horizon whose caps do not bind gets its cost and bound only if `priced`.
     """
-    verdicts = np.zeros((len(problem.start), 5))
+    outcomes = np.zeros((len(problem.start), 5))
     day = ZERO
     for horizon in range(len(problem.start)):
         first, stop, first_day = problem.edges[horizon], problem.edges[horizon + 1], day
@@ -47,21 +46,21 @@ def solve_horizons(problem: Problem, charge: Floats, discharge: Floats, priced: 
             else:
                 spans[cap, 0], spans[cap, 1], caps[cap] = 0, stop - first, problem.max_charge
 
-        scale, tolls, verdict = price_scale(problem, horizon), np.zeros(stop - first), verdicts[horizon]
+        scale, tolls, outcome = price_scale(problem, horizon), np.zeros(stop - first), outcomes[horizon]
         charged, delivered = charge[first:stop], discharge[first:stop]
-        verdict[STATUS] = optimise(problem, horizon, scale, tolls, charged, delivered)
-        if verdict[STATUS] != SOLVED:
+        outcome[STATUS] = optimise(problem, horizon, scale, tolls, charged, delivered)
+        if outcome[STATUS] != SOLVED:
             continue
         binding = False
         for cap in range(count):
             binding |= _total(charged, spans, cap) > caps[cap] + REACH * problem.room[horizon]
         if binding and count > MOST_CAPS:
-            verdict[STATUS] = UNPROVEN
+            outcome[STATUS] = UNPROVEN
         elif binding:
-            verdict[STATUS] = _blend(problem, horizon, scale, spans, caps, charged, delivered, verdict)
+            outcome[STATUS] = _blend(problem, horizon, scale, spans, caps, charged, delivered, outcome)
         elif priced:
-            verdict[BOUND] = verdict[COST] = _cost(problem, horizon, scale, charged, delivered)
-    return verdicts
+            outcome[BOUND] = outcome[COST] = _cost(problem, horizon, scale, charged, delivered)
+    return outcomes
 
 
 @kernel
@@ -105,7 +104,7 @@ def _blend(
     caps: Floats,
     charge: Floats,
     discharge: Floats,
-    verdict: Floats,
+    outcome: Floats,
 ) -> int:
     """Generate schedules and blend them by the revised simplex method. Return the status.
 
@@ -126,7 +125,7 @@ def _blend(
     costs[rows - 1] = 100 * money
 
     for column in range(rows, most_columns):
-        if not simplex(uses, costs, column, basis, inverse, shares, duals, ROUNDING * money):
+        if not _simplex(uses, costs, column, basis, inverse, shares, duals, ROUNDING * money):
             return UNPROVEN
         _set_tolls(tolls, spans, duals)
         if optimise(problem, horizon, scale, tolls, charges[column], discharges[column]) != SOLVED:
@@ -138,19 +137,19 @@ def _blend(
             uses[column, cap] = _total(charges[column], spans, cap)
             gain += duals[cap] * uses[column, cap]
             bound += max(-duals[cap], 0.0) * (uses[column, cap] - caps[cap])
-        verdict[BOUND] = bound
+        outcome[BOUND] = bound
         if gain <= 2 * ROUNDING * money:
             break
 
     for row in range(rows):
         if basis[row] == rows - 1 and shares[row] > REACH:
             return UNPROVEN
-    _mix(problem, first, charges, discharges, basis, shares, charge, discharge, verdict)
+    _mix(problem, first, charges, discharges, basis, shares, charge, discharge, outcome)
     for cap in range(len(caps)):
         if _total(charge, spans, cap) > caps[cap] + 10 * REACH * problem.room[horizon]:
             return UNPROVEN
-    verdict[COST] = _cost(problem, horizon, scale, charge, discharge)
-    return SOLVED if verdict[COST] <= verdict[BOUND] + 100 * ROUNDING * money else BLENDED
+    outcome[COST] = _cost(problem, horizon, scale, charge, discharge)
+    return SOLVED if outcome[COST] <= outcome[BOUND] + 100 * ROUNDING * money else BLENDED
 
 
 @kernel
@@ -172,11 +171,11 @@ def _mix(
     shares: Floats,
     charge: Floats,
     discharge: Floats,
-    verdict: Floats,
+    outcome: Floats,
 ) -> None:
     """Fill in the blend, and note the step where it costs most above the mean of its parts."""
     round_trip = problem.charge_efficiency * problem.discharge_efficiency
-    worst, verdict[SPLIT_STEP] = 0.0, -1
+    worst, outcome[SPLIT_STEP] = 0.0, -1
     for at in range(len(charge)):
         drawn = delivered = mean_bill = 0.0
         least, most = np.inf, -np.inf
@@ -207,4 +206,67 @@ def _mix(
                 ):
                     split = kink
             if split < np.inf:
-                worst, verdict[SPLIT_STEP], verdict[SPLIT_FLOW] = excess, at, split
+                worst, outcome[SPLIT_STEP], outcome[SPLIT_FLOW] = excess, at, split
+
+
+@compiled
+def _simplex(
+    uses: Floats,
+    costs: Floats,
+    columns: int,
+    basis: Integers,
+    inverse: Floats,
+    shares: Floats,
+    duals: Floats,
+    noise: float,
+) -> bool:
+    """Pivot until none of the first `columns` lowers the cost, and fill in the duals. False on a stall.
+
+    This is the revised simplex method. For so few rows, calling a solver would cost more than solving.
+    """
+    rows = len(basis)
+    direction = np.empty(rows)
+    for _ in range(50 * rows):
+        for row in range(rows):
+            duals[row] = 0.0
+            for other in range(rows):
+                duals[row] += costs[basis[other]] * inverse[other, row]
+        entering = _most_gainful(uses, costs, columns, basis, duals, noise)
+        if entering < 0:
+            return True
+        leaving, stride = -1, np.inf
+        for row in range(rows):
+            direction[row] = 0.0
+            for other in range(rows):
+                direction[row] += inverse[row, other] * uses[entering, other]
+            if direction[row] > 1e-9 and shares[row] / direction[row] < stride:
+                leaving, stride = row, shares[row] / direction[row]
+        if leaving < 0:
+            return False
+        for other in range(rows):
+            inverse[leaving, other] /= direction[leaving]
+        for row in range(rows):
+            if row != leaving:
+                shares[row] = max(shares[row] - stride * direction[row], 0.0)
+                for other in range(rows):
+                    inverse[row, other] -= direction[row] * inverse[leaving, other]
+        basis[leaving], shares[leaving] = entering, stride
+    return False
+
+
+@compiled
+def _most_gainful(
+    uses: Floats, costs: Floats, columns: int, basis: Integers, duals: Floats, noise: float
+) -> int:
+    """Return the column outside the basis that lowers the cost fastest, or −1."""
+    entering, best_gain = -1, noise
+    for column in range(columns):
+        gain = -costs[column]
+        for row in range(len(basis)):
+            gain += duals[row] * uses[column, row]
+        if gain > best_gain:
+            for row in range(len(basis)):
+                gain = 0.0 if basis[row] == column else gain
+        if gain > best_gain:
+            entering, best_gain = column, gain
+    return entering

@@ -1,4 +1,4 @@
-"""The best schedule, on plain arrays: the call for backtests and other inner loops."""
+"""The best schedule on plain arrays, for backtests and other inner loops, or the reason why there is none."""
 
 from typing import Literal
 
@@ -8,11 +8,17 @@ from numpy.typing import ArrayLike
 
 from wattworth.errors import InputError, suggest
 from wattworth.storage.battery import OPEN_SITE, Battery, Site
-from wattworth.storage.caps import STATUS, solve_horizons
-from wattworth.storage.infeasible import blame_caps, check_reach
+from wattworth.storage.caps import (
+    BLENDED,
+    BOUND,
+    COST,
+    SPLIT_FLOW,
+    SPLIT_STEP,
+    STATUS,
+    solve_horizons,
+)
 from wattworth.storage.problem import Problem, bill_curves
-from wattworth.storage.recursion import INFEASIBLE, SOLVED, UNPROVEN
-from wattworth.storage.search import prove
+from wattworth.storage.recursion import INFEASIBLE, REACH, SOLVED, TIE, UNPROVEN, price_scale
 from wattworth.storage.settlement import levels
 from wattworth.storage.steps import (
     Floats,
@@ -29,6 +35,7 @@ from wattworth.storage.steps import (
 )
 
 Solver = Literal["auto", "pyomo"]
+_MOST_BRANCHES = 400
 
 
 def plan(
@@ -124,15 +131,92 @@ def _solve(battery: Battery, steps: Steps, problem: Problem, solver: Solver) -> 
     used = "fast"
     for horizon in (statuses != SOLVED).nonzero()[0]:
         one, span = problem.horizon(horizon), slice(*steps.edges[horizon : horizon + 2])
-        check_reach(battery, one, steps, span.start)
-        if solver == "auto" and statuses[horizon] != INFEASIBLE and (proven := prove(one)):
-            charge[span], discharge[span] = proven.charge, proven.discharge
+        _check_feasible(battery, one, steps, span.start)
+        if solver == "auto" and statuses[horizon] != INFEASIBLE and (proven := _branch_and_bound(one)):
+            charge[span], discharge[span] = proven
             continue
-        from wattworth.storage import statement
+        from wattworth.storage import pyomo_model
 
         hours = steps.hours[span]
-        flows = statement.solve(one, hours * battery.charge_power, hours * battery.discharge_power)
+        flows = pyomo_model.solve(one, hours * battery.charge_power, hours * battery.discharge_power)
         if flows is None:
-            raise blame_caps(one, steps, span.start)
+            raise _caps_error(one, steps, span.start)
         (charge[span], discharge[span]), used = flows, "pyomo"
     return charge, discharge, used
+
+
+def _check_feasible(battery: Battery, problem: Problem, steps: Steps, first: int) -> None:
+    """Charge as hard as one horizon allows, caps aside, and name the first demand that even this misses.
+
+    `first` is the horizon's first step among `steps`.
+    """
+    room, level = problem.room[0], problem.start[0]
+    margin = REACH * room
+    for step, (least, most) in enumerate(zip(problem.least_flow, problem.most_flow, strict=True)):
+        level *= problem.retention[step]
+        can_give = min(-least, level * battery.discharge_efficiency)
+        if -most > can_give + margin:
+            limit = "its discharge_power" if can_give == -least else "the energy that it can hold by then"
+            raise InputError(
+                f"In {steps.name(first + step)} the load exceeds the fuse (import_limit) by {-most:g}, "
+                f"and the battery can give at most {abs(can_give):g}, because of {limit}. "
+                "Raise import_limit."
+            )
+        stored = most * battery.charge_efficiency if most > 0 else most / battery.discharge_efficiency
+        level = min(level + stored, room)
+    if level < problem.least_end[0] - margin:
+        floor = battery.capacity - room
+        wanted, reached = floor + problem.least_end[0], floor + level
+        raise InputError(
+            f"end_level is {wanted:g}, but by the end of {steps.name(first + len(problem.retention) - 1)} "
+            f"the battery can reach at most {reached:g} ({100 * reached / battery.capacity:.4g} % of "
+            "its capacity). Lower end_level, or give it more time or power."
+        )
+
+
+def _caps_error(problem: Problem, steps: Steps, first: int) -> InputError:
+    """Word the failure of a horizon whose demands could be met but for its caps."""
+    overloads = (problem.most_flow < 0).nonzero()[0]
+    demands = []
+    if len(overloads):
+        demands.append(f"cover the load beyond the fuse from {steps.name(first + overloads[0])} on")
+    if problem.least_end[0] > 0:
+        demands.append(f"reach end_level by the end of {steps.name(first + len(problem.retention) - 1)}")
+    return InputError(
+        f"The battery may not charge enough to {' and '.join(demands)}. "
+        "Raise cycles_per_day, max_cycles or max_charge, or ask for less."
+    )
+
+
+def _branch_and_bound(problem: Problem) -> tuple[Floats, Floats] | None:
+    """Return the best charge and discharge of a capped horizon, or None if they cannot be proven here.
+
+    Where a blend straddles a bend that is not convex, it tries either side.
+    """
+    noise = TIE * price_scale(problem, 0) * problem.room[0] / 100
+    best, least_cost = None, np.inf
+    branches = [(-np.inf, problem)]
+    for _ in range(_MOST_BRANCHES):
+        branches.sort(key=lambda branch: -branch[0])
+        if not branches or branches[-1][0] >= least_cost - noise:
+            return best
+        branch = branches.pop()[1]
+        charge, discharge = np.empty((2, len(problem.retention)))
+        outcome = solve_horizons(branch, charge, discharge, True)[0]
+        if outcome[STATUS] == INFEASIBLE or (
+            outcome[STATUS] == BLENDED and outcome[BOUND] >= least_cost - noise
+        ):
+            continue
+        if outcome[STATUS] not in (SOLVED, BLENDED):
+            return None
+        if outcome[COST] < least_cost:
+            best, least_cost = (charge, discharge), outcome[COST]
+        if outcome[STATUS] == BLENDED:
+            step = int(outcome[SPLIT_STEP])
+            if step < 0:
+                return None
+            least, most = branch.least_flow.copy(), branch.most_flow.copy()
+            least[step] = most[step] = outcome[SPLIT_FLOW]
+            branches.append((outcome[BOUND], branch._replace(least_flow=least)))
+            branches.append((outcome[BOUND], branch._replace(most_flow=most)))
+    return None

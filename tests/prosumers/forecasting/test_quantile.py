@@ -4,9 +4,7 @@ from scipy.stats import norm
 from sklearn.linear_model import QuantileRegressor
 
 from wattworth.prosumers.forecasting.distributions import LEVELS, Forecast, weighted_quantiles
-from wattworth.prosumers.forecasting.forest import QuantileForest
-from wattworth.prosumers.forecasting.linear import LinearQuantiles
-from wattworth.prosumers.forecasting.quantile import QuantileModel
+from wattworth.prosumers.forecasting.quantile import LinearQuantiles, QuantileForest, QuantileModel
 
 
 def numpy_quantiles(values, weights):

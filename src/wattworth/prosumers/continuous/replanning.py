@@ -70,7 +70,7 @@ def outlooks(home: Home, today: slice, forecast: Floats, past_surprises: Floats)
         return np.where(published & np.isfinite(ahead), ahead, values[alike])
 
     # The day's forecast has already seen the reading before its first step.
-    latest = np.append(0.0, surprises(forecast, (home.load - home.pv)[today])[:-1])
+    latest = np.append(0.0, surprises(forecast, home.net_load[today])[:-1])
     net_load = corrected(forecast[alike - today.start], latest, persistence(past_surprises, home.day))
     return Outlooks(prices(home.buy), prices(home.sell), net_load, tomorrow.astype(float))
 
@@ -84,7 +84,7 @@ def replan(
     this one does for 1 / k of the load, so one call plans all sizes. A fuse does not scale: it needs k = 1.
     """
     battery, site, hours = equipment.battery, equipment.site, home.step_hours
-    real = (home.load - home.pv)[today] / scales[:, None]
+    real = home.net_load[today] / scales[:, None]
     scenarios = equipment.within_fuse(ahead.net_load, hours)
     flows, levels, charged = np.empty(real.shape), levels / scales, np.zeros(len(scales))
     for step, buy in enumerate(ahead.buy):

@@ -9,13 +9,13 @@ from pydantic import Field
 
 from wattworth.prosumers.continuous.replanning import outlooks, replan, surprises
 from wattworth.prosumers.decision import Equipment
-from wattworth.prosumers.forecasting.training import Training, Trial
+from wattworth.prosumers.forecasting.forecasters import PipelineRun, Training
 from wattworth.prosumers.homes.home import DAY, Floats, Home, Positions
 from wattworth.prosumers.homes.origins import obstacle, scorable_span
 from wattworth.prosumers.scoring.backtest import forecast_with, usable_view
 from wattworth.prosumers.settings import Control
 from wattworth.storage.planning import plan
-from wattworth.storage.settlement import Settlement, follow, settle
+from wattworth.storage.settlement import Settlement
 from wattworth.study import CellResult
 
 NO_BATTERY, OWNER, PERFECT = "no battery", "as the owner ran it", "perfect foresight"
@@ -23,7 +23,7 @@ NO_BATTERY, OWNER, PERFECT = "no battery", "as the owner ran it", "perfect fores
 _SURPRISE_DAYS = 28
 
 
-class ContinuousRun(Trial):
+class ContinuousRun(PipelineRun):
     """The continuous run of one household."""
 
     controls: tuple[Control, ...] = Field(description="How the battery is run.")
@@ -40,76 +40,19 @@ class _Day:
     net_load: Floats
 
 
-@dataclass(frozen=True)
-class _Ledger:
-    """The steps of the days that count, laid end to end. Over a day left out, the level stays as it is."""
-
-    home: Home
-    rows: Positions
-
-    @classmethod
-    def of(cls, home: Home, days: Sequence[pd.Timestamp]) -> "_Ledger":
-        return cls(home, np.flatnonzero(home.clock.normalize().isin(days)))
-
-    @property
-    def net_load(self) -> Floats:
-        return np.asarray((self.home.load - self.home.pv)[self.rows])
-
-    @property
-    def dates(self) -> pd.DatetimeIndex:
-        return self.home.clock[self.rows].normalize()
-
-    def self_consumption(self, equipment: Equipment) -> Floats:
-        """Store every surplus and cover every shortfall, as an inverter does by itself."""
-        done = follow(
-            equipment.battery,
-            -self.net_load,
-            self.home.step_hours,
-            net_load=self.net_load,
-            site=equipment.site,
-            days=self.dates.to_numpy(),
-        )
-        return done.charge - done.discharge
-
-    def perfect(self, equipment: Equipment) -> Floats:
-        best = plan(
-            equipment.battery,
-            self.home.buy[self.rows],
-            self.home.step_hours,
-            sell_prices=self.home.sell[self.rows],
-            net_load=self.net_load,
-            site=equipment.site,
-        )
-        return best.charge - best.discharge
-
-    def settle(self, equipment: Equipment, flows: Floats) -> Settlement:
-        return settle(
-            equipment.battery,
-            np.maximum(flows, 0),
-            np.maximum(-flows, 0),
-            self.home.buy[self.rows],
-            self.home.step_hours,
-            sell_prices=self.home.sell[self.rows],
-            net_load=self.net_load,
-            site=equipment.site,
-            days=self.dates.to_numpy(),
-            times=self.home.time[self.rows],
-        )
-
-
 def run_continuously(settings: ContinuousRun, homes: pd.DataFrame) -> CellResult:
     """Return the `accounts` of each size and control, and the `daily` bills of the battery's own size.
 
     Every battery starts at its floor, and what it holds at the end counts for nothing.
     """
     training = Training(settings, homes)
-    home = training.clients[0]
+    home = training.forecast_homes[0]
     days = _days(settings, home)
     if not days:
         return CellResult(
             notes=(f"{home.name} has no continuous run: no day has readings and enough history.",)
         )
-    ledger = _Ledger.of(home, days)
+    rows = np.flatnonzero(home.clock.normalize().isin(days))  # Over a day left out, the level stays.
     equipments = {size: Equipment.of(settings, size) for size in settings.sizes_kwh}
     forecasts = (
         list(_forecasts(settings, training, days)) if {"schedule", "replan"} & {*settings.controls} else []
@@ -118,7 +61,7 @@ def run_continuously(settings: ContinuousRun, homes: pd.DataFrame) -> CellResult
     controls: dict[str, Callable[[], Iterable[Floats]]] = {
         "schedule": lambda: [_scheduled(home, forecasts, each) for each in batteries],
         "replan": lambda: _replanned(home, forecasts, batteries),
-        "self-consumption": lambda: map(ledger.self_consumption, batteries),
+        "self-consumption": lambda: [_self_consumption(home, rows, each) for each in batteries],
     }
     flows: dict[tuple[float, str], Floats] = {
         (size, name): flow
@@ -126,20 +69,22 @@ def run_continuously(settings: ContinuousRun, homes: pd.DataFrame) -> CellResult
         for size, flow in zip(equipments, controls[name](), strict=True)
     }
     if settings.battery.max_cycles is None:  # A daily cap would tie the whole year into one large programme.
-        flows[own_size, PERFECT] = ledger.perfect(equipments[own_size])
+        flows[own_size, PERFECT] = _perfect(home, rows, equipments[own_size])
 
     own = equipments[own_size]
-    settled = {(0.0, NO_BATTERY): own.idle(home, ledger.rows, home.load - home.pv)}
-    if np.isfinite(home.owner_net[ledger.rows]).all():
-        settled[np.nan, OWNER] = own.idle(home, ledger.rows, home.owner_net)
-    settled |= {key: ledger.settle(equipments[key[0]], flow) for key, flow in flows.items()}
+    settled = {(0.0, NO_BATTERY): own.idle(home, rows, home.net_load)}
+    if np.isfinite(home.owner_net[rows]).all():
+        settled[np.nan, OWNER] = own.idle(home, rows, home.owner_net)
+    settled |= {
+        key: equipments[key[0]].settle(home, rows, flow, home.net_load[rows]) for key, flow in flows.items()
+    }
 
     gross = bool(homes.loc[homes["household"] == home.name, "gross"].all())
-    load_kwh = float(home.load[ledger.rows].sum()) if gross else np.nan
+    load_kwh = float(home.load[rows].sum()) if gross else np.nan
     accounts = pd.DataFrame([_account(*key, account, load_kwh) for key, account in settled.items()])
     accounts = accounts.assign(household=home.name, days=len(days), first_day=days[0], last_day=days[-1])
     bills = {control: account.bill for (size, control), account in settled.items() if size in (0, own_size)}
-    daily = pd.DataFrame(bills).groupby(ledger.dates.rename("day")).sum()
+    daily = pd.DataFrame(bills).groupby(home.clock[rows].normalize().rename("day")).sum()
     metrics = {f"bill_{name}".replace(" ", "_").replace("-", "_"): float(sum(daily[name])) for name in daily}
     return CellResult({**metrics, "days": len(days)}, {"accounts": accounts, "daily": daily.reset_index()})
 
@@ -156,13 +101,27 @@ def _days(settings: ContinuousRun, home: Home) -> list[pd.Timestamp]:
 
 def _forecasts(settings: ContinuousRun, training: Training, days: Sequence[pd.Timestamp]) -> Iterator[_Day]:
     """Forecast each day with a model that is fitted anew every `refit_days`."""
-    home = training.clients[0]
+    home = training.forecast_homes[0]
     fitted_on, model = days[0], training.fit(days[0])
     for day in days:
         if (day - fitted_on).days >= settings.refit_days:
             fitted_on, model = day, training.fit(day)
         if (view := usable_view(home, day, settings.days_needed)) is not None:
             yield _Day(view.horizon, forecast_with(model, view).net_load)
+
+
+def _self_consumption(home: Home, rows: Positions, equipment: Equipment) -> Floats:
+    """Store every surplus and cover every shortfall, as an inverter does by itself."""
+    done = equipment.follow(home, rows, -home.net_load[rows])
+    return done.charge - done.discharge
+
+
+def _perfect(home: Home, rows: Positions, equipment: Equipment) -> Floats:
+    buy, sell, net_load = home.buy[rows], home.sell[rows], home.net_load[rows]
+    best = plan(
+        equipment.battery, buy, home.step_hours, sell_prices=sell, net_load=net_load, site=equipment.site
+    )
+    return best.charge - best.discharge
 
 
 def _scheduled(home: Home, days: Sequence[_Day], equipment: Equipment) -> Floats:
@@ -186,7 +145,7 @@ def _replanned(home: Home, days: Sequence[_Day], equipments: Sequence[Equipment]
         ahead = outlooks(home, day.steps, day.net_load, past_surprises)
         flow, levels = replan(equipments[0], scales, home, day.steps, ahead, levels)
         flows.append(flow)
-        latest = surprises(day.net_load, (home.load - home.pv)[day.steps])
+        latest = surprises(day.net_load, home.net_load[day.steps])
         past_surprises = np.append(past_surprises, latest)[-_SURPRISE_DAYS * home.day :]
     return np.hstack(flows)
 

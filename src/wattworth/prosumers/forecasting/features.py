@@ -53,8 +53,8 @@ class Pool:
         The last day's windows reach past the origin, so its rows are built anew from the view.
         """
         first = max(view.start - history_days * view.day, 0)
-        settled = max(view.start - view.day, first)
-        table = pd.concat([self._table.iloc[first:settled], build(view, np.arange(settled, view.start))])
+        last_day = max(view.start - view.day, first)
+        table = pd.concat([self._table.iloc[first:last_day], build(view, np.arange(last_day, view.start))])
         load = view.load[first : view.start]
         return table[np.isfinite(load)], load[np.isfinite(load)]
 

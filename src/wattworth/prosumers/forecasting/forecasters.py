@@ -1,18 +1,23 @@
-"""What a forecaster is, and those that forecast one value per step: baselines, recipes and plug-ins."""
+"""What a forecaster is, those that give one value per step, and how any of them is fitted at an origin."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from wattworth.errors import InputError
 from wattworth.prosumers.forecasting import features
-from wattworth.prosumers.forecasting.regressors import Regression
-from wattworth.prosumers.forecasting.search import search
+from wattworth.prosumers.forecasting.features import Pool
+from wattworth.prosumers.forecasting.quantile import QuantileModel
+from wattworth.prosumers.forecasting.regressors import Regression, search
 from wattworth.prosumers.forecasting.selection import select, typical_values, without_gaps
-from wattworth.prosumers.homes.home import Floats, View, take
-from wattworth.prosumers.pipelines import Recipe
+from wattworth.prosumers.homes.home import Floats, Home, View, take
+from wattworth.prosumers.homes.origins import label
+from wattworth.prosumers.pipelines import DISTRIBUTIONS, Recipe, days_needed
+from wattworth.prosumers.settings import Conditions
 from wattworth.prosumers.tariff import BUY, SELL
 from wattworth.study import load_plugin
 
@@ -96,3 +101,50 @@ class Learner:
 
     def predict(self, inputs: pd.DataFrame, /) -> pd.DataFrame:
         return pd.DataFrame({"load_kwh": np.maximum(self.regression.predict(inputs), self.lowest_kwh)})
+
+
+class PipelineRun(Conditions):
+    """One pipeline for some households: all the settings that a cell needs."""
+
+    pipeline: str = Field(description="Name of the pipeline.")
+    recipe: Recipe | None = Field(None, description="Its parts, if it is a pipeline of the thesis.")
+    households: tuple[str, ...] = Field(
+        description="Households to forecast for; others only lend their past."
+    )
+
+    @property
+    def days_needed(self) -> int:
+        return days_needed(self.pipeline, self.recipe)
+
+
+class Training:
+    """A pipeline with the homes that it learns from: one, or several for `pooled`."""
+
+    def __init__(self, run: PipelineRun, tables: pd.DataFrame) -> None:
+        self._run = run
+        self.homes = [Home.of(table, run) for _, table in tables.groupby("household", sort=False)]
+
+    @property
+    def forecast_homes(self) -> Sequence[Home]:
+        """The homes to forecast for."""
+        return [home for home in self.homes if home.name in self._run.households]
+
+    @cached_property
+    def _pool(self) -> Pool:
+        return Pool(self.homes[0])
+
+    def fit(self, origin: pd.Timestamp) -> Forecaster:
+        """Fit on what is known at a time on the local clock."""
+        run = self._run
+        if run.recipe is None and run.pipeline not in DISTRIBUTIONS:
+            return Rule(run.pipeline)
+        views = [
+            home.view(horizon)
+            for home in self.homes
+            if (horizon := home.horizon(origin)) is not None and home.days_before(horizon.start) > 1.5
+        ]
+        if not views:
+            raise InputError(f"There are no readings before {label(origin)} to train on. Add some.")
+        if run.recipe is None:
+            return QuantileModel(views, run.seed)
+        return Learner(run.recipe, *self._pool.cut(views[0], run.recipe.history_days), run.seed)

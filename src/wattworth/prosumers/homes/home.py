@@ -79,6 +79,10 @@ class Home(Series):
     owner_net: Floats
     conditions: Conditions
 
+    @cached_property
+    def net_load(self) -> Floats:
+        return self.load - self.pv
+
     @classmethod
     def of(cls, table: pd.DataFrame, conditions: Conditions) -> "Home":
         """Wrap one of the tables of `Households`."""

@@ -14,7 +14,7 @@ from wattworth.prosumers.continuous.sizing import (
     best_for_all,
     mean_home,
 )
-from wattworth.prosumers.report.findings import Findings, counted
+from wattworth.prosumers.report.findings import HomeFindings, counted
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ _MEANINGS = {
 }
 
 
-def verdict(findings: Findings) -> str:
+def conclusion(findings: HomeFindings) -> str:
     """Say in a clause which battery pays best, or that none does."""
     best = best_for_all(findings.sizing)
     whose = " in the mean home" if findings.sizing["household"].nunique() > 1 else ""
@@ -57,7 +57,7 @@ def verdict(findings: Findings) -> str:
     )
 
 
-def sections(findings: Findings) -> list[Section]:
+def sections(findings: HomeFindings) -> list[Section]:
     """Compare the sizes, then the controls."""
     return [_sizes(findings), _controls(findings)]
 
@@ -67,7 +67,7 @@ def _whose(sizing: pd.DataFrame) -> str:
     return f"the mean of {count} households" if count > 1 else str(sizing["household"].iloc[0])
 
 
-def _sizes(findings: Findings) -> Section:
+def _sizes(findings: HomeFindings) -> Section:
     sizing, investment = findings.sizing, findings.experiment.settings.investment
     terms = (
         f"A battery is taken to cost {findings.money(investment.fixed)} plus "
@@ -90,7 +90,7 @@ def _sizes(findings: Findings) -> Section:
     return Section("Battery size", blocks)
 
 
-def _economics(findings: Findings, rows: pd.DataFrame, caption: str) -> Table:
+def _economics(findings: HomeFindings, rows: pd.DataFrame, caption: str) -> Table:
     names = {
         "household": "household",
         "capacity_kwh": "size (kWh)",
@@ -108,7 +108,7 @@ def _economics(findings: Findings, rows: pd.DataFrame, caption: str) -> Table:
     )
 
 
-def _draw_sizes(findings: Findings, figure: "Figure") -> None:
+def _draw_sizes(findings: HomeFindings, figure: "Figure") -> None:
     saving, value = figure.subplots(1, 2)
     for control, rows in attainable(mean_home(findings.sizing)).groupby("control", sort=False):
         colour, marker, dashes = _LINES[str(control)]
@@ -124,7 +124,7 @@ def _draw_sizes(findings: Findings, figure: "Figure") -> None:
     figure.legend(loc="outside upper center", ncols=3)
 
 
-def _controls(findings: Findings) -> Section:
+def _controls(findings: HomeFindings) -> Section:
     sizing, settings = findings.sizing, findings.experiment.settings
     size = settings.battery.capacity_kwh
     meanings = (
@@ -150,7 +150,7 @@ def _controls(findings: Findings) -> Section:
     )
 
 
-def _bills(findings: Findings, rows: pd.DataFrame, caption: str) -> Table:
+def _bills(findings: HomeFindings, rows: pd.DataFrame, caption: str) -> Table:
     names = {
         "control": "control",
         "bill": f"paid in the run ({findings.unit()})",
@@ -165,7 +165,7 @@ def _bills(findings: Findings, rows: pd.DataFrame, caption: str) -> Table:
     return Table(table, caption, dict.fromkeys(names.values(), ",.0f") | {"self-sufficiency": ".0%"})
 
 
-def _draw_savings(findings: Findings, figure: "Figure") -> None:
+def _draw_savings(findings: HomeFindings, figure: "Figure") -> None:
     bills = findings.daily_bills.groupby("day").sum() / findings.sizing["household"].nunique()
     axes = figure.subplots()
     for control, (colour, _, dashes) in _LINES.items():

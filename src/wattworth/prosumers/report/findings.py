@@ -13,7 +13,7 @@ _LEAST_DAYS_FOR_A_YEAR = 330
 
 
 @dataclass(frozen=True)
-class Findings:
+class HomeFindings:
     """The tables of all cells, stacked. One that no cell made is empty."""
 
     experiment: Experiment

@@ -1,4 +1,4 @@
-"""What each pipeline costs: overall, per household, and on one day."""
+"""What each pipeline costs: overall, per household and on one day, and whether the differences are chance."""
 
 from functools import partial
 from typing import TYPE_CHECKING
@@ -7,16 +7,22 @@ import numpy as np
 import pandas as pd
 
 from wattworth.prosumers.homes.origins import label
-from wattworth.prosumers.report.findings import Findings, counted, short
+from wattworth.prosumers.report.findings import HomeFindings, counted, short
+from wattworth.prosumers.scoring.comparison import SIGNIFICANCE, Ranking
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_LABELS = 30
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MEASURES = {"excess_cost": "excess cost", "mae_kwh": "MAE"}
+_MOST_DOTS = 3000
 
 
-def verdict(findings: Findings) -> str:
+def conclusion(findings: HomeFindings) -> str:
     """Say in a clause which pipeline is the cheapest, and by how much."""
     excess = findings.comparison.overall["excess_cost"]
     best, yardstick = str(excess.index[0]), findings.comparison.yardstick()
@@ -31,12 +37,12 @@ def verdict(findings: Findings) -> str:
     return f"the cheapest forecast is “{best}”, at {gap}, {share:.0%} of the gap that “{yardstick}” leaves"
 
 
-def sections(findings: Findings) -> list[Section]:
-    """Compare the pipelines, then the households, then show a day."""
-    return [_pipelines(findings), _households(findings), *_one_day(findings)]
+def sections(findings: HomeFindings) -> list[Section]:
+    """Compare the pipelines, then the households, show a day, and rank the pipelines."""
+    return [_pipelines(findings), _households(findings), *_one_day(findings), *_rankings(findings)]
 
 
-def _pipelines(findings: Findings) -> Section:
+def _pipelines(findings: HomeFindings) -> Section:
     comparison, unit = findings.comparison, findings.unit("a day")
     overall, common = comparison.overall, comparison.common
     homes, origins = counted(common["household"].nunique(), "household"), common["origin"].nunique()
@@ -59,7 +65,7 @@ def _pipelines(findings: Findings) -> Section:
     )
 
 
-def _costs(findings: Findings) -> Table:
+def _costs(findings: HomeFindings) -> Table:
     """Set the thesis's three costs side by side, on the days on which all of them are known."""
     best = findings.comparison.overall.index[0]
     scores = findings.comparison.common[findings.comparison.common["pipeline"] == best]
@@ -73,7 +79,7 @@ def _costs(findings: Findings) -> Table:
     return Table(means.reset_index(name=f"cost ({findings.unit('a day')})"), caption)
 
 
-def _draw_excess(findings: Findings, figure: "Figure") -> None:
+def _draw_excess(findings: HomeFindings, figure: "Figure") -> None:
     excess = findings.comparison.overall["excess_cost"]
     axes = figure.subplots()
     colours = [COLOURS[0], *[GREY] * (len(excess) - 1)]
@@ -82,7 +88,7 @@ def _draw_excess(findings: Findings, figure: "Figure") -> None:
     axes.set(xlabel=f"Excess cost ({findings.unit('a day')})", xmargin=0.1, ylim=(len(excess) - 0.4, -0.6))
 
 
-def _households(findings: Findings) -> Section:
+def _households(findings: HomeFindings) -> Section:
     comparison, unit = findings.comparison, findings.unit("a day")
     names = {
         "household": "household",
@@ -107,7 +113,7 @@ def _households(findings: Findings) -> Section:
     return Section("Households", blocks)
 
 
-def _draw_households(findings: Findings, figure: "Figure") -> None:
+def _draw_households(findings: HomeFindings, figure: "Figure") -> None:
     comparison = findings.comparison
     excess = comparison.common.pivot_table("excess_cost", "pipeline", "household").loc[
         comparison.overall.index
@@ -123,7 +129,7 @@ def _draw_households(findings: Findings, figure: "Figure") -> None:
         axes.set(xticks=[], xlabel=counted(excess.shape[1], "household"))
 
 
-def _one_day(findings: Findings) -> list[Section]:
+def _one_day(findings: HomeFindings) -> list[Section]:
     """Show the cheapest pipeline on the day of its median excess cost, so neither its best nor its worst."""
     key = {"household": findings.focus, "pipeline": findings.comparison.overall.index[0]}
     scores = findings.comparison.scores.merge(pd.DataFrame([key])).sort_values("excess_cost", kind="stable")
@@ -137,7 +143,7 @@ def _one_day(findings: Findings) -> list[Section]:
     return [Section("One day", [Chart("one-day", caption, partial(_draw_day, findings, day), 5.4)])]
 
 
-def _draw_day(findings: Findings, day: pd.DataFrame, figure: "Figure") -> None:
+def _draw_day(findings: HomeFindings, day: pd.DataFrame, figure: "Figure") -> None:
     home = findings.experiment.homes[findings.focus]
     rows, hours = home.time.get_indexer(pd.DatetimeIndex(day["time"])), home.step_hours
     edges = np.arange(len(day) + 1) * hours
@@ -159,3 +165,84 @@ def _draw_day(findings: Findings, day: pd.DataFrame, figure: "Figure") -> None:
     for axes in (load, battery, price):
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
         axes.set_xlim(0, edges[-1])
+
+
+def _rankings(findings: HomeFindings) -> list[Section]:
+    """Rank the pipelines by each measure, and set the measures against each other."""
+    blocks: list[str | Chart] = []
+    for measure, name in _MEASURES.items():
+        if (ranking := findings.comparison.ranking(measure)) is not None:
+            caption = (
+                f"Mean ranks by {name}. A bar joins pipelines that lie within Nemenyi's critical distance of "
+                f"{ranking.critical_distance:.2f}, at {SIGNIFICANCE:.0%}."
+            )
+            height = 1.1 + 0.28 * len(ranking.mean_ranks)
+            chart = Chart(
+                f"ranks-by-{name.lower().replace(' ', '-')}", caption, partial(_draw_ranks, ranking), height
+            )
+            blocks += [_reading(ranking, name), chart]
+    if not blocks:
+        return []
+    caption = "Error against excess cost: the mean of each pipeline (left), and single forecasts (right)."
+    if np.isfinite(correlation := findings.comparison.correlation()):
+        caption += f" Over single forecasts, Pearson's correlation is {correlation:.2f}."
+    height = max(3.8, 0.22 * len(findings.comparison.overall))
+    return [
+        Section(
+            "Rankings", [*blocks, Chart("error-and-cost", caption, partial(_draw_both, findings), height)]
+        )
+    ]
+
+
+def _reading(ranking: Ranking, measure: str) -> str:
+    p_value = "p < 0.001" if ranking.p_value < 0.001 else f"p = {ranking.p_value:.3f}"
+    test = f"Friedman's test over {counted(ranking.blocks, 'pair')} of household and origin"
+    figures = f"(χ² = {ranking.statistic:,.1f}, {p_value})"
+    if ranking.p_value >= SIGNIFICANCE:
+        return f"By {measure}, {test} finds no difference between the pipelines {figures}."
+    best, *others = ranking.leaders()
+    rest = f"cannot be told from {', '.join(others)}" if others else "is ahead of every other"
+    return f"By {measure}, {test} finds that the pipelines differ {figures}. The leader, {best}, {rest}."
+
+
+def _draw_ranks(ranking: Ranking, figure: "Figure") -> None:
+    """Draw Demšar's diagram with a row per pipeline, so that many names stay apart."""
+    ranks, count = ranking.mean_ranks, len(ranking.mean_ranks)
+    axes, bars = figure.subplots(1, 2, sharey=True, width_ratios=(7, 1))
+    first = float(ranks.iloc[0])
+    reach = (first, first + ranking.critical_distance)
+    axes.axvspan(*reach, color=COLOURS[0], alpha=0.15, lw=0, label="critical distance from the leader")
+    axes.hlines(range(count), 1, ranks, color=GREY, lw=0.6)
+    axes.plot(ranks, range(count), "o")
+    for row, rank in enumerate(ranks):
+        axes.annotate(f"{rank:.2f}", (rank, row), xytext=(6, 0), textcoords="offset points", va="center")
+    axes.set_yticks(range(count), list(map(short, ranks.index)))
+    axes.set(xlabel="Mean rank (1 is the best)", xlim=(1, count * 1.06), ylim=(count - 0.5, -0.5))
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    groups = ranking.groups()
+    for column, group in enumerate(groups):
+        rows = [list(ranks.index).index(name) for name in group]
+        bars.plot([column] * 2, [rows[0], rows[-1]], color="black", lw=3, solid_capstyle="round")
+    bars.set_xlim(-0.5, max(len(groups), 4))
+    bars.set_axis_off()
+
+
+def _draw_both(findings: HomeFindings, figure: "Figure") -> None:
+    overall, common = findings.comparison.overall, findings.comparison.common
+    means, singles = figure.subplots(1, 2, width_ratios=(3, 2))
+    means.plot(overall["mae_kwh"], overall["excess_cost"], "o")
+    # Names stand in a column in order of cost, each tied to its dot, so that none covers another.
+    for place, (name, row) in enumerate(overall.iterrows()):
+        means.annotate(
+            short(str(name)),
+            (row["mae_kwh"], row["excess_cost"]),
+            xytext=(1.04, (place + 0.5) / len(overall)),
+            textcoords="axes fraction",
+            va="center",
+            fontsize="small",
+            arrowprops={"arrowstyle": "-", "color": GREY, "lw": 0.5, "relpos": (0, 0.5)},
+        )
+    dots = common.sample(min(len(common), _MOST_DOTS), random_state=0)
+    singles.plot(dots["mae_kwh"], dots["excess_cost"], ".", alpha=0.5 if len(dots) < 300 else 0.2, mew=0)
+    for axes in (means, singles):
+        axes.set(xlabel="MAE (kWh a step)", ylabel=f"Excess cost ({findings.unit('a day')})")

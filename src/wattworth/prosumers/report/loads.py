@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from wattworth.prosumers.report.findings import Findings, counted, short
+from wattworth.prosumers.report.findings import HomeFindings, counted, short
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _CLUSTERS_IN_A_ROW = 3
 
 
-def sections(findings: Findings) -> list[Section]:
+def sections(findings: HomeFindings) -> list[Section]:
     """Show the household in focus beside its neighbours, and the clusters of all."""
     focus, hourly, neighbours = (
         findings.focus,
@@ -100,7 +100,7 @@ def _draw_boxes(load: "pd.Series[float]", figure: "Figure") -> None:
     panels["H"].set(ylabel="Load (kW)", xlabel="Hour of the day")
 
 
-def _draw_clusters(findings: Findings, figure: "Figure") -> None:
+def _draw_clusters(findings: HomeFindings, figure: "Figure") -> None:
     clusters = findings.exploration.mean_days.merge(findings.clusters).groupby("cluster")
     columns = min(len(clusters), _CLUSTERS_IN_A_ROW)
     panels = figure.subplots(-(-len(clusters) // columns), columns, sharey=True, squeeze=False).ravel()

@@ -8,28 +8,28 @@ import pandas as pd
 from wattworth.prosumers.continuous.sizing import best_controls, best_for_all
 from wattworth.prosumers.homes.home import DAY
 from wattworth.prosumers.pipelines import USUAL
-from wattworth.prosumers.report import batteries, forecasts, loads, rankings
-from wattworth.prosumers.report.findings import Findings, counted
+from wattworth.prosumers.report import batteries, forecasts, loads
+from wattworth.prosumers.report.findings import HomeFindings, counted
 from wattworth.prosumers.settings import Investment
 from wattworth.report import Report, Section, Table
 
 _MOST_HOMES_NAMED = 5
 
 
-def write_report(findings: Findings) -> Report:
+def write_report(findings: HomeFindings) -> Report:
     """Lead with the battery if there was a continuous run, and else with the forecasts."""
-    verdicts = [forecasts.verdict(findings)]
-    sections = [*forecasts.sections(findings), *rankings.sections(findings), *loads.sections(findings)]
+    clauses = [forecasts.conclusion(findings)]
+    sections = [*forecasts.sections(findings), *loads.sections(findings)]
     if not findings.sizing.empty:
-        verdicts.insert(0, batteries.verdict(findings))
+        clauses.insert(0, batteries.conclusion(findings))
         sections = [*batteries.sections(findings), *sections]
     if remarks := [*findings.experiment.describe_left_out().values(), *findings.experiment.households.notes]:
         sections.append(Section("Left out or derived", [Table(pd.DataFrame({"remark": remarks}))]))
-    answer = " ".join(f"{clause[0].upper()}{clause[1:]}." for clause in verdicts)
+    answer = " ".join(f"{clause[0].upper()}{clause[1:]}." for clause in clauses)
     return Report("Prosumers", answer, sections, _caveats(findings))
 
 
-def _caveats(findings: Findings) -> list[str]:
+def _caveats(findings: HomeFindings) -> list[str]:
     experiment = findings.experiment
     settings, origins = experiment.settings, experiment.origins
     caveats: list[str] = []
@@ -63,7 +63,7 @@ def _caveats(findings: Findings) -> list[str]:
     return caveats
 
 
-def summary(findings: Findings) -> pd.DataFrame:
+def summary(findings: HomeFindings) -> pd.DataFrame:
     """Return the means of each pipeline, the cheapest first.
 
     Whoever brings one home and chooses no pipelines wants to buy a battery, and gets its sizes instead.
@@ -83,7 +83,7 @@ def summary(findings: Findings) -> pd.DataFrame:
     return findings.comparison.overall.reset_index()[columns]
 
 
-def headline_metrics(findings: Findings) -> dict[str, float]:
+def headline_metrics(findings: HomeFindings) -> dict[str, float]:
     """Return the cheapest pipeline's means a day, the best battery's economics, and each excess cost."""
     overall = findings.comparison.overall
     metrics = {name: overall[name].iloc[0] for name in ("cost", "excess_cost", "mae_kwh", "no_battery_cost")}

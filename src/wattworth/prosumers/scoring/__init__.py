@@ -1,1 +1,1 @@
-"""Judging forecasts by their bills: the backtest, ensembles, and the ranking of pipelines."""
+"""Scoring forecasts by their bills: the backtest, ensembles, and the ranking of pipelines."""

@@ -8,15 +8,14 @@ import pandas as pd
 
 from wattworth.prosumers.decision import Equipment
 from wattworth.prosumers.forecasting.distributions import Forecast
-from wattworth.prosumers.forecasting.forecasters import Forecaster, Learner, Rule
-from wattworth.prosumers.forecasting.training import Training, Trial
+from wattworth.prosumers.forecasting.forecasters import Forecaster, Learner, PipelineRun, Rule, Training
 from wattworth.prosumers.homes.home import Floats, Home, View
 from wattworth.prosumers.homes.origins import obstacle
 from wattworth.study import CellResult, FittedModel
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ScoredForecast:
     """What came of one forecast: a row of scores, and a row of the schedule for each step."""
 
     scores: Mapping[str, object]
@@ -32,7 +31,7 @@ def _load(model: Forecaster, view: View) -> Floats:
     return model.predict(model.inputs(view)).to_numpy(float)
 
 
-def judge(home: Home, view: View, forecast: Forecast, pipeline: str) -> Verdict:
+def score_forecast(home: Home, view: View, forecast: Forecast, pipeline: str) -> ScoredForecast:
     """Schedule the battery on a forecast, and compare the cost with that of perfect foresight."""
     equipment, horizon = Equipment.of(home.conditions), view.horizon
     level = equipment.start_level
@@ -49,7 +48,7 @@ def judge(home: Home, view: View, forecast: Forecast, pipeline: str) -> Verdict:
         "cost": cost,
         "excess_cost": round(cost - least, 9) + 0.0,  # Equal schedules differ by rounding errors.
         "perfect_cost": least,
-        "no_battery_cost": equipment.idle(home, horizon, home.load - home.pv).cost,
+        "no_battery_cost": equipment.idle(home, horizon, home.net_load).cost,
         "owner_cost": equipment.idle(home, horizon, home.owner_net).cost if owner_ran_one else np.nan,
     }
     schedule = {
@@ -67,7 +66,7 @@ def judge(home: Home, view: View, forecast: Forecast, pipeline: str) -> Verdict:
         "pv_forecast_kwh": forecast.median_pv,
         "pv_kwh": home.pv[horizon],
     }
-    return Verdict(scores, pd.DataFrame(schedule))
+    return ScoredForecast(scores, pd.DataFrame(schedule))
 
 
 def usable_view(home: Home, origin: pd.Timestamp, days_needed: int) -> View | None:
@@ -76,42 +75,42 @@ def usable_view(home: Home, origin: pd.Timestamp, days_needed: int) -> View | No
     return None if horizon is None or obstacle(home, origin, days_needed) else home.view(horizon)
 
 
-def backtest(trial: Trial, homes: pd.DataFrame, origins: pd.DataFrame) -> CellResult:
-    """Fit a pipeline anew at each origin and judge its forecast. The last fit is the cell's model."""
-    training = Training(trial, homes)
-    verdicts: list[Verdict] = []
+def backtest(run: PipelineRun, homes: pd.DataFrame, origins: pd.DataFrame) -> CellResult:
+    """Fit a pipeline anew at each origin and score its forecast. The last fit is the cell's model."""
+    training = Training(run, homes)
+    scored: list[ScoredForecast] = []
     importances: list[pd.Series[float]] = []
     last: tuple[Forecaster, View] | None = None
     for origin in origins["origin"]:
         model = None
-        for home in training.clients:
-            if (view := usable_view(home, origin, trial.days_needed)) is not None:
+        for home in training.forecast_homes:
+            if (view := usable_view(home, origin, run.days_needed)) is not None:
                 model = model or training.fit(origin)
-                verdicts.append(judge(home, view, forecast_with(model, view), trial.pipeline))
+                scored.append(score_forecast(home, view, forecast_with(model, view), run.pipeline))
                 last = model, view
         if isinstance(model, Learner):
             importances.append(pd.Series(model.regression.importance, model.regression.columns))
 
-    extra = {"features": _leading_features(trial, importances)} if importances else {}
+    extra = {"features": _leading_features(run, importances)} if importances else {}
     if last is None or isinstance(last[0], Rule):
-        return summarise(verdicts, extra)
-    return summarise(verdicts, extra, FittedModel.of(last[0], last[0].inputs(last[1])))
+        return summarise(scored, extra)
+    return summarise(scored, extra, FittedModel.of(last[0], last[0].inputs(last[1])))
 
 
-def _leading_features(trial: Trial, importances: Iterable["pd.Series[float]"]) -> pd.DataFrame:
+def _leading_features(run: PipelineRun, importances: Iterable["pd.Series[float]"]) -> pd.DataFrame:
     shares = pd.concat(list(importances), axis=1).fillna(0).mean(axis=1).nlargest(10)
     table = shares.rename_axis("feature").reset_index(name="share_of_gain")
-    return table.assign(household=trial.households[0], pipeline=trial.pipeline)
+    return table.assign(household=run.households[0], pipeline=run.pipeline)
 
 
 def summarise(
-    verdicts: Sequence[Verdict], extra: Mapping[str, pd.DataFrame], model: FittedModel | None = None
+    scored: Sequence[ScoredForecast], extra: Mapping[str, pd.DataFrame], model: FittedModel | None = None
 ) -> CellResult:
-    """Gather verdicts into the tables `scores` and `schedules`, and their means into metrics."""
-    if not verdicts:
+    """Gather scored into the tables `scores` and `schedules`, and their means into metrics."""
+    if not scored:
         return CellResult({"origins": 0})
-    scores = pd.DataFrame([verdict.scores for verdict in verdicts])
-    schedules = pd.concat([verdict.schedule for verdict in verdicts], ignore_index=True)
+    scores = pd.DataFrame([one.scores for one in scored])
+    schedules = pd.concat([one.schedule for one in scored], ignore_index=True)
     return CellResult(mean_scores(scores), {"scores": scores, "schedules": schedules, **extra}, model)
 
 

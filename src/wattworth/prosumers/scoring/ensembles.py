@@ -8,7 +8,7 @@ from wattworth.prosumers.forecasting.distributions import Forecast
 from wattworth.prosumers.forecasting.regressors import DEFAULTS, Regression
 from wattworth.prosumers.homes.home import Home
 from wattworth.prosumers.pipelines import Ensemble
-from wattworth.prosumers.scoring.backtest import judge, mean_scores, summarise
+from wattworth.prosumers.scoring.backtest import mean_scores, score_forecast, summarise
 from wattworth.prosumers.settings import Conditions
 from wattworth.study import CellResult, FittedModel
 
@@ -23,7 +23,7 @@ class Combination(Conditions):
 
 
 def combine(settings: Combination, homes: pd.DataFrame, schedules: pd.DataFrame) -> CellResult:
-    """Judge the mean, the median or a stack of the members' forecasts, at the origins that all completed.
+    """Score the mean, the median or a stack of the members' forecasts, at the origins that all completed.
 
     A stack is a regressor from those forecasts and the hour to the load. It is the mean until it has seen
     seven horizons.
@@ -38,7 +38,7 @@ def combine(settings: Combination, homes: pd.DataFrame, schedules: pd.DataFrame)
     table = forecasts.reset_index(drop=True).add_suffix("_kwh").rename_axis(columns=None)
     table["hour"] = home.clock.hour[rows].astype(float)
 
-    verdicts, stack = [], None
+    scored, stack = [], None
     for start in np.unique(starts):
         now, over = starts == start, stops <= start
         load = forecasts[now].agg("median" if settings.ensemble.combine == "median" else "mean", axis=1)
@@ -49,8 +49,8 @@ def combine(settings: Combination, homes: pd.DataFrame, schedules: pd.DataFrame)
             )
             load = pd.Series(stack.predict(table[now]))
         view = home.view(slice(int(start), int(stops[now][0])))
-        verdicts.append(judge(home, view, Forecast.of(load.to_numpy(float), view), settings.pipeline))
-    return summarise(verdicts, {}, None if stack is None else FittedModel.of(stack, table.tail(home.day)))
+        scored.append(score_forecast(home, view, Forecast.of(load.to_numpy(float), view), settings.pipeline))
+    return summarise(scored, {}, None if stack is None else FittedModel.of(stack, table.tail(home.day)))
 
 
 def follow_cheapest(settings: Combination, scores: pd.DataFrame, schedules: pd.DataFrame) -> CellResult:

@@ -28,7 +28,7 @@ _OPTIONS = {
 }
 
 
-def state(problem: Problem, most_charge: Floats, most_discharge: Floats) -> Any:
+def build_model(problem: Problem, most_charge: Floats, most_discharge: Floats) -> Any:
     """Return the model of one horizon. The two arrays are the energy that the powers allow in each step."""
     model = pyo.ConcreteModel()
     model.steps = pyo.RangeSet(0, len(most_charge) - 1)
@@ -102,7 +102,7 @@ def solve(problem: Problem, most_charge: Floats, most_discharge: Floats) -> tupl
     The aims are met in turn: least cost, then least throughput, then lowest levels.
     """
     with _ONE_AT_A_TIME:
-        model = state(problem, most_charge, most_discharge)
+        model = build_model(problem, most_charge, most_discharge)
         throughput = pyo.quicksum(model.charge[t] + model.discharge[t] for t in model.steps)
         model.aim = pyo.Objective(expr=model.cost)
         model.aims_met = pyo.ConstraintList()

@@ -4,7 +4,7 @@ import pytest
 import scikit_posthocs
 from scipy import stats
 
-from wattworth.prosumers.scoring.ranking import Ranking, rank
+from wattworth.prosumers.scoring.comparison import Ranking, rank
 
 
 def losses(seed, decimals):

@@ -1,4 +1,4 @@
-"""Features of the quantile forecast: a home's recent habits, as they stood at the start of each day.
+"""Features of the quantile forecast: a home's recent loads, as they stood at the start of each day.
 
 Days are laid out as rows, each from the origin's clock time, so that the last hours before an origin inform
 the first hours after it.
@@ -23,7 +23,7 @@ _FADING = (
 
 
 @dataclass(frozen=True)
-class Habits:
+class DailyFeatures:
     """Some days with a row per step, oldest first. The load is NaN where there is nothing to learn."""
 
     features: pd.DataFrame
@@ -31,7 +31,7 @@ class Habits:
     age_days: Floats
 
 
-def habits(view: View, days: int) -> Habits:
+def daily_features(view: View, days: int) -> DailyFeatures:
     """Describe the horizon and so many days before it, each from what was known when it began."""
     ages = np.arange(days + _MEMORY_DAYS, -1, -1)
     clock = view.clock[view.horizon].to_numpy() - ages[:, None].astype("timedelta64[D]")
@@ -64,7 +64,7 @@ def habits(view: View, days: int) -> Habits:
     values = np.nan_to_num(np.column_stack([flat(column) for column in columns.values()]))
     age = ages[_MEMORY_DAYS:, None].astype(float)
     targets = np.where(has_a_past, load[_MEMORY_DAYS:], np.nan)
-    return Habits(pd.DataFrame(values, columns=list(columns)), flat(targets), flat(age))
+    return DailyFeatures(pd.DataFrame(values, columns=list(columns)), flat(targets), flat(age))
 
 
 def signed_root(values: Floats) -> Floats:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.model_selection import TimeSeriesSplit
 
-from wattworth.prosumers.forecasting.search import choose, folds, search
+from wattworth.prosumers.forecasting.regressors import choose, folds, search
 from wattworth.prosumers.pipelines import Recipe
 
 
