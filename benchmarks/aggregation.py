@@ -19,11 +19,11 @@ from real_data import real_data
 from wattworth import reduce_to_days
 from wattworth.aggregation.capacity_model import solve_lp
 from wattworth.aggregation.cutting_planes import solve_periods
-from wattworth.aggregation.inputs import columns_of
-from wattworth.aggregation.methods import represent
 from wattworth.aggregation.periods import Original, Periods
+from wattworth.aggregation.reduction import represent
 from wattworth.aggregation.settings import PUBLISHED
 from wattworth.aggregation.technologies import DEMAND, PUBLISHED_SYSTEM, SCENARIOS, GridBattery, PowerSystem
+from wattworth.aggregation.years import columns_of
 
 COUNTRIES = ("de", "fr", "es")
 YEARS = range(2015, 2020)
@@ -97,9 +97,11 @@ def accuracy():
     for year, _, series in cases():
         reduced = [(by_default(series, days), by_tsam(series, days)) for days in DAYS]
         for costs, system in systems.items():
-            truth = solve_periods(system, Original.of(series).whole())
+            reference = solve_periods(system, Original.of(series).whole())
             for pair in reduced:
-                rows.append((costs, year, *(solve_periods(system, each).error_mw(truth) for each in pair)))
+                rows.append(
+                    (costs, year, *(solve_periods(system, each).error_mw(reference) for each in pair))
+                )
     errors = pd.DataFrame(rows, columns=["costs", "year", "ours", "tsam"])
     for costs, every in errors.groupby("costs", sort=False):
         untuned = every[every["year"].isin(UNTUNED_YEARS)]
@@ -121,11 +123,11 @@ def thesis():
     errors = defaultdict(list)
     for _, scenario, series in cases(["de"], scenarios=["pv", "wind"]):
         original = Original.of(series)
-        truth = solve_periods(SYSTEM, original.whole())
+        reference = solve_periods(SYSTEM, original.whole())
         for method, days, profiling in product(PUBLISHED["methods"], DAYS, ("none", "published")):
             plan = solve_periods(SYSTEM, represent(original, days, method, profiling, [DEMAND]))
             for name in (scenario, "flexible", "inert"):
-                error_mw = getattr(plan, f"{name}_mw") - getattr(truth, f"{name}_mw")
+                error_mw = getattr(plan, f"{name}_mw") - getattr(reference, f"{name}_mw")
                 errors[scenario, name, profiling].append(abs(error_mw) / 1000)
     for (scenario, name), (before, after) in THESIS_MAE_GW.items():
         ours = " → ".join(f"{np.mean(errors[scenario, name, each]):.1f}" for each in ("none", "published"))
@@ -136,11 +138,11 @@ def battery():
     errors, roughness, built = defaultdict(list), defaultdict(list), []
     for _, _, series in cases(years=UNTUNED_YEARS, scenarios=["pv+wind"]):
         original = Original.of(series)
-        truth = solve_lp(SYSTEM, original.whole(), GridBattery())
-        built.append(truth.battery_mw / 1000)
+        reference = solve_lp(SYSTEM, original.whole(), GridBattery())
+        built.append(reference.battery_mw / 1000)
         for days, reducer in product(DAYS, (by_default, by_tsam)):
             periods = reducer(series, days)
-            errors[reducer].append(solve_lp(SYSTEM, periods, GridBattery()).error_mw(truth))
+            errors[reducer].append(solve_lp(SYSTEM, periods, GridBattery()).error_mw(reference))
             roughness[reducer].append(ramps(periods.values, periods.weights) / ramps(original.values))
     measure = f"Capacity error with a battery, of which {min(built):.0f} to {max(built):.0f} GW are right"
     yield measure, "≤ 1", against_tsam(errors[by_default], errors[by_tsam])

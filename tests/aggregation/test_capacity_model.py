@@ -6,10 +6,9 @@ from hypothesis import strategies as st
 
 from wattworth.aggregation.capacity_model import cost_of_lp, solve_lp, state_model
 from wattworth.aggregation.cutting_planes import solve_periods
-from wattworth.aggregation.judging import judge
 from wattworth.aggregation.periods import Original, Periods
-from wattworth.aggregation.plans import Plan
-from wattworth.aggregation.technologies import PUBLISHED_SYSTEM, GridBattery, PowerSystem, Pv
+from wattworth.aggregation.planning import evaluate_plan
+from wattworth.aggregation.technologies import PUBLISHED_SYSTEM, CapacityPlan, GridBattery, PowerSystem, Pv
 
 COLUMNS = ("demand_mw", "pv", "wind")
 PUBLISHED = PowerSystem(**PUBLISHED_SYSTEM)
@@ -95,16 +94,16 @@ def test_linked_days_that_each_stand_for_themselves_equal_the_unbroken_series(ye
 
 
 def test_a_plan_that_is_too_small_by_hand():
-    verdict = judge(Plan(0, 0, 15, 20, cost_eur=0), SIMPLE, periods_of([[10, 20, 30, 40]]))
-    assert (verdict.shortfall_mw, verdict.unserved_mwh) == (5, 5 * 2190)
-    assert verdict.cost_eur == pytest.approx(20 * 600_000 + 2190 * (70 * 10 + 30 * 100))
+    evaluation = evaluate_plan(CapacityPlan(0, 0, 15, 20, cost_eur=0), SIMPLE, periods_of([[10, 20, 30, 40]]))
+    assert (evaluation.shortfall_mw, evaluation.unserved_mwh) == (5, 5 * 2190)
+    assert evaluation.cost_eur == pytest.approx(20 * 600_000 + 2190 * (70 * 10 + 30 * 100))
 
 
 def test_a_battery_serves_only_the_energy_that_it_holds():
-    plan = Plan(0, 0, 0, 20, cost_eur=0, battery_mw=10)
-    verdict = judge(plan, SIMPLE, periods_of([[30, 0, 0, 30]]), IDEAL_BATTERY)
-    assert verdict.unserved_mwh == pytest.approx(10 * 2190)
-    assert verdict.shortfall_mw == pytest.approx(5)
+    plan = CapacityPlan(0, 0, 0, 20, cost_eur=0, battery_mw=10)
+    evaluation = evaluate_plan(plan, SIMPLE, periods_of([[30, 0, 0, 30]]), IDEAL_BATTERY)
+    assert evaluation.unserved_mwh == pytest.approx(10 * 2190)
+    assert evaluation.shortfall_mw == pytest.approx(5)
 
 
 @settings(max_examples=8)
@@ -115,12 +114,12 @@ def test_the_shortfall_is_the_least_that_the_lp_accepts(seed, battery):
     pv, wind, flexible, inert, stored = random.uniform(1, 15, 5)
 
     def plan(added):
-        return Plan(pv, wind, flexible + added, inert, 0, stored if battery else 0)
+        return CapacityPlan(pv, wind, flexible + added, inert, 0, stored if battery else 0)
 
-    verdict = judge(plan(0), PUBLISHED, series, battery)
-    assert verdict.cost_eur == pytest.approx(
-        cost_of_lp(plan(verdict.shortfall_mw), PUBLISHED, series, battery)
+    evaluation = evaluate_plan(plan(0), PUBLISHED, series, battery)
+    assert evaluation.cost_eur == pytest.approx(
+        cost_of_lp(plan(evaluation.shortfall_mw), PUBLISHED, series, battery)
     )
-    assert verdict.cost_eur >= solve_lp(PUBLISHED, series, battery).cost_eur
+    assert evaluation.cost_eur >= solve_lp(PUBLISHED, series, battery).cost_eur
     with pytest.raises(RuntimeError, match="Infeasible"):
-        cost_of_lp(plan(verdict.shortfall_mw - 0.01), PUBLISHED, series, battery)
+        cost_of_lp(plan(evaluation.shortfall_mw - 0.01), PUBLISHED, series, battery)

@@ -5,8 +5,8 @@ from sklearn.cluster import AgglomerativeClustering
 from sklearn.metrics import adjusted_rand_score
 
 from wattworth.aggregation.clustering import Clustering, downsample, scaled_to_mean, ward
-from wattworth.aggregation.methods import represent
 from wattworth.aggregation.periods import Original
+from wattworth.aggregation.reduction import represent
 from wattworth.aggregation.settings import CLUSTERINGS, known_method
 
 

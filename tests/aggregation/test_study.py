@@ -28,7 +28,7 @@ def outcome(system_data):
     return conduct(system_data, methods=["ward", "downsample"], profiling=["published", "residual"])
 
 
-def test_results_hold_the_yardstick_and_the_variants_asked_for(outcome):
+def test_results_hold_the_reference_and_the_reductions_asked_for(outcome):
     results = outcome.results
     capacities = results[["pv_mw", "wind_mw", "flexible_mw", "inert_mw"]]
     assert list(results["method"]) == ["full", "ward", "ward", "downsample", "downsample"]
@@ -78,7 +78,7 @@ def test_both_solvers_give_the_same_results(system_data):
     pd.testing.assert_frame_equal(fast.iloc[:, :10], pyomo.iloc[:, :10], atol=0.5, rtol=0)
 
 
-def test_the_yardstick_runs_alone(system_data):
+def test_the_reference_runs_alone(system_data):
     outcome = conduct(system_data, methods=["full"])
     assert list(outcome.results["method"]) == ["full"]
     assert f"{outcome.metrics['full_cost_eur'] / 1e6:,.0f} M€" in outcome.report.answer

@@ -9,21 +9,30 @@ from dataclasses import replace
 from math import sqrt
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 
 from wattworth.aggregation.cutting_planes import solve_periods
+from wattworth.aggregation.highs import DEVEX_PRICING, LinearProgram, new_solver, solve
 from wattworth.aggregation.periods import Periods
-from wattworth.aggregation.plans import Plan, hours_of_year
-from wattworth.aggregation.solver import Solver
-from wattworth.aggregation.technologies import DEMAND, TECHNOLOGIES, GridBattery, PowerSystem
+from wattworth.aggregation.technologies import (
+    DEMAND,
+    TECHNOLOGIES,
+    CapacityPlan,
+    GridBattery,
+    PowerSystem,
+    hours_of_year,
+)
 
 _PLANTS = ("flexible", "inert")
 _RENEWABLES = ("pv", "wind")
+_SLACK_MW = 1e-6  # A plan that just meets the peak must not miss it by rounding.
 
 
-def solve_lp(system: PowerSystem, periods: Periods, battery: GridBattery | None = None) -> Plan:
+def solve_lp(system: PowerSystem, periods: Periods, battery: GridBattery | None = None) -> CapacityPlan:
     """Return the cheapest plan. A renewable without a column is not built."""
-    solver = Solver(state_model(system, periods, battery))
+    solver = _Solver(state_model(system, periods, battery))
     if battery:
         # A capacity enters every step's rows, which slows the simplex method. A near guess saves most steps.
         guess = replace(solve_periods(system, periods), battery_mw=0.1 * periods.column(DEMAND).max())
@@ -32,10 +41,10 @@ def solve_lp(system: PowerSystem, periods: Periods, battery: GridBattery | None 
 
 
 def cost_of_lp(
-    plan: Plan, system: PowerSystem, periods: Periods, battery: GridBattery | None = None
+    plan: CapacityPlan, system: PowerSystem, periods: Periods, battery: GridBattery | None = None
 ) -> float:
     """Return the least yearly cost, in €, of a plan that is able to meet the demand."""
-    return Solver(state_model(system, periods, battery)).solve(fixed=plan).cost_eur
+    return _Solver(state_model(system, periods, battery)).solve(fixed=plan).cost_eur
 
 
 def state_model(system: PowerSystem, periods: Periods, battery: GridBattery | None = None) -> Any:
@@ -136,3 +145,33 @@ def _add_linked_level(model: Any, energy: Any, periods: Periods) -> None:
     model.never_over = pyo.Constraint(
         originals, rule=lambda m, i: m.opening[i] + m.highest[order[i]] <= energy
     )
+
+
+class _Solver:
+    """Hands a model to HiGHS as one matrix, quicker than row by row. Each solve starts from the last."""
+
+    def __init__(self, model: Any) -> None:
+        form = LinearStandardFormCompiler().write(model, mixed_form=True)
+        capacities = {
+            f"{variable.index()}_mw": column
+            for column, variable in enumerate(form.columns)
+            if variable.parent_component() is model.capacity
+        }
+        self._names, self._columns = list(capacities), np.array(list(capacities.values()), dtype=np.int32)
+        right = np.asarray(form.rhs, dtype=float)
+        sense = np.array([row.bound_type for row in form.rows])  # -1 is ≥, 0 is =, and 1 is ≤.
+        lower = np.array([-np.inf if variable.lb is None else variable.lb for variable in form.columns])
+        upper = np.array([np.inf if variable.ub is None else variable.ub for variable in form.columns])
+        limits = np.where(sense <= 0, right, -np.inf), np.where(sense >= 0, right, np.inf)
+        program = LinearProgram(form.c.toarray()[0], lower, upper, form.A, *limits)
+        self._highs = new_solver(program, simplex_dual_edge_weight_strategy=DEVEX_PRICING)
+
+    def solve(self, fixed: CapacityPlan | None = None) -> CapacityPlan:
+        """Return the cheapest plan, or the `fixed` one with its least cost."""
+        low, high = np.zeros(len(self._names)), np.full(len(self._names), np.inf)
+        if fixed:
+            low = high = np.array([getattr(fixed, name) for name in self._names]) + _SLACK_MW
+        self._highs.changeColsBounds(len(self._names), self._columns, low, high)
+        found = np.maximum(0, solve(self._highs)[self._columns]).tolist()
+        built = {f"{name}_mw": 0.0 for name in TECHNOLOGIES} | dict(zip(self._names, found, strict=True))
+        return CapacityPlan(**built, cost_eur=self._highs.getInfo().objective_function_value)

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wattworth.aggregation.periods import Indices, Original, Periods
-from wattworth.aggregation.plans import Array
+from wattworth.aggregation.periods import Array, Indices, Original, Periods
 
 Grouping = Callable[[Array, int, int], Indices]
 """Takes a table with a row per period, a number of clusters and a seed; returns each row's cluster."""
@@ -101,8 +100,8 @@ def extreme_periods(original: Original) -> list[int]:
 def rescale(periods: Periods, original: Original) -> Periods:
     """Restore each column's mean, within its original bounds."""
     rows, weights = periods.rows.copy(), periods.row_weights
-    for values, truth in zip(rows.T, original.rows.T, strict=True):
-        values[:] = scaled_to_mean(values, weights, truth.mean(), truth.min(), truth.max())
+    for values, source in zip(rows.T, original.rows.T, strict=True):
+        values[:] = scaled_to_mean(values, weights, source.mean(), source.min(), source.max())
     return periods.with_rows(rows)
 
 

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from wattworth.aggregation.inputs import columns_of
 from wattworth.aggregation.settings import FULL, AggregationSettings, Profiling
 from wattworth.aggregation.statistics import DRIVERS, describe
 from wattworth.aggregation.technologies import DEMAND, SCENARIOS, TECHNOLOGIES, Scenario
+from wattworth.aggregation.years import columns_of
 from wattworth.study import CellResult
 
 _GAPS = ["capacity_error_mw", "extra_cost_eur", "unserved_mwh", "shortfall_mw"]
 
 
-class Key(NamedTuple):
+class PlanKey(NamedTuple):
     """What a cell is about."""
 
     year: str
@@ -27,18 +27,18 @@ class Key(NamedTuple):
 
     @property
     def name(self) -> str:
-        variant = "" if self.method == FULL else f" {self.days} days"
+        reduction = "" if self.method == FULL else f" {self.days} days"
         profiling = "" if self.profiling == "none" else f" {self.profiling}"
-        return f"{self.year} {self.scenario} {self.method}{variant}{profiling}"
+        return f"{self.year} {self.scenario} {self.method}{reduction}{profiling}"
 
 
 @dataclass(frozen=True)
-class Findings:
+class AggregationResults:
     """The series of each year, and the cells that succeeded."""
 
     settings: AggregationSettings
     years: Mapping[str, pd.DataFrame]
-    cells: Mapping[Key, CellResult]
+    cells: Mapping[PlanKey, CellResult]
 
     @property
     def technologies(self) -> list[str]:
@@ -51,15 +51,15 @@ class Findings:
 
     @cached_property
     def plans(self) -> pd.DataFrame:
-        """A row per cell, with each capacity's error and the extra cost as a share of the yardstick's."""
+        """A row per cell, with each capacity's error and its extra cost as a share."""
         capacities = [f"{name}_mw" for name in self.technologies]
         rows = pd.DataFrame(
             key._asdict() | dict.fromkeys(_GAPS, 0.0) | dict(cell.metrics) for key, cell in self.cells.items()
         )
-        truth = rows[["year", "scenario"]].merge(rows[rows["method"] == FULL], how="left")
-        errors = {f"{name}_error_mw": rows[f"{name}_mw"] - truth[f"{name}_mw"] for name in self.technologies}
-        table = rows[[*Key._fields, *capacities, *_GAPS, "cost_eur"]]
-        return table.assign(extra_cost_share=rows["extra_cost_eur"] / truth["cost_eur"], **errors)
+        full = rows[["year", "scenario"]].merge(rows[rows["method"] == FULL], how="left")
+        errors = {f"{name}_error_mw": rows[f"{name}_mw"] - full[f"{name}_mw"] for name in self.technologies}
+        table = rows[[*PlanKey._fields, *capacities, *_GAPS, "cost_eur"]]
+        return table.assign(extra_cost_share=rows["extra_cost_eur"] / full["cost_eur"], **errors)
 
     @cached_property
     def full(self) -> pd.DataFrame:
@@ -80,7 +80,7 @@ class Findings:
         return list(self.reduced["profiling"].unique())
 
     def results(self) -> pd.DataFrame:
-        """Return each yardstick, followed by its variants."""
+        """Return each reference, followed by its reductions."""
         rows = pd.concat([self.full, self.asked])
         groups = rows.groupby(["year", "scenario"], sort=False).ngroup()
         return rows.iloc[groups.argsort(kind="stable")].reset_index(drop=True)
@@ -91,7 +91,9 @@ class Findings:
         for name in self.technologies:
             offering = [scenario for scenario in SCENARIOS if name in self.technologies_in(scenario)]
             plans = self.reduced[self.reduced["scenario"].isin(offering)]
-            parts.append(plans[list(Key._fields)].assign(technology=name, error=plans[f"{name}_error_mw"]))
+            parts.append(
+                plans[list(PlanKey._fields)].assign(technology=name, error=plans[f"{name}_error_mw"])
+            )
         errors = pd.concat(parts).sort_index(kind="stable")
         groups = errors.assign(size=errors["error"].abs()).groupby(by, sort=False)
         figures = {
@@ -108,24 +110,24 @@ class Findings:
             for key, cell in self.cells.items()
             if key.method != FULL and key.profiling in self.settings.profiling
         ]
-        columns = [*Key._fields, "day", "step", "weight", *next(iter(self.years.values()))]
+        columns = [*PlanKey._fields, "day", "step", "weight", *next(iter(self.years.values()))]
         return (pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()).reindex(columns=columns)
 
     def summary(self) -> pd.DataFrame:
-        """Return the mean capacity error of each method and profiling by days, or else the yardsticks."""
+        """Return the mean capacity error by method, profiling and days, or else the references."""
         if self.reduced.empty:
             names = {f"{name}_mw": f"{name} (MW)" for name in self.technologies}
             table = self.full[["year", "scenario", *names]].round().rename(columns=names)
             return table.assign(**{"cost (M€ a year)": self.full["cost_eur"] / 1e6})
-        variants = self.reduced.groupby(["method", "profiling"], sort=False)
+        reductions = self.reduced.groupby(["method", "profiling"], sort=False)
         errors = self.reduced.groupby(["method", "profiling", "days"])["capacity_error_mw"].mean().unstack()
         few = errors.columns[:: -(-len(errors.columns) // 4)]
         table = errors[few].rename(columns="error, {} days (MW)".format).rename_axis(columns=None)
-        table["extra cost (%)"] = 100 * variants["extra_cost_share"].mean()
-        return table.reindex(variants.size().index).reset_index()
+        table["extra cost (%)"] = 100 * reductions["extra_cost_share"].mean()
+        return table.reindex(reductions.size().index).reset_index()
 
     def metrics(self) -> dict[str, float]:
-        """Return the means over all variants asked for, the error by profiling, and the yardsticks' cost."""
+        """Return the means over all plans asked for, the error by profiling, and the references' cost."""
         means = self.asked[_GAPS].mean().dropna()
         errors = self.reduced.groupby("profiling", sort=False)["capacity_error_mw"].mean()
         return {
@@ -136,15 +138,15 @@ class Findings:
 
     @cached_property
     def distortions(self) -> pd.DataFrame:
-        """A row per variant and driving statistic: its `true` value, and its `value` in the days."""
-        rows, truths = [], {}
+        """A row per reduction and driving statistic: its `true` value, and its `value` in the days."""
+        rows, originals = [], {}
         for key, cell in self.cells.items():
             series, names = self.years[key.year][columns_of(key.scenario)], DRIVERS[key.scenario]
             peak_mw = float(series[DEMAND].max())
             if key.method == FULL:
-                truths[key[:2]] = describe(series, names, peak_demand_mw=peak_mw)
+                originals[key[:2]] = describe(series, names, peak_demand_mw=peak_mw)
                 continue
             days = cell.tables["days"]
             for name, value in describe(days, names, peak_demand_mw=peak_mw, weights=days["weight"]).items():
-                rows.append((*key, name, truths[key[:2]][name], value))
-        return pd.DataFrame(rows, columns=[*Key._fields, "statistic", "true", "value"])
+                rows.append((*key, name, originals[key[:2]][name], value))
+        return pd.DataFrame(rows, columns=[*PlanKey._fields, "statistic", "true", "value"])

@@ -14,7 +14,7 @@ Profiling = Literal["none", "published", "residual"]
 SolverName = Literal["fast", "pyomo"]
 
 FULL = "full"
-"""The method that keeps every step: the yardstick."""
+"""The method that keeps every step: the reference."""
 
 DOWNSAMPLE = "downsample"
 CLUSTERINGS = tuple(

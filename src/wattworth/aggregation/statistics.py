@@ -15,12 +15,10 @@ from math import nan, sqrt
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from wattworth.aggregation.periods import Array, Indices
 from wattworth.errors import InputError, suggest
-
-Floats = NDArray[np.float64]
-Ranks = NDArray[np.intp]
 
 DRIVERS: Mapping[str, tuple[str, ...]] = {
     "pv": (
@@ -66,7 +64,7 @@ _ROUNDING = 1e-10
 class _Weighted:
     """A series as a distribution: its distinct `levels`, in order, and their `mass`, which sums to 1."""
 
-    def __init__(self, values: Floats, weights: Floats) -> None:
+    def __init__(self, values: Array, weights: Array) -> None:
         self.values, self.weights = values, weights
         self.levels, self.ranks = np.unique(values, return_inverse=True)
         mass = np.bincount(self.ranks, weights)
@@ -90,7 +88,7 @@ class _Weighted:
     def median(self) -> float:
         return self.quantile(0.5)
 
-    def mass_between(self, low: float, high: float) -> Floats:
+    def mass_between(self, low: float, high: float) -> Array:
         """Return how the mass between two quantiles is shared among the levels."""
         inside = np.minimum(self.cumulative, high) - np.maximum(self.cumulative - self.mass, low)
         return np.asarray(np.maximum(inside, 0) / (high - low))
@@ -98,14 +96,14 @@ class _Weighted:
     def deviation_from(self, centre: float) -> float:
         return float(self.mass @ np.abs(self.levels - centre))
 
-    def mean_under(self, forth: Callable[[Floats], Floats], back: Callable[[float], float]) -> float:
+    def mean_under(self, forth: Callable[[Array], Array], back: Callable[[float], float]) -> float:
         """Return the mean of transformed values, transformed back. It tends to 0 as any value does."""
         if self.levels[0] <= 0:
             return 0.0 if self.levels[0] == 0 else nan
         return float(back(float(self.mass @ forth(self.levels))))
 
     @cached_property
-    def centred_ranks(self) -> Floats:
+    def centred_ranks(self) -> Array:
         """Return each step's mid-rank, between -1/2 and 1/2."""
         return np.asarray(self.cumulative - self.mass / 2 - 0.5)[self.ranks]
 
@@ -138,7 +136,7 @@ def _kendall(a: _Weighted, b: _Weighted) -> float:
     return _over(2 * concordance, sqrt(a.untied * b.untied))
 
 
-def _concordance(order: Ranks, first: Ranks, second: Ranks, weights: Floats) -> float:
+def _concordance(order: Indices, first: Indices, second: Indices, weights: Array) -> float:
     """Sum concordant less discordant pairs in n log n steps, with a Fenwick tree over the second ranks."""
     tree, level = np.zeros(len(order) + 1), np.zeros(len(order))
     total, passed, entered = 0.0, 0.0, 0
@@ -162,7 +160,7 @@ def _concordance(order: Ranks, first: Ranks, second: Ranks, weights: Floats) -> 
 
 
 @cache
-def _compiled_concordance() -> Callable[[Ranks, Ranks, Ranks, Floats], float]:
+def _compiled_concordance() -> Callable[[Indices, Indices, Indices, Array], float]:
     from wattworth.storage.compiled import compiled
 
     return compiled(_concordance)

@@ -1,9 +1,13 @@
-"""What a planner can build, and at what cost."""
+"""What a planner can build, at what cost, and a plan of what is built."""
 
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field
 
+from wattworth.aggregation.periods import Array
 from wattworth.settings import Settings
 from wattworth.storage.economics import annuity_factor
 
@@ -16,38 +20,18 @@ SCENARIOS: tuple[Scenario, ...] = ("pv", "wind", "pv+wind")
 TECHNOLOGIES = ("pv", "wind", "flexible", "inert")
 DEMAND = "demand_mw"
 
+_investment: Any = partial(Field, gt=0, description="Investment, in € per MW.")
+_fixed: Any = partial(Field, ge=0, description="Fixed cost, in € per MW and year.")
+_life: Any = partial(Field, ge=1, le=200, description="Life, in years.")
+_variable: Any = partial(Field, ge=0, description="Variable cost without fuel, in € per MWh of electricity.")
+_fuel: Any = partial(Field, ge=0, description="Price of fuel and its emissions, in € per MWh of fuel.")
+_efficiency: Any = partial(Field, gt=0, le=1, description="Electricity per unit of fuel, 0 to 1.")
+_must_run: Any = partial(Field, ge=0, le=1, description="Least output in every hour, as a share of capacity.")
+
 
 def renewables(scenario: Scenario) -> tuple[str, ...]:
     """Name the renewables of a scenario."""
     return tuple(scenario.split("+"))
-
-
-def _investment(default: float) -> Any:
-    return Field(default, gt=0, description="Investment, in € per MW.")
-
-
-def _fixed(default: float) -> Any:
-    return Field(default, ge=0, description="Fixed cost, in € per MW and year.")
-
-
-def _life(default: float) -> Any:
-    return Field(default, ge=1, le=200, description="Life, in years.")
-
-
-def _variable(default: float) -> Any:
-    return Field(default, ge=0, description="Variable cost without fuel, in € per MWh of electricity.")
-
-
-def _fuel(default: float) -> Any:
-    return Field(default, ge=0, description="Price of fuel and its emissions, in € per MWh of fuel.")
-
-
-def _efficiency(default: float) -> Any:
-    return Field(default, gt=0, le=1, description="Electricity per unit of fuel, 0 to 1.")
-
-
-def _must_run(default: float) -> Any:
-    return Field(default, ge=0, le=1, description="Least output in every hour, as a share of capacity.")
 
 
 class Technology(Settings):
@@ -140,6 +124,34 @@ class PowerSystem(Settings):
     def power_system(self) -> "PowerSystem":
         """Return these costs alone, without the settings that a subclass adds."""
         return PowerSystem(**{name: getattr(self, name) for name in PowerSystem.model_fields})
+
+
+@dataclass(frozen=True)
+class CapacityPlan:
+    """Capacities, and the yearly cost that the model which chose them expects."""
+
+    pv_mw: float
+    wind_mw: float
+    flexible_mw: float
+    inert_mw: float
+    cost_eur: float
+    battery_mw: float = 0.0
+
+    @property
+    def capacities_mw(self) -> Array:
+        """The capacities in the order of `TECHNOLOGIES`, without the battery."""
+        return np.array([self.pv_mw, self.wind_mw, self.flexible_mw, self.inert_mw])
+
+    def error_mw(self, reference: "CapacityPlan") -> float:
+        """Return the sum of the absolute errors of all capacities."""
+        plants = np.abs(self.capacities_mw - reference.capacities_mw).sum()
+        return float(plants + abs(self.battery_mw - reference.battery_mw))
+
+
+def hours_of_year(weights: Array | None, steps: int) -> Array:
+    """Scale the weights of steps, equal if there are none, to the 8,760 hours of a year."""
+    shares = np.ones(steps) if weights is None else np.asarray(weights, dtype=float)
+    return shares * (HOURS_PER_YEAR / float(shares.sum()))
 
 
 PUBLISHED_SYSTEM: dict[str, Any] = {

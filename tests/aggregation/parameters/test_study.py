@@ -6,7 +6,7 @@ import pytest
 from sklearn.linear_model import LinearRegression
 
 from wattworth.aggregation.cutting_planes import solve_fast
-from wattworth.aggregation.parameters.selectors import Problem, select
+from wattworth.aggregation.parameters.selectors import SelectionProblem, select
 from wattworth.aggregation.parameters.settings import SELECTORS, ParametersSettings
 from wattworth.aggregation.parameters.study import STUDY
 from wattworth.aggregation.technologies import PowerSystem
@@ -81,7 +81,7 @@ def problem():
     random = np.random.default_rng(0)
     statistics = pd.DataFrame(random.random((200, 8)), columns=list("abcdefgh"))
     capacity_mw = statistics.eval("5000 * c - 3000 * f") + random.normal(0, 100, 200)
-    return Problem(statistics, capacity_mw, np.arange(200) % 3, (1, 2), None, 0)
+    return SelectionProblem(statistics, capacity_mw, np.arange(200) % 3, (1, 2), None, 0)
 
 
 @pytest.mark.parametrize("selector", SELECTORS)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from wattworth.aggregation.cutting_planes import solve_periods
-from wattworth.aggregation.methods import represent
 from wattworth.aggregation.periods import Original
 from wattworth.aggregation.profiling.published import copy_extremes, shift_to_correlation
+from wattworth.aggregation.reduction import represent
 from wattworth.aggregation.statistics import describe
 from wattworth.aggregation.technologies import PUBLISHED_SYSTEM, PowerSystem
 
@@ -12,14 +12,14 @@ from wattworth.aggregation.technologies import PUBLISHED_SYSTEM, PowerSystem
 def test_the_shift_is_the_best_of_all_under_unequal_weights():
     random = np.random.default_rng(0)
     rows, shares = random.random((20, 2)), random.dirichlet(np.ones(20))
-    truth = random.random((100, 1)) * [1, -1] + random.random((100, 2))
+    reference = random.random((100, 1)) * [1, -1] + random.random((100, 2))
 
     def error(supply):
         spread = np.cov(rows[:, 0], supply, aweights=shares)
-        return abs(spread[0, 1] / np.sqrt(spread[0, 0] * spread[1, 1]) - np.corrcoef(truth.T)[0, 1])
+        return abs(spread[0, 1] / np.sqrt(spread[0, 0] * spread[1, 1]) - np.corrcoef(reference.T)[0, 1])
 
     best = min((np.roll(rows[:, 1], steps) for steps in range(20)), key=error)
-    shifted = shift_to_correlation(rows, shares, truth, np.array([True, False]))
+    shifted = shift_to_correlation(rows, shares, reference, np.array([True, False]))
     assert shifted.T.tolist() == [rows[:, 0].tolist(), best.tolist()] != rows.T.tolist()
 
 
@@ -43,8 +43,8 @@ def test_it_more_than_halves_the_error_in_germany(germany):
     system, errors = PowerSystem(**PUBLISHED_SYSTEM), {"none": 0, "published": 0}
     for _, series in germany[["demand_mw", "wind"]].groupby(germany.index.year):
         original = Original.of(series)
-        truth = solve_periods(system, original.whole())
+        reference = solve_periods(system, original.whole())
         for profiling in errors:
             days = represent(original, 12, "ward", profiling, ["demand_mw"])
-            errors[profiling] += solve_periods(system, days).error_mw(truth)
+            errors[profiling] += solve_periods(system, days).error_mw(reference)
     assert errors["published"] < errors["none"] / 2

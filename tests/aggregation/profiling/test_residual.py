@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import wasserstein_distance
 
 from wattworth.aggregation.cutting_planes import solve_periods
-from wattworth.aggregation.methods import represent
 from wattworth.aggregation.periods import Original
+from wattworth.aggregation.reduction import represent
 from wattworth.aggregation.technologies import PUBLISHED_SYSTEM, PowerSystem
 
 

@@ -15,8 +15,7 @@ import pandas as pd
 
 from wattworth.aggregation.clustering import Clustering, Grouping, downsample, kmeans, ward
 from wattworth.aggregation.cutting_planes import solve_fast
-from wattworth.aggregation.periods import Indices, Original, Periods
-from wattworth.aggregation.plans import Array
+from wattworth.aggregation.periods import Array, Indices, Original, Periods
 from wattworth.aggregation.statistics import describe, names_for
 from wattworth.aggregation.technologies import DEMAND, PowerSystem, Scenario, renewables
 from wattworth.settings import Settings

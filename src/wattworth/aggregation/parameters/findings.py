@@ -21,28 +21,28 @@ _PLANTS = {"pv": "PV", "wind": "wind power", "flexible": "the flexible plant", "
 
 @dataclass(frozen=True)
 class Target:
-    """A capacity to explain. `verdict` says why it is not regressed, and is empty if it is."""
+    """A capacity to explain. `skip_reason` says why it is not regressed, and is empty if it is."""
 
     scenario: Scenario
     technology: str
-    verdict: str
+    skip_reason: str
 
     @classmethod
     def of(cls, scenario: Scenario, technology: str, capacity_mw: "pd.Series[float]") -> Self:
         built = capacity_mw > _NOTHING_MW
         if not built.any():
-            verdict = "never built"
+            skip_reason = "never built"
         elif built.mean() < _RARE:
-            verdict = f"built in only {built.sum():,} of {len(built):,} bundles"
+            skip_reason = f"built in only {built.sum():,} of {len(built):,} bundles"
         elif capacity_mw.std() < 1e-6 * capacity_mw.max():
-            verdict = f"always built at {capacity_mw.mean():,.0f} MW"
+            skip_reason = f"always built at {capacity_mw.mean():,.0f} MW"
         else:
-            verdict = ""
-        return cls(scenario, technology, verdict)
+            skip_reason = ""
+        return cls(scenario, technology, skip_reason)
 
     @property
     def varies(self) -> bool:
-        return not self.verdict
+        return not self.skip_reason
 
     @property
     def plant(self) -> str:
@@ -50,7 +50,7 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Findings:
+class SelectionResults:
     """The database, and the trials that succeeded, by target and selector."""
 
     database: pd.DataFrame
@@ -77,7 +77,7 @@ class Findings:
         for target in self.targets:
             place = {"scenario": target.scenario, "technology": target.technology}
             if not target.varies:
-                rows.append(place | {"selector": "none", "size": 0, "parameters": target.verdict})
+                rows.append(place | {"selector": "none", "size": 0, "parameters": target.skip_reason})
             for selector in self.selectors:
                 if trial := self.trials.get((target, selector)):
                     labels = {**place, "selector": selector, "selectivity": trial.metrics.get("selectivity")}
@@ -123,7 +123,7 @@ class Findings:
                 for selector in self.selectors
                 if (trial := self.trials.get((target, selector)))
             }
-            note = {"note": target.verdict} if any(each.verdict for each in self.targets) else {}
+            note = {"note": target.skip_reason} if any(each.skip_reason for each in self.targets) else {}
             rows.append({"scenario": target.scenario, "technology": target.technology, **errors, **note})
         table = pd.DataFrame(rows)
         return table[sorted(table.columns, key=lambda name: name == "note")]

@@ -91,13 +91,13 @@ class Level:
         return self.subsets[self.nested[np.argsort(-self.performance[self.nested], kind="stable")]]
 
 
-def nest(parents: Subsets, rate: Rate, top: int | None, guests: Sequence[Rows] = ()) -> list[Level]:
+def nest(parents: Subsets, rate: Rate, top: int | None, extras: Sequence[Rows] = ()) -> list[Level]:
     """Rate the parents and their sub-models, and return the levels from size 1 up.
 
     The `top` models of each size have their sub-models derived. With None, every parent is followed on its
-    own, through its best sub-model. `guests` are further models, each of which joins those of its size.
+    own, through its best sub-model. `extras` are further models, each of which joins those of its size.
     """
-    subsets, rows = _distinct(parents, guests)
+    subsets, rows = _distinct(parents, extras)
     children = rows[:, None]
     found = []
     for size in range(parents.shape[1], 0, -1):
@@ -108,7 +108,7 @@ def nest(parents: Subsets, rate: Rate, top: int | None, guests: Sequence[Rows] =
         else:
             nested = np.argsort(-performance, kind="stable")[:top]
         leave_one_out = np.array([np.delete(np.arange(size), place) for place in range(size)])
-        below, rows = _distinct(subsets[nested][:, leave_one_out].reshape(len(nested) * size, -1), guests)
+        below, rows = _distinct(subsets[nested][:, leave_one_out].reshape(len(nested) * size, -1), extras)
         children = rows.reshape(len(nested), size)
         found.append((subsets, merits, nested, children))
         subsets = below
@@ -120,9 +120,9 @@ def nest(parents: Subsets, rate: Rate, top: int | None, guests: Sequence[Rows] =
     ]
 
 
-def _distinct(models: Subsets, guests: Sequence[Rows]) -> tuple[Subsets, Rows]:
-    """Return the distinct models, with any guests of their size, and where each of `models` is among them."""
-    subsets = np.sort(np.vstack([models, *(guest for guest in guests if len(guest) == models.shape[1])]))
+def _distinct(models: Subsets, extras: Sequence[Rows]) -> tuple[Subsets, Rows]:
+    """Return the distinct models, with any extras of their size, and where each of `models` is among them."""
+    subsets = np.sort(np.vstack([models, *(extra for extra in extras if len(extra) == models.shape[1])]))
     order = np.lexsort(subsets.T[::-1]) if subsets.size else np.arange(len(subsets))
     is_new = np.r_[True, np.diff(subsets[order], axis=0).any(axis=1)]
     rows = np.empty_like(order)

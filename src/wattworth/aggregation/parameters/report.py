@@ -1,29 +1,38 @@
 """The report: which statistics an aggregation has to keep, and how well they were found."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from wattworth.aggregation.parameters.database import capacity_column
-from wattworth.aggregation.parameters.figures import error_by_size, predicted_against_true
-from wattworth.aggregation.parameters.findings import ENOUGH, Findings, Target
-from wattworth.aggregation.report.words import power
+from wattworth.aggregation.parameters.findings import ENOUGH, SelectionResults, Target
+from wattworth.aggregation.parameters.settings import SELECTORS
+from wattworth.aggregation.report.labels import power
 from wattworth.aggregation.statistics import in_words
-from wattworth.report import Chart, Report, Section, Table
+from wattworth.report import COLOURS, GREY, Chart, Report, Section, Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _TITLE = "What drives the plan"
+_MARKERS = "osD^vPX*"
+_ROW_INCHES = 2.35
 
 
-def write_report(findings: Findings) -> Report:
+def write_report(findings: SelectionResults) -> Report:
     """Put the findings into words, tables and figures."""
     sections = [_database(findings)]
     if findings.explained:
-        fit = Section("Predicted against true capacity", [predicted_against_true(findings)])
+        fit = Section("Predicted against true capacity", [_predicted_against_true(findings)])
         sections = [_drivers(findings), _selectors(findings), fit, *_chains(findings), *sections]
     return Report(_TITLE, _answer(findings), sections, list(_caveats(findings)))
 
 
-def _answer(findings: Findings) -> str:
+def _answer(findings: SelectionResults) -> str:
     if not findings.explained:
         return "No capacity could be explained by the statistics of the series."
     target = findings.explained[0]
@@ -42,7 +51,7 @@ def _answer(findings: Findings) -> str:
     )
 
 
-def _caveats(findings: Findings) -> Iterator[str]:
+def _caveats(findings: SelectionResults) -> Iterator[str]:
     if findings.trials and findings.database["year"].nunique() == 1:
         yield (
             "With a single year, the test error is optimistic: the bundles that are held out are near copies "
@@ -51,7 +60,7 @@ def _caveats(findings: Findings) -> Iterator[str]:
     for target in findings.targets:
         subject = f"In the scenario {target.scenario}, {target.plant}"
         if not target.varies:
-            yield f"{subject} is {target.verdict}, so it is not regressed."
+            yield f"{subject} is {target.skip_reason}, so it is not regressed."
         elif _as_given(findings, target).max() < 1e-6:
             yield (
                 f"{subject} is never built for the years as they were; "
@@ -59,7 +68,7 @@ def _caveats(findings: Findings) -> Iterator[str]:
             )
 
 
-def _drivers(findings: Findings) -> Section:
+def _drivers(findings: SelectionResults) -> Section:
     blocks: list[str | Table] = [
         f"These are the smallest models by {findings.lead} whose test error is within {ENOUGH:.0%} of its "
         "best. An aggregation that distorts their statistics is likely to build the wrong capacity. Many "
@@ -91,7 +100,7 @@ def _drivers(findings: Findings) -> Section:
     return Section("The statistics that matter", blocks)
 
 
-def _selectors(findings: Findings) -> Section:
+def _selectors(findings: SelectionResults) -> Section:
     errors = findings.mean_by_scenario("test_mae_mw")
     selectivity = findings.mean_by_scenario("selectivity").dropna(how="all")
     blocks: list[str | Table | Chart] = [
@@ -100,7 +109,7 @@ def _selectors(findings: Findings) -> Section:
         _by_selector(
             errors, "Mean test error in MW, over technologies and model sizes, by scenario.", ",.0f"
         ),
-        error_by_size(findings),
+        _error_by_size(findings),
     ]
     if not selectivity.empty:
         caption = "Selectivity by scenario: the share of the statistics that a selector rules out."
@@ -113,7 +122,7 @@ def _by_selector(means: pd.DataFrame, caption: str, spec: str) -> Table:
     return Table(table, caption, dict.fromkeys(means.columns, spec))
 
 
-def _chains(findings: Findings) -> Iterator[Section]:
+def _chains(findings: SelectionResults) -> Iterator[Section]:
     rows = [
         {
             "Scenario": target.scenario,
@@ -131,7 +140,7 @@ def _chains(findings: Findings) -> Iterator[Section]:
         yield Section("Coherent chains", [text, Table(pd.DataFrame(rows), "With R² after each statistic.")])
 
 
-def _database(findings: Findings) -> Section:
+def _database(findings: SelectionResults) -> Section:
     database = findings.database
     kinds = database["method"].str.split("-").str[0].value_counts()
     text = (
@@ -157,7 +166,7 @@ def _database(findings: Findings) -> Section:
     return Section("The database", [text, Table(table, "Capacity in MW, over the bundles.", formats)])
 
 
-def _as_given(findings: Findings, target: Target) -> "pd.Series[float]":
+def _as_given(findings: SelectionResults, target: Target) -> "pd.Series[float]":
     unchanged = findings.database[findings.database["method"] == "full"]
     return unchanged[capacity_column(target.scenario, target.technology)]
 
@@ -165,3 +174,79 @@ def _as_given(findings: Findings, target: Target) -> "pd.Series[float]":
 def _listed(names: Sequence[str]) -> str:
     *first, last = (f"the {in_words(name)}" for name in names)
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def _error_by_size(findings: SelectionResults) -> Chart:
+    """Show how each selector's test error falls as its model grows."""
+
+    def panel(axes: "Axes", target: Target) -> None:
+        for selector in findings.selectors:
+            if trial := findings.trials.get((target, selector)):
+                models, (colour, marker) = trial.tables["models"], _look(findings, selector)
+                leads = selector == findings.lead
+                (line,) = axes.plot(
+                    models["size"], models["test_mae_mw"], color=colour, marker=marker, ms=3.5
+                )
+                line.set(label=selector, linewidth=2.2 if leads else 1.1, zorder=3 if leads else 2)
+        axes.set_ylim(bottom=0)
+        axes.locator_params(axis="x", integer=True, nbins=5, min_n_ticks=1)
+
+    caption = "Mean absolute error of the capacity on held-out bundles. Each panel has its own scale."
+    return _grid("error-by-size", caption, findings, panel, ("Statistics in the model", "Test error (MW)"))
+
+
+def _predicted_against_true(findings: SelectionResults) -> Chart:
+    """Show the largest model's predictions for held-out bundles."""
+
+    def panel(axes: "Axes", target: Target) -> None:
+        points = findings.trials[target, findings.lead].tables["predictions"] / 1000
+        alpha = float(np.clip(1000 / len(points), 0.1, 0.6))
+        axes.scatter(points["capacity_mw"], points["predicted_mw"], s=5, alpha=alpha, linewidths=0)
+        ends = points["capacity_mw"].min(), points["capacity_mw"].max()
+        axes.plot(ends, ends, color=GREY, linewidth=1)
+        axes.locator_params(nbins=5)
+
+    caption = (
+        f"Each bundle, as predicted by the {findings.results['size'].max()} statistics that {findings.lead} "
+        "chose while that bundle was held out. On the line, the prediction is right."
+    )
+    labels = ("True capacity (GW)", "Predicted capacity (GW)")
+    return _grid("predicted-against-true", caption, findings, panel, labels)
+
+
+def _look(findings: SelectionResults, selector: str) -> tuple[str, str]:
+    place = list(dict.fromkeys([*SELECTORS, *findings.selectors])).index(selector)
+    return COLOURS[place % len(COLOURS)], _MARKERS[place % len(_MARKERS)]
+
+
+def _grid(
+    name: str,
+    caption: str,
+    findings: SelectionResults,
+    panel: Callable[["Axes", Target], None],
+    labels: tuple[str, str],
+) -> Chart:
+    scenarios = dict.fromkeys(target.scenario for target in findings.explained)
+    rows = [[target for target in findings.explained if target.scenario == each] for each in scenarios]
+    return Chart(name, caption, partial(_draw, rows, panel, labels), height=0.8 + _ROW_INCHES * len(rows))
+
+
+def _draw(
+    rows: list[list[Target]],
+    panel: Callable[["Axes", Target], None],
+    labels: tuple[str, str],
+    figure: "Figure",
+) -> None:
+    grid = figure.subplots(len(rows), max(map(len, rows)), squeeze=False)
+    for targets, row in zip(rows, grid, strict=True):
+        for target, axes in zip(targets, row, strict=False):
+            panel(axes, target)
+            axes.set_title(f"Scenario {target.scenario}:\n{target.plant}")
+            axes.grid(True)
+        for axes in row[len(targets) :]:
+            axes.set_axis_off()
+    figure.supxlabel(labels[0], fontsize="medium")
+    figure.supylabel(labels[1], fontsize="medium")
+    handles, names = grid[0, 0].get_legend_handles_labels()
+    if handles:
+        figure.legend(handles, names, loc="outside upper center", ncols=min(len(names), 5))

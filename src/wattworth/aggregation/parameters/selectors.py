@@ -1,28 +1,34 @@
-"""The ways to choose a few statistics. Each sees the training bundles alone."""
+"""The ways to choose a few statistics, and the trial of each on years that it never saw."""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import ElasticNetCV, LassoCV, LassoLarsCV
-from sklearn.preprocessing import minmax_scale, scale
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import ElasticNetCV, LassoCV, LassoLarsCV, LinearRegression
+from sklearn.model_selection import GroupKFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler, minmax_scale, scale
 
-from wattworth.aggregation.parameters.cnr import CNRSelector, split_rows
+from wattworth.aggregation.parameters.cnr import CNRSelector, distinct_columns, split_rows
 from wattworth.aggregation.parameters.nesting import Rows
-from wattworth.aggregation.parameters.regression import Regressions
+from wattworth.aggregation.parameters.regression import Fits, Floats, Regressions
 from wattworth.aggregation.parameters.settings import CnrSettings
 from wattworth.errors import InputError
-from wattworth.study import is_plugin, load_plugin
+from wattworth.settings import Settings
+from wattworth.study import CellResult, FittedModel, is_plugin, load_plugin
 
 _PENALTIES = 30
+_MOST_UNDEFINED = 0.05
 
 
 @dataclass(frozen=True)
-class Problem:
+class SelectionProblem:
     """Statistics without gaps, the capacity that they are to explain, and the groups of near copies."""
 
     statistics: pd.DataFrame
@@ -46,7 +52,7 @@ class Selection:
     chain: Sequence[str] = ()
 
 
-def cnr(problem: Problem) -> Selection:
+def cnr(problem: SelectionProblem) -> Selection:
     """Take the model with the best performance index at each size."""
     options = problem.cnr.model_dump() if problem.cnr else {}
     selector = CNRSelector(max(problem.sizes), random_state=problem.seed, **options)
@@ -56,7 +62,7 @@ def cnr(problem: Problem) -> Selection:
     return Selection(by_size, len(selector.candidates_), list(names[selector.chain_]))
 
 
-def forward(problem: Problem) -> Selection:
+def forward(problem: SelectionProblem) -> Selection:
     """Add, again and again, the statistic that lowers the squared error most."""
     regressions = Regressions(problem.statistics.to_numpy(), np.asarray(problem.capacity_mw))
     chosen = np.empty(0, dtype=np.intp)
@@ -67,7 +73,7 @@ def forward(problem: Problem) -> Selection:
     return Selection(_leading(problem, chosen))
 
 
-def _penalised(estimator: Callable[..., LassoCV], problem: Problem) -> Selection:
+def _penalised(estimator: Callable[..., LassoCV], problem: SelectionProblem) -> Selection:
     """Rank by the size of the coefficients, on statistics scaled from 0 to 1, at the cross-validated penalty.
 
     Those with a coefficient of zero follow in the order in which a weaker penalty would admit them.
@@ -76,16 +82,16 @@ def _penalised(estimator: Callable[..., LassoCV], problem: Problem) -> Selection
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # Some statistics are sums of others.
         model = estimator(cv=split_rows(len(target), problem.groups, problem.seed)).fit(features, target)
-    pull = np.abs((target - model.predict(features)) @ features)
-    ranking = np.lexsort((-pull, -np.abs(model.coef_)))
+    gradient = np.abs((target - model.predict(features)) @ features)
+    ranking = np.lexsort((-gradient, -np.abs(model.coef_)))
     return Selection(_leading(problem, ranking), int(np.count_nonzero(model.coef_)))
 
 
-def _leading(problem: Problem, ranking: Rows) -> dict[int, list[str]]:
+def _leading(problem: SelectionProblem, ranking: Rows) -> dict[int, list[str]]:
     return {size: list(problem.statistics.columns[ranking[:size]]) for size in problem.sizes}
 
 
-def _users(path: str, problem: Problem) -> Selection:
+def _users(path: str, problem: SelectionProblem) -> Selection:
     """Call `function(statistics, capacity_mw, size)`, which returns the names of `size` columns."""
     function, by_size = load_plugin(path), {}
     for size in problem.sizes:
@@ -96,7 +102,7 @@ def _users(path: str, problem: Problem) -> Selection:
     return Selection(by_size)
 
 
-_BUILT_IN: dict[str, Callable[[Problem], Selection]] = {
+_BUILT_IN: dict[str, Callable[[SelectionProblem], Selection]] = {
     "cnr": cnr,
     "lasso": partial(_penalised, partial(LassoCV, alphas=_PENALTIES)),
     "lasso-lars": partial(_penalised, LassoLarsCV),
@@ -105,6 +111,121 @@ _BUILT_IN: dict[str, Callable[[Problem], Selection]] = {
 }
 
 
-def select(selector: str, problem: Problem) -> Selection:
+def select(selector: str, problem: SelectionProblem) -> Selection:
     """Run a built-in selector, or a user's own."""
     return _users(selector, problem) if is_plugin(selector) else _BUILT_IN[selector](problem)
+
+
+class Trial(Settings):
+    """How a selector is tried."""
+
+    selector: str
+    sizes: tuple[int, ...]
+    folds: int
+    cnr: CnrSettings | None
+    seed: int
+
+
+def run_trial(trial: Trial, statistics: pd.DataFrame, bundles: pd.DataFrame) -> CellResult:
+    """Hold out each group of years in turn, then choose once more from all years.
+
+    `bundles` has the columns `year`, `family` and `capacity_mw`. The tables `models`, `effects` and `chain`
+    describe the last choice, and `folds` the earlier ones. `predictions` holds each bundle's capacity as
+    the largest model predicted it while it was held out; `test_mae_mw` is the error of such predictions.
+    """
+    folds, predicted_mw = _hold_out(trial, statistics, bundles)
+    errors_mw = predicted_mw.sub(bundles["capacity_mw"].to_numpy(), axis=0).abs().mean()
+    problem = _selection_problem(trial, statistics, bundles)
+    selection, largest = select(trial.selector, problem), max(trial.sizes)
+
+    models = pd.DataFrame(_model_row(problem, names) for names in selection.by_size.values())
+    tables = {
+        "models": models.assign(test_mae_mw=models["size"].map(errors_mw)),
+        "effects": pd.concat(
+            [_effects(problem, names) for names in selection.by_size.values()], ignore_index=True
+        ),
+        "folds": folds,
+        "predictions": pd.DataFrame(
+            {"capacity_mw": bundles["capacity_mw"].to_numpy(), "predicted_mw": predicted_mw[largest]}
+        ),
+    }
+    if chain := selection.chain:
+        r2 = [_refit(problem, chain[: link + 1]).r2[0] for link in range(len(chain))]
+        tables["chain"] = pd.DataFrame({"statistic": chain, "r2": r2})
+    metrics = {"test_mae_mw": float(errors_mw.mean()), "statistics": problem.statistics.shape[1]}
+    if selection.relevant is not None:
+        metrics["selectivity"] = 1 - selection.relevant / metrics["statistics"]
+
+    inputs = statistics[list(selection.by_size[largest])]
+    predictor = make_pipeline(SimpleImputer(strategy="median"), StandardScaler(), LinearRegression())
+    predictor.fit(inputs, bundles["capacity_mw"])
+    return CellResult(metrics, tables, FittedModel.of(predictor, inputs.head()))
+
+
+def _hold_out(
+    trial: Trial, statistics: pd.DataFrame, bundles: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return each fold's choices and errors, and the held-out predictions with a column per size."""
+    actual_mw, groups = bundles["capacity_mw"].to_numpy(), _groups(bundles)
+    predicted_mw = {size: np.empty(len(bundles)) for size in trial.sizes}
+    folds = []
+    for train, test in GroupKFold(min(trial.folds, groups.max() + 1)).split(groups, groups=groups):
+        problem = _selection_problem(trial, statistics.iloc[train], bundles.iloc[train])
+        unseen = statistics.iloc[test].fillna(statistics.iloc[train].median())
+        years = "+".join(bundles["year"].iloc[test].unique())
+        for size, names in select(trial.selector, problem).by_size.items():
+            predicted_mw[size][test] = _predict(_refit(problem, names), unseen[list(names)])
+            error_mw = np.abs(predicted_mw[size][test] - actual_mw[test]).mean()
+            folds.append(
+                {"held_out": years, "size": size, "parameters": " ".join(names), "test_mae_mw": error_mw}
+            )
+    return pd.DataFrame(folds).sort_values(["held_out", "size"], ignore_index=True), pd.DataFrame(
+        predicted_mw
+    )
+
+
+def _groups(bundles: pd.DataFrame) -> Rows:
+    """Number the sets of near copies: the years, or the families if there is only one year."""
+    return pd.factorize(bundles["year" if bundles["year"].nunique() > 1 else "family"])[0]
+
+
+def _selection_problem(trial: Trial, statistics: pd.DataFrame, bundles: pd.DataFrame) -> SelectionProblem:
+    """Leave out statistics that are often undefined, constant or repeated; fill gaps with the median."""
+    defined = statistics.loc[:, statistics.isna().mean() <= _MOST_UNDEFINED]
+    filled = defined.fillna(defined.median())
+    usable = filled.iloc[:, distinct_columns(filled.to_numpy())]
+    if (most := min(usable.shape[1], len(usable) - 2)) < max(trial.sizes):
+        raise InputError(
+            f"sizes: the bundles differ too little for more than {most} statistics. Ask for fewer."
+        )
+    return SelectionProblem(
+        usable, bundles["capacity_mw"], _groups(bundles), trial.sizes, trial.cnr, trial.seed
+    )
+
+
+def _refit(problem: SelectionProblem, names: Sequence[str]) -> Fits:
+    regressions = Regressions(problem.statistics[list(names)].to_numpy(), np.asarray(problem.capacity_mw))
+    return regressions.fit(np.arange(len(names))[None])
+
+
+def _predict(fit: Fits, statistics: pd.DataFrame) -> Floats:
+    return np.asarray(fit.intercepts + statistics.to_numpy() @ fit.coefficients[0])
+
+
+def _effects(problem: SelectionProblem, names: Sequence[str]) -> pd.DataFrame:
+    """Return how far one standard deviation of each statistic moves the capacity, all else equal."""
+    effects_mw = _refit(problem, names).standardised[0] * problem.capacity_mw.std(ddof=0)
+    return pd.DataFrame({"size": len(names), "statistic": names, "effect_mw": effects_mw})
+
+
+def _model_row(problem: SelectionProblem, names: Sequence[str]) -> dict[str, Any]:
+    fit = _refit(problem, names)
+    fitted = _predict(fit, problem.statistics[list(names)])
+    return {
+        "size": len(names),
+        "parameters": " ".join(names),
+        "train_mae_mw": np.abs(fitted - problem.capacity_mw).mean(),
+        "r2": fit.r2[0],
+        "aic": fit.aic[0],
+        "bic": fit.bic[0],
+    }

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from wattworth.aggregation.inputs import scenarios_of, system_years
 from wattworth.aggregation.parameters.database import batches, capacity_column, technologies_of
-from wattworth.aggregation.parameters.findings import Findings, Target
+from wattworth.aggregation.parameters.findings import SelectionResults, Target
 from wattworth.aggregation.parameters.report import write_report
 from wattworth.aggregation.parameters.settings import PUBLISHED, SELECTORS, ParametersSettings
 from wattworth.aggregation.statistics import names_for
+from wattworth.aggregation.years import scenarios_of, system_years
 from wattworth.errors import InputError, suggest
 from wattworth.series.dataset import Dataset
 from wattworth.study import Cell, Outcome, Results, RunCells, Study, is_plugin, load_plugin
@@ -43,7 +43,7 @@ def conclude(settings: ParametersSettings, data: Dataset, built: Results, run: R
     cells = _trials(settings, database, [target for target in targets if target.varies])
     tried = run(list(cells.values())) if cells else {}
     trials = {key: tried[cell.name] for key, cell in cells.items() if cell.name in tried}
-    findings = Findings(database, targets, trials)
+    findings = SelectionResults(database, targets, trials)
     return Outcome(
         results=findings.results,
         summary=findings.summary(),
@@ -56,7 +56,7 @@ def conclude(settings: ParametersSettings, data: Dataset, built: Results, run: R
 def _trials(
     settings: ParametersSettings, database: pd.DataFrame, targets: list[Target]
 ) -> Mapping[tuple[Target, str], Cell]:
-    from wattworth.aggregation.parameters.trial import Trial, run_trial
+    from wattworth.aggregation.parameters.selectors import Trial, run_trial
 
     statistics = {target.scenario: database[list(names_for(target.scenario))] for target in targets}
     sizes, cells = tuple(sorted(set(settings.sizes))), {}

@@ -13,9 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wattworth.aggregation.clustering import peaks, rescale, scaled_to_mean
-from wattworth.aggregation.periods import Mask, Original, Periods
-from wattworth.aggregation.plans import Array
-from wattworth.aggregation.profiling.curves import DurationCurves
+from wattworth.aggregation.periods import Array, DurationCurves, Mask, Original, Periods
 
 _MOST_ROUNDS = 40
 _PATIENCE = 3  # Rounds without a gain after which the deviation has converged.
@@ -28,16 +26,16 @@ def profile_as_published(periods: Periods, original: Original, demand: Sequence[
     is_demand = np.isin(original.columns, demand)
     unit = peaks(original.rows)
     unit[~is_demand & (unit <= 1)] = 1  # Shares of capacity are normalised already (Equation 3.2).
-    truth = _Truth.of(original.rows / unit, original.columns, is_demand)
+    targets = _Targets.of(original.rows / unit, original.columns, is_demand)
     rows, shares = periods.rows / unit, periods.row_weights / periods.row_weights.sum()
 
     best, least, stale = rows, np.inf, 0
     for _ in range(_MOST_ROUNDS):
-        rows = shift_to_correlation(rows, shares, truth.rows, is_demand)
-        locked = copy_extremes(rows, truth.rows, truth.series)
-        truth.fit_curves(rows, shares, locked)
-        truth.fit_means(rows, shares, locked)
-        deviation = truth.deviation(rows, shares)
+        rows = shift_to_correlation(rows, shares, targets.rows, is_demand)
+        locked = copy_extremes(rows, targets.rows, targets.series)
+        targets.fit_curves(rows, shares, locked)
+        targets.fit_means(rows, shares, locked)
+        deviation = targets.deviation(rows, shares)
         stale = 0 if deviation < (1 - _LEAST_GAIN) * least else stale + 1
         if deviation < least:
             best, least = rows, deviation
@@ -48,12 +46,12 @@ def profile_as_published(periods: Periods, original: Original, demand: Sequence[
     )  # Too few steps may have been free to mend a mean.
 
 
-def shift_to_correlation(rows: Array, shares: Array, truth: Array, is_demand: Mask) -> Array:
+def shift_to_correlation(rows: Array, shares: Array, original: Array, is_demand: Mask) -> Array:
     """Rotate each supply by the steps that bring its correlation with demand closest (Equation 3.19)."""
     rows, load = rows.copy(), rows[:, is_demand].sum(axis=1)
-    true_load, equal = truth[:, is_demand].sum(axis=1), np.full(len(truth), 1 / len(truth))
+    true_load, equal = original[:, is_demand].sum(axis=1), np.full(len(original), 1 / len(original))
     for column in np.flatnonzero(~is_demand):
-        wanted = _correlations(true_load, truth[:, column], equal)[0]
+        wanted = _correlations(true_load, original[:, column], equal)[0]
         errors = np.abs(_correlations(load, rows[:, column], shares) - wanted)
         if errors[0] > _CORRELATION_THRESHOLD:
             rows[:, column] = np.roll(rows[:, column], errors.round(9).argmin())
@@ -71,7 +69,7 @@ def _correlations(fixed: Array, moved: Array, shares: Array) -> Array:
     return np.asarray(sums(shares * centred, moved) / np.sqrt(np.where(variances > 1e-15, variances, np.inf)))
 
 
-def copy_extremes(rows: Array, truth: Array, series: Array) -> Mask:
+def copy_extremes(rows: Array, original: Array, series: Array) -> Mask:
     """Overwrite the steps in which each series is highest and lowest, and lock them (Equation 3.22).
 
     `series` has a row of column weights for each series. A step that is locked already is not taken again.
@@ -79,16 +77,16 @@ def copy_extremes(rows: Array, truth: Array, series: Array) -> Mask:
     locked = np.zeros(len(rows), dtype=bool)
     copied: set[int] = set()
     for direction in np.vstack([series[::-1], -series[::-1]]):
-        source = int((truth @ direction).argmax())
+        source = int((original @ direction).argmax())
         if source not in copied and 2 * len(copied) + 2 <= len(rows):
             step = np.where(locked, -np.inf, rows @ direction).argmax()
-            rows[step], locked[step] = truth[source], True
+            rows[step], locked[step] = original[source], True
             copied.add(source)
     return locked
 
 
 @dataclass(frozen=True)
-class _Truth:
+class _Targets:
     """The normalised original, and the duration curves of its `series`: the columns and residual loads.
 
     `halves` holds the curves of the steps up to, and above, the `median` of the column `splitter`. They
@@ -104,7 +102,7 @@ class _Truth:
     halves: tuple[DurationCurves, ...]
 
     @classmethod
-    def of(cls, rows: Array, columns: Sequence[str], is_demand: Mask) -> "_Truth":
+    def of(cls, rows: Array, columns: Sequence[str], is_demand: Mask) -> "_Targets":
         alone = np.eye(len(columns))
         residuals = is_demand - alone[~is_demand] if is_demand.any() else alone[:0]
         split = np.vstack([alone, residuals])
@@ -156,9 +154,9 @@ class _Truth:
     def fit_means(self, rows: Array, shares: Array, locked: Mask) -> None:
         """Scale the steps that are not locked until each column has its mean (Equation 3.31)."""
         free = shares[~locked]
-        for values, truth in zip(rows.T, self.rows.T, strict=True):
-            mean = (truth.mean() - shares[locked] @ values[locked]) / free.sum()
-            values[~locked] = scaled_to_mean(values[~locked], free, mean, truth.min(), truth.max())
+        for values, original in zip(rows.T, self.rows.T, strict=True):
+            mean = (original.mean() - shares[locked] @ values[locked]) / free.sum()
+            values[~locked] = scaled_to_mean(values[~locked], free, mean, original.min(), original.max())
 
     def deviation(self, rows: Array, shares: Array) -> float:
         """Return the mean distance of all series from their duration curves."""

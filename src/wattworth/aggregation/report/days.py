@@ -7,9 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from wattworth.aggregation.findings import Findings, Key
-from wattworth.aggregation.report.errors import by_profiling
-from wattworth.aggregation.report.words import PROFILING_COLOURS, PROFILINGS, for_plots, legend_above, panels
+from wattworth.aggregation.findings import AggregationResults, PlanKey
+from wattworth.aggregation.report.labels import (
+    PROFILING_COLOURS,
+    PROFILINGS,
+    by_profiling,
+    for_plots,
+    legend_above,
+    panels,
+)
 from wattworth.aggregation.settings import FULL, Profiling
 from wattworth.aggregation.statistics import in_words
 from wattworth.aggregation.technologies import DEMAND, renewables
@@ -22,15 +28,15 @@ _TYPICAL_DAYS = 12
 _MOST_UPRIGHT_LABELS = 24
 
 
-def distortions(findings: Findings) -> Section:
-    """Show how far each variant is from the statistics that drive the plan."""
+def distortions(findings: AggregationResults) -> Section:
+    """Show how far each reduction is from the statistics that drive the plan."""
     rows = findings.distortions
     true = rows["true"].abs()
     shares = (rows["value"] - rows["true"]).abs() / true.where(true > 1e-9)
     rows = rows.assign(share=shares, statistic=rows["statistic"].map(in_words))
     captions = {
-        ("scenario", "statistic"): "Distortion by statistic, as the median over years and variants.",
-        ("method", "days"): "Distortion by variant, as the median over years and statistics.",
+        ("scenario", "statistic"): "Distortion by statistic, as the median over years and reductions.",
+        ("method", "days"): "Distortion by reduction, as the median over years and statistics.",
     }
     blocks: list[str | Table] = [
         "These statistics drive the plan most, as the parameters study finds for Germany in 2015–2019. A "
@@ -42,12 +48,14 @@ def distortions(findings: Findings) -> Section:
     return Section("What the days keep", blocks)
 
 
-def example(findings: Findings) -> Section:
-    """Show one variant before and after profiling: the first year's, in the fullest scenario."""
-    variants = [key for key in findings.cells if key.method != FULL]
-    key = min(variants, key=lambda key: (-len(renewables(key.scenario)), abs(key.days - _TYPICAL_DAYS)))
+def example(findings: AggregationResults) -> Section:
+    """Show one reduction before and after profiling: the first year's, in the fullest scenario."""
+    reductions = [key for key in findings.cells if key.method != FULL]
+    key = min(reductions, key=lambda key: (-len(renewables(key.scenario)), abs(key.days - _TYPICAL_DAYS)))
     tables = {
-        other.profiling: findings.cells[other].tables["days"] for other in variants if other[:-1] == key[:-1]
+        other.profiling: findings.cells[other].tables["days"]
+        for other in reductions
+        if other[:-1] == key[:-1]
     }
     name = f"{key.days} days by {key.method} for {key.year}"
     curves = Chart(
@@ -64,11 +72,11 @@ def example(findings: Findings) -> Section:
         partial(_draw_days, tables[last], PROFILING_COLOURS[last]),
         height=4.4,
     )
-    return Section("One variant up close", [curves, days])
+    return Section("One reduction up close", [curves, days])
 
 
 def _draw_curves(
-    findings: Findings, key: Key, tables: Mapping[Profiling, pd.DataFrame], figure: "Figure"
+    findings: AggregationResults, key: PlanKey, tables: Mapping[Profiling, pd.DataFrame], figure: "Figure"
 ) -> None:
     plan = next(cell.metrics for other, cell in findings.cells.items() if other[:3] == (*key[:2], FULL))
     offered = renewables(key.scenario)

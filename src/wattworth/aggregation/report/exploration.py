@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from wattworth.aggregation.clustering import Clustering, peaks
-from wattworth.aggregation.findings import Findings
+from wattworth.aggregation.findings import AggregationResults
 from wattworth.aggregation.periods import Original
-from wattworth.aggregation.report.words import NAMES, for_plots, legend_above, panels
+from wattworth.aggregation.report.labels import NAMES, for_plots, legend_above, panels, scenario_panels
 from wattworth.aggregation.statistics import describe
 from wattworth.aggregation.technologies import DEMAND
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
@@ -31,7 +31,7 @@ _SHOWN_CLUSTERS = 4
 _MOST_DAYS = 366  # Of several years that are pooled, the figures of days show the first.
 
 
-def yardsticks(findings: Findings) -> Section:
+def references(findings: AggregationResults) -> Section:
     """Show what is built when the planner sees every step."""
     names = {f"{name}_mw": NAMES[name] for name in findings.technologies}
     table = findings.full[["year", "scenario", *names]].rename(
@@ -52,7 +52,7 @@ def yardsticks(findings: Findings) -> Section:
     )
 
 
-def exploration(findings: Findings) -> Section:
+def exploration(findings: AggregationResults) -> Section:
     """Describe the series: location, spread, correlation, duration curves and kinds of days."""
     year, series = next(iter(findings.years.items()))
     shown = for_plots(series)
@@ -76,7 +76,7 @@ def exploration(findings: Findings) -> Section:
     )
 
 
-def _location_and_spread(findings: Findings) -> Table:
+def _location_and_spread(findings: AggregationResults) -> Table:
     headings = {"mean": "Mean", "50%": "Median", "min": "Least", "max": "Most", "std": "Standard deviation"}
     tables = {}
     for year, series in findings.years.items():
@@ -87,7 +87,7 @@ def _location_and_spread(findings: Findings) -> Table:
     return Table(table, "Location and spread.", dict.fromkeys(table.columns[2:], ",.2f"))
 
 
-def _correlations(findings: Findings) -> Table:
+def _correlations(findings: AggregationResults) -> Table:
     rows = []
     for year, series in findings.years.items():
         for one, other in combinations(series.columns, 2):
@@ -100,12 +100,10 @@ def _correlations(findings: Findings) -> Table:
     )
 
 
-def _draw_capacities(findings: Findings, figure: "Figure") -> None:
-    scenarios = findings.full.groupby("scenario", sort=False)
-    row = panels(figure, [f"Scenario {name}" for name, _ in scenarios], share_y=True)
-    for axes, (scenario, plans) in zip(row, scenarios, strict=True):
+def _draw_capacities(findings: AggregationResults, figure: "Figure") -> None:
+    for axes, scenario, plans in scenario_panels(figure, findings.full, share_y=True):
         below_gw = np.zeros(len(plans))
-        for name in reversed(findings.technologies_in(str(scenario))):
+        for name in reversed(findings.technologies_in(scenario)):
             built_gw = plans[f"{name}_mw"].to_numpy() / 1000
             bars = axes.bar(
                 plans["year"], built_gw, 0.7, below_gw, color=_TECHNOLOGY_COLOURS[name], label=NAMES[name]
@@ -114,12 +112,12 @@ def _draw_capacities(findings: Findings, figure: "Figure") -> None:
                 bar.sticky_edges.y[:] = [0]  # Else the top of a stack may touch the frame.
             below_gw = below_gw + built_gw
         axes.set_xlim(-0.9, len(plans) - 0.1)
-        axes.tick_params(axis="x", labelsize="small", rotation=90 * (len(plans) * len(row) > 15))
-    row[0].set_ylabel("Capacity (GW)")
+        axes.tick_params(axis="x", labelsize="small", rotation=90 * (len(plans) * len(figure.axes) > 15))
+    figure.axes[0].set_ylabel("Capacity (GW)")
     legend_above(figure)
 
 
-def _draw_duration_curves(findings: Findings, figure: "Figure") -> None:
+def _draw_duration_curves(findings: AggregationResults, figure: "Figure") -> None:
     years = {year: for_plots(series) for year, series in findings.years.items()}
     names = list(next(iter(years.values())).columns)
     for axes, name in zip(panels(figure, names), names, strict=True):

@@ -1,25 +1,42 @@
 """The report: how far plans from representative days are from the plan of the whole year."""
 
 from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
 
-from wattworth.aggregation.findings import Findings
+import numpy as np
+import pandas as pd
+
+from wattworth.aggregation.findings import AggregationResults
 from wattworth.aggregation.report.days import distortions, example
-from wattworth.aggregation.report.errors import capacity_errors, on_the_full_year
-from wattworth.aggregation.report.exploration import exploration, yardsticks
-from wattworth.aggregation.report.words import NAMES, PROFILINGS, power
-from wattworth.report import Report
+from wattworth.aggregation.report.exploration import exploration, references
+from wattworth.aggregation.report.labels import (
+    NAMES,
+    PROFILING_COLOURS,
+    PROFILINGS,
+    by_profiling,
+    headed,
+    legend_above,
+    power,
+    scenario_panels,
+)
+from wattworth.report import Chart, Report, Section, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _NEARLY_A_YEAR = 350
+_ERRORS = {"mean_error_mw": "Mean error", "mae_mw": "MAE", "spread_mw": "Spread"}
 
 
-def write_report(findings: Findings) -> Report:
+def write_report(findings: AggregationResults) -> Report:
     """Put the findings into words, tables and figures."""
-    parts = [] if findings.reduced.empty else [capacity_errors, on_the_full_year, distortions, example]
-    sections = [part(findings) for part in (*parts, yardsticks, exploration)]
+    parts = [] if findings.reduced.empty else [_capacity_errors, _on_the_full_year, distortions, example]
+    sections = [part(findings) for part in (*parts, references, exploration)]
     return Report("Representative days", _answer(findings), sections, list(_caveats(findings)))
 
 
-def _answer(findings: Findings) -> str:
+def _answer(findings: AggregationResults) -> str:
     built = findings.full[[f"{name}_mw" for name in findings.technologies]].sum(axis=1).mean()
     if findings.asked.empty:
         cost = findings.full["cost_eur"].mean() / 1e6
@@ -36,7 +53,7 @@ def _answer(findings: Findings) -> str:
     return f"{answer}, against {' and '.join(others)}." if others else f"{answer}."
 
 
-def _caveats(findings: Findings) -> Iterator[str]:
+def _caveats(findings: AggregationResults) -> Iterator[str]:
     for year, days in findings.full.groupby("year")["days"].first().items():
         if days < _NEARLY_A_YEAR:
             yield f"The data has only {days} days of {year}. Whatever their season, they count as a year."
@@ -44,3 +61,109 @@ def _caveats(findings: Findings) -> Iterator[str]:
     for name in findings.technologies:
         if name in offered and findings.full[f"{name}_mw"].max() < 1e-6:
             yield f"{NAMES[name]}: no right plan builds it at these costs, so its errors say little."
+
+
+def _capacity_errors(findings: AggregationResults) -> Section:
+    """Show the errors by number of days, by technology and by reduction."""
+    by_technology = findings.errors(["scenario", "technology", "profiling"])
+    places = by_technology.groupby(["scenario", "technology"], sort=False).ngroup()
+    by_technology = by_technology.iloc[places.argsort(kind="stable")].rename(columns=_ERRORS)
+    return Section(
+        "Errors of the capacities",
+        [
+            "An error is the capacity planned from the days, less that planned from every step. A plan's "
+            "capacity error is the sum of its absolute errors.",
+            Chart(
+                "error-by-days",
+                "Capacity error: the mean over years and methods, and the band from the least to the most.",
+                partial(_draw_by_days, findings),
+                height=3.2,
+            ),
+            Chart(
+                "error-by-technology",
+                "Errors over all years, methods and numbers of days. A box holds the middle half; whiskers "
+                "reach the extremes.",
+                partial(_draw_by_technology, findings),
+            ),
+            Table(
+                headed(by_technology.assign(technology=by_technology["technology"].map(NAMES))),
+                "Errors in MW. The spread is their standard deviation. errors.csv splits them by reduction.",
+                {"Mean error": "+,.0f", "MAE": ",.0f", "Spread": ",.0f"},
+            ),
+            _by_reduction(findings),
+        ],
+    )
+
+
+def _on_the_full_year(findings: AggregationResults) -> Section:
+    """Show what the plans cost, and fail to serve, when they meet every step."""
+    means = findings.reduced.groupby(["days", "profiling"], sort=False).mean(numeric_only=True)
+    columns = {
+        "Extra cost (M€ a year)": means["extra_cost_eur"] / 1e6,
+        "Share of the cost": means["extra_cost_share"],
+        "Not served (MWh a year)": means["unserved_mwh"],
+        "Capacity lacking (MW)": means["shortfall_mw"],
+    }
+    formats = dict(zip(columns, (",.1f", ".3%", ",.0f", ",.0f"), strict=True))
+    text = (
+        "Each plan is run through every step of its year. If it cannot meet the demand, the energy not "
+        "served is counted, and the flexible capacity that it lacks is added before its cost is compared "
+        "with that of the right plan."
+    )
+    table = Table(
+        headed(pd.DataFrame(columns).reset_index()), "Means over years, scenarios and methods.", formats
+    )
+    return Section("The plans on the full year", [text, table])
+
+
+def _by_reduction(findings: AggregationResults) -> Table:
+    errors = findings.reduced.groupby(["method", "days", "profiling"], sort=False)["capacity_error_mw"]
+    means, spreads = errors.mean(), errors.std(ddof=0)
+    text = means.map("{:,.0f}".format) + " ± " + spreads.map("{:,.0f}".format)
+    caption = "Capacity error in MW by reduction: its mean and standard deviation over years and scenarios."
+    return Table(by_profiling(text), caption)
+
+
+def _draw_by_days(findings: AggregationResults, figure: "Figure") -> None:
+    for axes, _, plans in scenario_panels(figure, findings.reduced):
+        for profiling in findings.profilings:
+            chosen = plans[plans["profiling"] == profiling]
+            errors_gw = (
+                (chosen["capacity_error_mw"] / 1000).groupby(chosen["days"]).agg(["mean", "min", "max"])
+            )
+            colour = PROFILING_COLOURS[profiling]
+            axes.plot(errors_gw["mean"], marker="o", ms=4, color=colour, label=PROFILINGS[profiling])
+            axes.fill_between(
+                errors_gw.index, errors_gw["min"], errors_gw["max"], color=colour, alpha=0.18, linewidth=0
+            )
+        axes.set_ylim(bottom=0)
+        if plans["days"].nunique() <= 6:
+            axes.set_xticks(plans["days"].unique())
+    figure.axes[0].set_ylabel("Capacity error (GW)")
+    figure.supxlabel("Representative days", fontsize="medium")
+    legend_above(figure)
+
+
+def _draw_by_technology(findings: AggregationResults, figure: "Figure") -> None:
+    width = 0.8 / len(findings.profilings)
+    for axes, scenario, plans in scenario_panels(figure, findings.reduced):
+        names = findings.technologies_in(scenario)
+        for place, profiling in enumerate(findings.profilings):
+            errors_mw = plans.loc[plans["profiling"] == profiling, [f"{name}_error_mw" for name in names]]
+            colour = PROFILING_COLOURS[profiling]
+            axes.boxplot(
+                [errors_mw[column] / 1000 for column in errors_mw],
+                positions=np.arange(len(names)) - 0.4 + width * (place + 0.5),
+                widths=0.8 * width,
+                whis=(0, 100),
+                showcaps=False,
+                patch_artist=True,
+                boxprops={"facecolor": colour, "edgecolor": colour},
+                whiskerprops={"color": colour},
+                medianprops={"color": "black", "linewidth": 0.8},
+                label=PROFILINGS[profiling],
+            )
+        axes.axhline(0, color="black", linewidth=0.5, zorder=1)
+        axes.set_xticks(range(len(names)), [NAMES[name] for name in names], fontsize="small")
+    figure.axes[0].set_ylabel("Error (GW)")
+    legend_above(figure)

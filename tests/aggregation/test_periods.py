@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wattworth.aggregation.profiling.curves import DurationCurves
+from wattworth.aggregation.periods import DurationCurves
 
 
 def test_a_step_gets_the_mean_of_the_stretch_that_its_rank_covers():

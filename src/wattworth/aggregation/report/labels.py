@@ -49,6 +49,15 @@ def panels(figure: "Figure", titles: Sequence[str], share_y: bool = False) -> li
     return row
 
 
+def scenario_panels(
+    figure: "Figure", plans: pd.DataFrame, share_y: bool = False
+) -> list[tuple["Axes", str, pd.DataFrame]]:
+    """Return a panel for each scenario, with that scenario and its plans."""
+    groups = {str(name): rows for name, rows in plans.groupby("scenario", sort=False)}
+    row = panels(figure, [f"Scenario {name}" for name in groups], share_y)
+    return list(zip(row, groups, groups.values(), strict=True))
+
+
 def legend_above(figure: "Figure") -> None:
     """Explain the labelled lines and bars of all panels once."""
     handles = {
@@ -57,3 +66,16 @@ def legend_above(figure: "Figure") -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(handles.values(), list(handles), loc="outside upper center", ncols=min(len(handles), 6))
+
+
+def by_profiling(values: pd.Series) -> pd.DataFrame:
+    """Turn the last level of an index, the profiling, into columns, and keep the order of all levels."""
+    table = pd.concat(
+        {name: part.droplevel(-1) for name, part in values.groupby(level=-1, sort=False)}, axis=1
+    )
+    return headed(table.rename(columns=PROFILINGS).reset_index())
+
+
+def headed(table: pd.DataFrame) -> pd.DataFrame:
+    """Begin each column's name with a capital."""
+    return table.rename(columns=lambda name: name[0].upper() + name[1:])
