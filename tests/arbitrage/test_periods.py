@@ -3,62 +3,62 @@ from datetime import date
 import numpy as np
 import pytest
 
-from wattworth.arbitrage.periods import Period, line_up
+from wattworth.arbitrage.periods import TradingPeriod, scope_of
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.errors import InputError
 
 
-def lined_up(frame, **settings):
-    return line_up(ArbitrageSettings.check(settings), frame)
+def scoped(frame, **settings):
+    return scope_of(ArbitrageSettings.check(settings), frame)
 
 
-def test_all_strategies_start_when_the_neediest_has_its_history(market):
-    lineup = lined_up(market.loc["2023-01-02":"2024-12-31"])
-    assert lineup.periods == [
-        Period(date(2023, 2, 27), date(2023, 12, 31)),
-        Period(date(2024, 1, 1), date(2024, 12, 31)),
+def test_all_strategies_start_when_each_has_its_history(market):
+    scope = scoped(market.loc["2023-01-02":"2024-12-31"])
+    assert scope.periods == [
+        TradingPeriod(date(2023, 2, 27), date(2023, 12, 31)),
+        TradingPeriod(date(2024, 1, 1), date(2024, 12, 31)),
     ]
     assert (
-        lineup.notes[0]
+        scope.notes[0]
         == "Trading starts on 2023-02-27, since forecast needs 56 whole days of earlier prices."
     )
-    assert "solar_forecast_mw are taken to be known at the gate" in lineup.notes[1]
+    assert "solar_forecast_mw are taken to be known at the gate" in scope.notes[1]
 
 
 def test_a_short_file_gets_the_strategies_that_it_can_feed(priced):
-    lineup = lined_up(priced(np.ones(24 * 10)))
-    assert [strategy.name for strategy in lineup.strategies] == ["optimum", "yesterday", "shift-day"]
-    assert "forecast (56), mean-28-days (28), shift-week (14), logistic (56)" in lineup.notes[0]
+    scope = scoped(priced(np.ones(24 * 10)))
+    assert [strategy.name for strategy in scope.strategies] == ["optimum", "yesterday", "shift-day"]
+    assert "forecast (56), mean-28-days (28), shift-week (14), logistic (56)" in scope.notes[0]
 
 
 def test_rows_without_a_price_at_either_end_and_a_broken_day_are_not_traded(priced):
     prices = np.r_[np.full(30, np.nan), np.ones(18 + 72 + 5), np.full(50, np.nan)]
-    lineup = lined_up(priced(prices), strategies=["yesterday"])
-    assert lineup.periods == [Period(date(2024, 1, 4), date(2024, 1, 5))]
-    assert "The prices end in the middle of 2024-01-06" in lineup.notes[0]
+    scope = scoped(priced(prices), strategies=["yesterday"])
+    assert scope.periods == [TradingPeriod(date(2024, 1, 4), date(2024, 1, 5))]
+    assert "The prices end in the middle of 2024-01-06" in scope.notes[0]
 
 
 def test_a_year_that_a_file_in_utc_only_touches_is_left_out(priced):
-    lineup = lined_up(priced(np.ones(48), "2023-12-30 01:00"), strategies=["optimum"])
-    assert [period.year for period in lineup.periods] == [2023]
-    assert lineup.notes == ["2024 is left out: it has less than a day of prices."]
+    scope = scoped(priced(np.ones(48), "2023-12-30 01:00"), strategies=["optimum"])
+    assert [period.year for period in scope.periods] == [2023]
+    assert scope.notes == ["2024 is left out: it has less than a day of prices."]
 
 
 def test_a_gap_matters_only_on_traded_days(priced):
     prices = np.ones(24 * 40)
     prices[100:103] = np.nan
-    assert lined_up(priced(prices), strategies=["yesterday"], first_day="2024-01-06").periods
+    assert scoped(priced(prices), strategies=["yesterday"], first_day="2024-01-06").periods
     with pytest.raises(
         InputError, match=r"missing at 2024-01-05 04:00 \(steps without it: 3\).*never made up"
     ):
-        lined_up(priced(prices), strategies=["yesterday"])
+        scoped(priced(prices), strategies=["yesterday"])
 
 
 def test_bidding_cannot_start_right_after_a_long_gap(priced):
     prices = np.ones(24 * 40)
     prices[24 * 5 : 24 * 20] = np.nan
     with pytest.raises(InputError, match="the week before 2024-01-21 has no whole day"):
-        lined_up(priced(prices), strategies=["yesterday"], first_day="2024-01-21")
+        scoped(priced(prices), strategies=["yesterday"], first_day="2024-01-21")
 
 
 @pytest.mark.parametrize(
@@ -78,9 +78,9 @@ def test_bidding_cannot_start_right_after_a_long_gap(priced):
 )
 def test_what_cannot_be_met_is_refused_with_its_cure(priced, settings, message):
     with pytest.raises(InputError, match=message):
-        lined_up(priced(np.ones(24 * 40)), **settings)
+        scoped(priced(np.ones(24 * 40)), **settings)
 
 
 def test_steps_that_do_not_divide_an_hour_are_refused(priced):
     with pytest.raises(InputError, match="The step at 2024-01-01 00:00 lasts 1440 minutes"):
-        lined_up(priced(np.ones(90), minutes=1440))
+        scoped(priced(np.ones(90), minutes=1440))

@@ -30,7 +30,7 @@ def test_the_optimum_is_that_of_the_thesiss_linear_programme(market):
 def test_the_storage_logic_does_as_much_of_each_signal_as_it_can(priced):
     battery = MarketBattery(capacity_mwh=1.5, charge_efficiency=0.5, discharge_efficiency=1, power_at="store")
     trader, rows, signals = Trader(battery=battery), priced([99, 10, 20, 5, 50, 60]), [-1, 1, 1, 1, -1, -1]
-    assert trader.obey(rows, signals).level.tolist() == [0, 1, 1.5, 1.5, 0.5, 0]
+    assert trader.follow_signals(rows, signals).level.tolist() == [0, 1, 1.5, 1.5, 0.5, 0]
     assert trader.replay(rows, signals) == pytest.approx(-2 * 10 - 1 * 20 + 50 + 0.5 * 60)
 
 

@@ -43,7 +43,7 @@ def rest(days: pd.DatetimeIndex, holiday_share: Floats) -> Floats:
     return np.asarray(np.maximum(holiday_share, weekend))
 
 
-def likeness(rest: Floats, other_rest: Floats) -> Floats:
+def similarity(rest: Floats, other_rest: Floats) -> Floats:
     """Return how much one day tells of another: 1 if they are equally restful, near 0 if not at all."""
     return np.asarray(np.exp(-4 * np.abs(rest - other_rest)))
 

@@ -29,7 +29,7 @@ def local_market(data: Dataset, timezone: str | None) -> pd.DataFrame:
     return market if times_of(market).tz is None else market.tz_convert(timezone or DEFAULT_ZONE)
 
 
-def times_of(table: "pd.DataFrame | pd.Series[float]") -> pd.DatetimeIndex:
+def times_of(table: "pd.DataFrame | pd.Series[Any]") -> pd.DatetimeIndex:
     """Return the index, as the `DatetimeIndex` that it is."""
     return cast("pd.DatetimeIndex", table.index)
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from wattworth.arbitrage.cells import inputs_of, recipe_of, trader_of
-from wattworth.arbitrage.forecasting.walk import DayAheadModel, fit
+from wattworth.arbitrage.forecasting.walk_forward import DayAheadModel, fit
 from wattworth.arbitrage.market import DAY, FORECAST, PRICE, between, is_known_ahead, local_market, whole_days
 from wattworth.arbitrage.periods import refuse_gaps
 from wattworth.arbitrage.settings import ArbitrageSettings
@@ -80,7 +80,7 @@ class MarketOperator:
         account = trader.account(expected, bid.charge, bid.discharge, level).rename(columns={PRICE: FORECAST})
         schedule = account.drop(columns=[STEP, "profit_eur"])
         return DayPlan(
-            schedule, "profit_eur", float(account["profit_eur"].sum()), _guessed(model, market, day)
+            schedule, "profit_eur", float(account["profit_eur"].sum()), _missing_inputs(model, market, day)
         )
 
 
@@ -111,7 +111,7 @@ def _refuse_stale(market: pd.DataFrame, day: date) -> None:
         )
 
 
-def _guessed(model: DayAheadModel, market: pd.DataFrame, day: date) -> tuple[str, ...]:
+def _missing_inputs(model: DayAheadModel, market: pd.DataFrame, day: date) -> tuple[str, ...]:
     """Say which of the model's forecast columns the data lacks for the day."""
     used = [name for name in model.columns if is_known_ahead(name)]
     if missing := [name for name in used if day not in whole_days(market, name)]:

@@ -20,11 +20,11 @@ from wattworth.arbitrage.strategies import USUAL, Strategy, own_column, resolve
 from wattworth.errors import InputError, suggest
 from wattworth.series.dataset import STEP
 
-_FAIR_TRIAL_DAYS = 14
+_LEAST_TRADED_DAYS = 14
 
 
 @dataclass(frozen=True)
-class Period:
+class TradingPeriod:
     """The days that are traded in one year."""
 
     first_day: date
@@ -40,36 +40,36 @@ class Period:
 
 
 @dataclass(frozen=True)
-class Lineup:
+class BacktestScope:
     """The strategies and the periods of a study, and a sentence on each thing left out or assumed."""
 
     strategies: Sequence[Strategy]
-    periods: Sequence[Period]
+    periods: Sequence[TradingPeriod]
     notes: Sequence[str]
 
 
-def line_up(settings: ArbitrageSettings, market: pd.DataFrame) -> Lineup:
+def scope_of(settings: ArbitrageSettings, market: pd.DataFrame) -> BacktestScope:
     """Fit the settings to the data. What the user left open gives way; what the user named must be met."""
     _refuse_odd_steps(market)
     whole = whole_days(market)
     first, last = _asked_days(settings, market)
     strategies, notes = resolve(settings.strategies or USUAL), list[str]()
     if not settings.strategies:
-        strategies, notes = _affordable(strategies, whole, settings.first_day, last)
+        strategies, notes = _with_enough_history(strategies, whole, settings.first_day, last)
 
     if any(strategy.tradable for strategy in strategies):
-        first, last = _without_broken_ends(market, first, last, notes)
+        first, last = _without_partial_days(market, first, last, notes)
     for strategy in strategies:
         if column := own_column(strategy.name):
             first, last = _within_column(market, column, first, last, notes)
-    neediest = max(strategies, key=lambda strategy: strategy.history_days)
-    if neediest.history_days:
-        first = _after_history(settings, neediest, whole, first, last, notes)
+    longest = max(strategies, key=lambda strategy: strategy.history_days)
+    if longest.history_days:
+        first = _after_history(settings, longest, whole, first, last, notes)
 
     years = sorted(set(settings.years)) or range(first.year, last.year + 1)
-    periods = [Period(max(first, date(year, 1, 1)), min(last, date(year, 12, 31))) for year in years]
+    periods = [TradingPeriod(max(first, date(year, 1, 1)), min(last, date(year, 12, 31))) for year in years]
     if len(periods) > 1 and not settings.years:
-        periods = _without_stray_hours(periods, market, notes)
+        periods = _without_partial_years(periods, market, notes)
     for year, period in zip(years, periods, strict=False):
         if period.first_day > period.last_day:
             raise InputError(
@@ -77,8 +77,8 @@ def line_up(settings: ArbitrageSettings, market: pd.DataFrame) -> Lineup:
             )
         for column in (PRICE, *filter(None, (own_column(strategy.name) for strategy in strategies))):
             refuse_gaps(between(_priced(market), period.first_day, period.last_day), column)
-        _refuse_silence(strategies, whole, period.first_day)
-    return Lineup(strategies, periods, [*notes, *_taken_as_known(settings, strategies, market)])
+        _require_recent_prices(strategies, whole, period.first_day)
+    return BacktestScope(strategies, periods, [*notes, *_taken_as_known(settings, strategies, market)])
 
 
 def refuse_gaps(rows: pd.DataFrame, column: str = PRICE) -> None:
@@ -91,7 +91,7 @@ def refuse_gaps(rows: pd.DataFrame, column: str = PRICE) -> None:
         )
 
 
-def _refuse_silence(strategies: Sequence[Strategy], whole: Sequence[date], first: date) -> None:
+def _require_recent_prices(strategies: Sequence[Strategy], whole: Sequence[date], first: date) -> None:
     bidders = [strategy.name for strategy in strategies if strategy.tradable and strategy.history_days]
     if bidders and not any(first - 7 * DAY <= day < first for day in whole):
         raise InputError(
@@ -113,9 +113,8 @@ def _taken_as_known(
     settings: ArbitrageSettings, strategies: Sequence[Strategy], market: pd.DataFrame
 ) -> list[str]:
     columns = [name for name in power_columns(market) if is_known_ahead(name)]
-    if not (
-        columns and settings.forecast.inputs == "all" and any(s.tradable and s.learns for s in strategies)
-    ):
+    learning = any(strategy.tradable and strategy.learns for strategy in strategies)
+    if not (columns and learning and settings.forecast.inputs == "all"):
         return []
     return [
         f"Tomorrow's {', '.join(columns)} are taken to be known at the gate. If they are published later, as "
@@ -136,10 +135,8 @@ def _asked_days(settings: ArbitrageSettings, market: pd.DataFrame) -> tuple[date
             raise InputError(f"years: {year} is outside the data. {covered}")
     first, last = max(start, settings.first_day or start), min(end, settings.last_day or end)
     if settings.years:
-        first, last = (
-            max(first, date(min(settings.years), 1, 1)),
-            min(last, date(max(settings.years), 12, 31)),
-        )
+        first = max(first, date(min(settings.years), 1, 1))
+        last = min(last, date(max(settings.years), 12, 31))
     if first > last:
         raise InputError(f"No prices lie within years, first_day and last_day. {covered}")
     return first, last
@@ -150,7 +147,7 @@ def _ready(strategy: Strategy, whole: Sequence[date]) -> date:
     return whole[strategy.history_days - 1] + DAY if len(whole) >= strategy.history_days else date.max
 
 
-def _affordable(
+def _with_enough_history(
     usual: Sequence[Strategy], whole: Sequence[date], first_day: date | None, last: date
 ) -> tuple[list[Strategy], list[str]]:
     """Keep the strategies whose history leaves enough days to judge them on."""
@@ -158,9 +155,8 @@ def _affordable(
     for strategy in usual:
         if strategy.history_days:
             ready = _ready(strategy, whole)
-            enough = sum(ready <= day <= last for day in whole) >= min(
-                strategy.history_days, _FAIR_TRIAL_DAYS
-            )
+            least = min(strategy.history_days, _LEAST_TRADED_DAYS)
+            enough = sum(ready <= day <= last for day in whole) >= least
             fits = enough if first_day is None else ready <= first_day
         else:
             fits = strategy.kind == "optimum" or sum(day <= last for day in whole) > 2 * strategy.delay_days
@@ -170,14 +166,14 @@ def _affordable(
     return kept, [note] if dropped else []
 
 
-def _without_broken_ends(
+def _without_partial_days(
     market: pd.DataFrame, first: date, last: date, notes: list[str]
 ) -> tuple[date, date]:
     """Bids are for whole days, so leave out a day in which the prices begin or end."""
-    broken = {time.date() for time in times_of(_priced(market))[[0, -1]]} - set(whole_days(market))
-    if last in broken:
+    partial = {time.date() for time in times_of(_priced(market))[[0, -1]]} - set(whole_days(market))
+    if last in partial:
         notes.append(f"The prices end in the middle of {last}, so that day is not traded.")
-    first, last = first + DAY * (first in broken), last - DAY * (last in broken)
+    first, last = first + DAY * (first in partial), last - DAY * (last in partial)
     if first > last:
         raise InputError("The prices cover no whole day, and bids are for whole days. Add prices.")
     return first, last
@@ -228,7 +224,9 @@ def _after_history(
     return ready
 
 
-def _without_stray_hours(periods: Sequence[Period], market: pd.DataFrame, notes: list[str]) -> list[Period]:
+def _without_partial_years(
+    periods: Sequence[TradingPeriod], market: pd.DataFrame, notes: list[str]
+) -> list[TradingPeriod]:
     """Drop a year that the data only touches, as a file in UTC does in another time zone."""
     kept = [period for period in periods if period.rows(market)[STEP].sum() >= 24]
     if kept:

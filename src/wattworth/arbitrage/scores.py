@@ -10,7 +10,7 @@ import pandas as pd
 
 from wattworth.arbitrage.cells import cell_name
 from wattworth.arbitrage.market import FORECAST, PRICE, Floats, local_days, times_of
-from wattworth.arbitrage.periods import Lineup, Period
+from wattworth.arbitrage.periods import BacktestScope, TradingPeriod
 from wattworth.arbitrage.strategies import OPTIMUM, Strategy
 from wattworth.series.dataset import STEP
 from wattworth.study import CellResult, Results
@@ -44,26 +44,28 @@ def years_in(steps: pd.DataFrame) -> float:
 class Scores:
     """The trades of all the cells that succeeded."""
 
-    lineup: Lineup
+    scope: BacktestScope
     results: Results
     seed: int
 
-    def periods(self, strategy: str) -> list[Period]:
-        return [period for period in self.lineup.periods if cell_name(period, strategy) in self.results]
+    def periods(self, strategy: str) -> list[TradingPeriod]:
+        return [period for period in self.scope.periods if cell_name(period, strategy) in self.results]
 
     def cells(self, strategy: str) -> list[CellResult]:
         return [self.results[cell_name(period, strategy)] for period in self.periods(strategy)]
 
     @cached_property
     def strategies(self) -> list[Strategy]:
-        return [strategy for strategy in self.lineup.strategies if self.periods(strategy.name)]
+        return [strategy for strategy in self.scope.strategies if self.periods(strategy.name)]
 
-    def steps(self, strategy: str, periods: Sequence[Period] | None = None) -> pd.DataFrame:
+    def steps(self, strategy: str, periods: Sequence[TradingPeriod] | None = None) -> pd.DataFrame:
         """Return a strategy's schedule, by time."""
         names = [cell_name(period, strategy) for period in periods or self.periods(strategy)]
         return pd.concat([self.results[name].tables["schedule"] for name in names]).set_index("time")
 
-    def daily_profit(self, strategy: str, periods: Sequence[Period] | None = None) -> "pd.Series[float]":
+    def daily_profit(
+        self, strategy: str, periods: Sequence[TradingPeriod] | None = None
+    ) -> "pd.Series[float]":
         steps = self.steps(strategy, periods)
         return steps["profit_eur"].groupby(local_days(times_of(steps))).sum()
 
@@ -73,7 +75,7 @@ class Scores:
         return pd.DataFrame(
             {"year": period.year, **self._row(strategy, [period])}
             | {"first_day": period.first_day, "last_day": period.last_day}
-            for period in self.lineup.periods
+            for period in self.scope.periods
             for strategy in self.strategies
             if period in self.periods(strategy.name)
         )
@@ -107,7 +109,7 @@ class Scores:
         tables = [self.steps(s.name).reset_index().assign(strategy=s.name) for s in self.strategies]
         return pd.concat([table.reindex(columns=_SCHEDULE) for table in tables], ignore_index=True)
 
-    def _row(self, strategy: Strategy, periods: Sequence[Period]) -> dict[str, Any]:
+    def _row(self, strategy: Strategy, periods: Sequence[TradingPeriod]) -> dict[str, Any]:
         metrics = pd.DataFrame([self.results[cell_name(p, strategy.name)].metrics for p in periods])
         hours = [self.steps(strategy.name, [period])[STEP].sum() for period in periods]
         profit, cycles = float(metrics["profit_eur"].sum()), float(metrics["cycles"].sum())

@@ -5,13 +5,12 @@ import pandas as pd
 
 from wattworth.arbitrage.cells import first_round, forecasts_in, second_round
 from wattworth.arbitrage.market import local_market
-from wattworth.arbitrage.periods import line_up
+from wattworth.arbitrage.periods import scope_of
 from wattworth.arbitrage.report.page import summary, write_report
 from wattworth.arbitrage.scores import Scores
 from wattworth.arbitrage.settings import PUBLISHED, ArbitrageSettings
-from wattworth.arbitrage.sizing import size
 from wattworth.arbitrage.strategies import OPTIMUM
-from wattworth.arbitrage.valuation import value
+from wattworth.arbitrage.valuation import size, value
 from wattworth.errors import InputError
 from wattworth.series.dataset import Dataset
 from wattworth.study import Cell, Outcome, Results, RunCells, Study
@@ -20,16 +19,16 @@ from wattworth.study import Cell, Outcome, Results, RunCells, Study
 def plan(settings: ArbitrageSettings, data: Dataset) -> list[Cell]:
     """Check the settings against the data, and lay out the first round."""
     market = local_market(data, settings.timezone)
-    return first_round(settings, market, line_up(settings, market))
+    return first_round(settings, market, scope_of(settings, market))
 
 
 def conclude(settings: ArbitrageSettings, data: Dataset, results: Results, run: RunCells) -> Outcome:
     """Trade on the forecasts, size the battery on the best of them, and value every strategy."""
     market = local_market(data, settings.timezone)
-    lineup = line_up(settings, market)
-    forecasts = forecasts_in(results, lineup)
+    scope = scope_of(settings, market)
+    forecasts = forecasts_in(results, scope)
     traded = run(second_round(settings, market, forecasts)) if forecasts else {}
-    scores = Scores(lineup, {**results, **traded}, settings.seed)
+    scores = Scores(scope, {**results, **traded}, settings.seed)
     if not scores.strategies:
         raise InputError("No strategy could trade. Check the battery's settings.")
     values = pd.DataFrame(

@@ -1,12 +1,28 @@
-"""Running the battery: with hindsight, on forecasts, or on signals. All are settled at the real prices."""
+"""Running the battery: with hindsight, on forecasts, on signals or by a rule, settled at the real prices."""
+
+from copy import deepcopy
+from datetime import date
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from wattworth.arbitrage.market import FORECAST, PRICE, Floats, local_days, times_of
+from wattworth.arbitrage.market import (
+    FORECAST,
+    PRICE,
+    VIEW_DAYS,
+    Floats,
+    between,
+    known_at_gate,
+    local_days,
+    times_of,
+)
+from wattworth.arbitrage.strategies import plugin_instance
+from wattworth.errors import InputError
 from wattworth.series.dataset import STEP
 from wattworth.settings import Settings
+from wattworth.storage.battery import Battery
 from wattworth.storage.planning import plan
 from wattworth.storage.settings import MarketBattery
 from wattworth.storage.settlement import follow, settle
@@ -47,15 +63,15 @@ class Trader(Settings):
             bids.append(self.bid(forecasts.iloc[start:stop], float(bids[-1].level[-1]) if bids else None))
         return np.concatenate([bid.charge for bid in bids]), np.concatenate([bid.discharge for bid in bids])
 
-    def obey(self, rows: pd.DataFrame, signals: ArrayLike) -> Plan:
+    def follow_signals(self, rows: pd.DataFrame, signals: ArrayLike) -> Plan:
         """The thesis's storage logic: charge (+) or discharge (−) at that share of full power, if it can."""
         battery, hours, shares = self.battery.build(), rows[STEP].to_numpy(), np.asarray(signals)
         power = np.where(shares > 0, battery.charge_power, battery.discharge_power)
         return follow(battery, shares * power * hours, hours, days=self._days(rows))
 
     def replay(self, rows: pd.DataFrame, signals: ArrayLike) -> float:
-        """Return the profit in € of obeying the signals."""
-        flows = self.obey(rows, signals)
+        """Return the profit in € of following the signals."""
+        flows = self.follow_signals(rows, signals)
         prices, hours = rows[PRICE].to_numpy(), rows[STEP].to_numpy()
         return settle(self.battery.build(), flows.charge, flows.discharge, prices, hours).profit
 
@@ -104,3 +120,41 @@ def trade_on_forecasts(trader: Trader, rows: pd.DataFrame, forecasts: pd.DataFra
 def mean_absolute_error(steps: pd.DataFrame) -> float:
     """Return the forecast's error in €/MWh, each step weighing its length."""
     return float(np.average((steps[FORECAST] - steps[PRICE]).abs(), weights=steps[STEP]))
+
+
+class TradingRule(Protocol):
+    """A source of bids. It may also have the `history_days` that it needs."""
+
+    def bid(
+        self, known: pd.DataFrame, times: pd.DatetimeIndex, battery: Battery, level: float, /
+    ) -> ArrayLike:
+        """Return the MWh to buy (+) or sell (−) in each of tomorrow's `times`, from midnight's `level`."""
+
+
+class RuleTrader(Trader):
+    """The settings of a cell that follows a rule from `first_day` on."""
+
+    strategy: str
+    first_day: date
+    gate_hour: int
+
+
+def trade_by_rule(trader: RuleTrader, market: pd.DataFrame) -> CellResult:
+    """Ask the rule at each gate, cut its bids to what the battery can do, and settle them."""
+    rule: TradingRule = deepcopy(plugin_instance(trader.strategy))
+    battery, last_day = trader.battery.build(), times_of(market)[-1].date()
+    level, view_days, bids = battery.floor, max(VIEW_DAYS, getattr(rule, "history_days", 0)), []
+    for day in pd.date_range(trader.first_day, last_day).date:
+        hours = between(market, day, day)[STEP]
+        known = known_at_gate(market, day, trader.gate_hour, view_days)
+        amounts = np.asarray(rule.bid(known, times_of(hours), battery, level), dtype=float)
+        if amounts.shape != hours.shape or np.isnan(amounts).any():
+            raise InputError(
+                f"{trader.strategy} must bid {len(hours)} amounts for {day}, but gave "
+                f"{(~np.isnan(amounts)).sum()} numbers. Return one for each of the times."
+            )
+        bids.append(follow(battery, amounts, hours.to_numpy(), start_level=level, days=np.zeros(len(hours))))
+        level = float(bids[-1].level[-1])
+    charge, discharge = np.hstack([(bid.charge, bid.discharge) for bid in bids])
+    account = trader.account(between(market, trader.first_day, last_day)[[PRICE, STEP]], charge, discharge)
+    return CellResult(trader.metrics(account), {"schedule": account.reset_index()})

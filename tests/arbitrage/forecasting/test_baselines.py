@@ -1,6 +1,10 @@
 import numpy as np
 import pytest
 
+from wattworth.arbitrage.forecasting.baselines import day_after
+
+USUAL = np.linspace(40, 63, 24)
+
 
 @pytest.mark.parametrize(("strategy", "days"), [("yesterday", 1), ("mean-28-days", 28)])
 def test_a_baseline_is_the_mean_of_its_days_at_each_hour(study, schedule, market, strategy, days):
@@ -18,3 +22,29 @@ def test_an_own_column_trades_on_the_days_that_it_covers(study, priced):
     assert (
         "Only the days from 2024-01-03 to 2024-01-04 are traded, which tip covers." in outcome.report.caveats
     )
+
+
+def outlook(priced, history, forecast):
+    tomorrow = priced(forecast, "2024-01-11").rename(columns={"price_eur_mwh": "forecast_eur_mwh"})
+    return day_after(priced(history), tomorrow, priced(USUAL, "2024-01-12").index, None)
+
+
+def test_usual_days_go_on(priced):
+    np.testing.assert_allclose(outlook(priced, np.tile(USUAL, 10), USUAL), USUAL)
+
+
+def test_an_odd_evening_goes_on_by_the_usual_step_and_then_fades(priced):
+    later = outlook(priced, np.tile(USUAL, 10), USUAL + 100)
+    assert later[0] == pytest.approx(163 - 23)
+    assert (np.diff(later - USUAL) < 0).all()
+
+
+def test_a_sunday_is_followed_by_a_working_day(priced):
+    noon_peaks = np.outer([1, 1, 1, 1, 1, 0, 0] * 2, 50 * (np.arange(24) == 12))
+    sunday = priced(noon_peaks[-1], "2024-01-14").rename(columns={"price_eur_mwh": "forecast_eur_mwh"})
+    monday = day_after(priced(noon_peaks[:-1].ravel()), sunday, priced(USUAL, "2024-01-15").index, None)
+    assert 40 < monday[12] <= 50
+
+
+def test_without_history_there_is_no_step_at_midnight(priced):
+    assert outlook(priced, np.full(240, np.nan), USUAL)[0] == pytest.approx(63)

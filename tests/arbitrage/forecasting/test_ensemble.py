@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wattworth.arbitrage.forecasting.walk import Recipe, Walk, fit, walk_forward
+from wattworth.arbitrage.forecasting.walk_forward import ForecastRecipe, WalkForward, fit, walk_forward
 
 PRICE, FORECAST = "price_eur_mwh", "forecast_eur_mwh"
-RECIPE = Recipe(strategy="forecast", country="DE", gate_hour=12, training_days=365, seed=0)
+RECIPE = ForecastRecipe(strategy="forecast", country="DE", gate_hour=12, training_days=365, seed=0)
 DAY = date(2024, 6, 1)
 
 
@@ -17,7 +17,9 @@ def summer(market):
 
 
 def errors(frame):
-    walk = Walk(recipe=RECIPE, first_day=DAY, last_day=date(2024, 6, 14), refit_days=99, settled_from=DAY)
+    walk = WalkForward(
+        recipe=RECIPE, first_day=DAY, last_day=date(2024, 6, 14), refit_days=99, mature_from=DAY
+    )
     return walk_forward(walk, frame)
 
 

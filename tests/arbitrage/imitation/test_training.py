@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wattworth.arbitrage.imitation.search import folds
+from wattworth.arbitrage.imitation.tuning import folds
 from wattworth.arbitrage.settings import ArbitrageSettings, Learning
 from wattworth.arbitrage.study import STUDY
 from wattworth.errors import InputError

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wattworth.arbitrage.days_off import holiday_shares, likeness, rest
-from wattworth.arbitrage.forecasting.clock import days_before
+from wattworth.arbitrage.days_off import holiday_shares, rest, similarity
+from wattworth.arbitrage.forecasting.day_grid import days_before
 from wattworth.arbitrage.forecasting.supply import SUPPLY_DAYS, supply_price
 from wattworth.arbitrage.market import Floats
 
@@ -26,11 +26,11 @@ _CURVE_WEIGHTS = {
     "four weeks": 1.5,
     "like days": 1.5,
 }
-"""How much a curve counts in the likeness of two days, if not once."""
+"""How much a curve counts in the similarity of two days, if not once."""
 
 
 @dataclass(frozen=True)
-class Days:
+class ScaledDays:
     """Some `rows` of a table of `prices` by day and hour, with the scale that each is forecast on.
 
     A price p becomes z = k asinh((p − level) / (k × spread)), where the level is last week's mean and the
@@ -81,7 +81,7 @@ class Days:
 
         With `back`, do so for the day that many days earlier.
         """
-        alike = likeness(self.before(self.rest), self.rest[self.rows - back, None])
+        alike = similarity(self.before(self.rest), self.rest[self.rows - back, None])
         ages = np.arange(MEMORY_DAYS) - back
         weights = alike * fading**ages * (ages >= 0)
         mean: Floats = np.einsum("dl,dlh->dh", weights / weights.sum(axis=1, keepdims=True), before)
@@ -91,7 +91,7 @@ class Days:
         """Return the mean shape, of size 1, of like days so long ago, or else of recent ones."""
         rows = self.rows[:, None] - np.array([*ages, *range(1, MEMORY_DAYS + 1)])
         prices, rests = self.prices[np.maximum(rows, 0)], self.rest[np.maximum(rows, 0)]
-        weights = likeness(rests, self.rest[self.rows, None]) * (rows >= 0) * ~np.isnan(prices).any(axis=2)
+        weights = similarity(rests, self.rest[self.rows, None]) * (rows >= 0) * ~np.isnan(prices).any(axis=2)
         weights[:, len(ages) :] *= 1e-3
         shape = np.einsum("dl,dlh->dh", weights / weights.sum(axis=1, keepdims=True), np.nan_to_num(prices))
         shape -= shape.mean(axis=1, keepdims=True)
@@ -108,9 +108,12 @@ class Features:
 
 
 def describe(
-    days: Days, forecasts: Mapping[str, Floats], measured: Mapping[str, Floats], pressure: Floats | None
+    days: ScaledDays,
+    forecasts: Mapping[str, Floats],
+    measured: Mapping[str, Floats],
+    residual_load: Floats | None,
 ) -> Features:
-    """Build the features from prices, other columns, and the `pressure` that forecasts put on prices."""
+    """Build the features from prices, other columns, and the `residual_load` that the forecasts add up to."""
     past = days.past
     yesterday = past[:, 0]
     curves = {
@@ -139,19 +142,27 @@ def describe(
         details += [today - _week_mean(before), before[:, 4:6].mean(axis=1) - _week_mean(before)]
         figures.append((today - _week_mean(before)).mean(axis=1))
 
-    if pressure is None:
+    if residual_load is None:
         curves["last year"] = 0.8 * days.usual_shape(range(LONG_MEMORY_DAYS - 28, LONG_MEMORY_DAYS + 1))
         curves["last quarter"] = 0.8 * days.usual_shape(range(1, 85))
         guess = (curves["like days"] + yesterday) / 2
         shaped = ["yesterday", "like days", "week", "same weekdays"]
     else:
-        today, before = pressure[days.rows], days.before(pressure)
-        curves |= _pressure_curves(days, today, before)
+        today, before = residual_load[days.rows], days.before(residual_load)
+        curves |= _merit_order_curves(days, today, before)
         details += [today, today - before[:, 1], today - before[:, :7].mean(axis=1)]
         details += [today - today.min(axis=1, keepdims=True), today.max(axis=1, keepdims=True) - today]
         figures += [curves["yesterday's miss"][:, -1], today[:, 0] - before[:, 0, -1]]
-        guess = curves["supply"] = _supply_prices(days, pressure, np.array(list(forecasts.values())))
-        shaped = ["yesterday", "like days", "pressure", "rise", "merit order", "yesterday's miss", "supply"]
+        guess = curves["supply"] = _supply_prices(days, residual_load, np.array(list(forecasts.values())))
+        shaped = [
+            "yesterday",
+            "like days",
+            "residual_load",
+            "rise",
+            "merit order",
+            "yesterday's miss",
+            "supply",
+        ]
     details += [part for name in shaped for part in _shape(curves[name])]
 
     hourly = np.broadcast_arrays(*curves.values(), *details, *(f[:, None] for f in figures), np.arange(24.0))
@@ -160,7 +171,7 @@ def describe(
     return Features(np.stack(hourly, axis=-1), daily, guess)
 
 
-def pressure_weights(days: Days, forecasts: Mapping[str, Floats]) -> Floats:
+def residual_load_weights(days: ScaledDays, forecasts: Mapping[str, Floats]) -> Floats:
     """Regress the price on the forecasts, each against last week's. Load weighs plus, wind and sun minus.
 
     The weighted sum is a residual load, even if a column covers only a part of the market.
@@ -171,20 +182,20 @@ def pressure_weights(days: Days, forecasts: Mapping[str, Floats]) -> Floats:
     return np.asarray(np.linalg.lstsq(inputs, price_change.ravel(), rcond=1e-3)[0])
 
 
-def _supply_prices(days: Days, pressure: Floats, forecasts: Floats) -> Floats:
+def _supply_prices(days: ScaledDays, residual_load: Floats, forecasts: Floats) -> Floats:
     windows = days.rows[:, None] - np.arange(SUPPLY_DAYS + 1)
     return np.array(
         [
-            supply_price(past[:SUPPLY_DAYS], pressure[window], forecasts[:, window], days.rest[window])
+            supply_price(past[:SUPPLY_DAYS], residual_load[window], forecasts[:, window], days.rest[window])
             for past, window in zip(days.past, windows, strict=True)
         ]
     )
 
 
-def _pressure_curves(days: Days, today: Floats, before: Floats) -> dict[str, Floats]:
+def _merit_order_curves(days: ScaledDays, today: Floats, before: Floats) -> dict[str, Floats]:
     alike = days.like_days(before)
     return {
-        "pressure": today - _week_mean(before),
+        "residual_load": today - _week_mean(before),
         "rise": today - before[:, 0],
         "rise over like days": today - alike,
         "merit order": _merit_order(before, days.past, today),
@@ -193,12 +204,12 @@ def _pressure_curves(days: Days, today: Floats, before: Floats) -> dict[str, Flo
     }
 
 
-def _merit_order(pressures: Floats, prices: Floats, asked: Floats) -> Floats:
-    """Read the price at the `asked` pressures off the recent supply curve, by local linear regression."""
+def _merit_order(loads: Floats, prices: Floats, asked: Floats) -> Floats:
+    """Read the price at the `asked` loads off the recent supply curve, by local linear regression."""
     recency = np.repeat(0.88 ** np.arange(MEMORY_DAYS), 24)
     result = np.empty_like(asked)
     for day in range(len(asked)):
-        x, z = pressures[day].ravel(), prices[day].ravel()
+        x, z = loads[day].ravel(), prices[day].ravel()
         weights = recency / np.square(1 + np.square((x - asked[day, :, None]) / 0.35))
         sums = weights @ np.column_stack([x, z, x * x, x * z])
         mean_x, mean_z, mean_xx, mean_xz = sums.T / weights.sum(axis=1)
@@ -207,7 +218,7 @@ def _merit_order(pressures: Floats, prices: Floats, asked: Floats) -> Floats:
     return result
 
 
-def _calendar(days: Days) -> list[Floats]:
+def _calendar(days: ScaledDays) -> list[Floats]:
     dates = days.noons[days.rows]
     weekday, season = dates.dayofweek.to_numpy(), 2 * np.pi * dates.dayofyear.to_numpy() / 365.25
     resting = {offset: days.rest[days.rows + offset] for offset in (0, -1, 1, -2, -7)}
@@ -217,7 +228,7 @@ def _calendar(days: Days) -> list[Floats]:
     return [*resting.values(), holiday, bridge * 1.0, *seasons, *_summer_time(days), *np.eye(7)[weekday].T]
 
 
-def _summer_time(days: Days) -> list[Floats]:
+def _summer_time(days: ScaledDays) -> list[Floats]:
     """Return the clock's hours ahead of UTC, and their recent change, which moves dusk against habits."""
     local = days.noons.tz_localize(None).to_numpy()
     ahead = (local - days.noons.values) / np.timedelta64(1, "h")

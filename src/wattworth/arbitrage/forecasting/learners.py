@@ -78,8 +78,8 @@ class Kernel:
     def __call__(self, X: Floats) -> Floats:
         X = (X - self.centre) / self.radius
         products = X @ self.landmarks.T
-        likeness = 2 * products - np.square(X).sum(axis=1)[:, None] - np.square(self.landmarks).sum(axis=1)
-        return np.asarray(np.exp(self.decay * likeness) + 0.5 * products)
+        similarity = 2 * products - np.square(X).sum(axis=1)[:, None] - np.square(self.landmarks).sum(axis=1)
+        return np.asarray(np.exp(self.decay * similarity) + 0.5 * products)
 
 
 @dataclass
@@ -123,8 +123,8 @@ class SimilarHours:
         kernel = Kernel.around(landmarks, decay=0.4)
         gram, moments = 0.5 * kernel(landmarks) + 1e-4 * np.eye(len(landmarks)), np.zeros(len(landmarks))
         for days in np.array_split(np.arange(len(z)), len(z) // 32 + 1):  # In parts, to spare memory.
-            likeness = kernel(X[days].reshape(-1, X.shape[2])).reshape(len(days), 24, -1)
-            both = np.concatenate([likeness, (z - features.guess)[days, :, None]], axis=2)
+            similarity = kernel(X[days].reshape(-1, X.shape[2])).reshape(len(days), 24, -1)
+            both = np.concatenate([similarity, (z - features.guess)[days, :, None]], axis=2)
             both = (both - 0.7 * both.mean(axis=1, keepdims=True)) * np.sqrt(recency[days, None, None])
             rows = both.reshape(24 * len(days), -1)
             products = rows.T @ rows

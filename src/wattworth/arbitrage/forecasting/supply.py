@@ -31,26 +31,26 @@ _BY_TIME = (
     + 0.003 * np.eye(len(_HOUR), dtype=np.float32)
 )
 _BY_REST = 0.025 + 0.012 * _SAME_HOUR * _LASTING
-_BY_PRESSURE = (0.1 + 0.013 * _SAME_HOUR) * _LASTING + 0.06 * _PASSING + 0.037 * _SAME_SPELL
+_BY_RESIDUAL_LOAD = (0.1 + 0.013 * _SAME_HOUR) * _LASTING + 0.06 * _PASSING + 0.037 * _SAME_SPELL
 
 
-def supply_price(prices: Floats, pressure: Floats, forecasts: Floats, rest: Floats) -> Floats:
+def supply_price(prices: Floats, residual_load: Floats, forecasts: Floats, rest: Floats) -> Floats:
     """Return tomorrow's 24 prices, on the scale z.
 
-    Days run backwards. `prices` is (14, 24) from today; the others begin with tomorrow: `pressure` is
+    Days run backwards. `prices` is (14, 24) from today; the others begin with tomorrow: `residual_load` is
     (15, 24), the standardised `forecasts` are (columns, 15, 24), and `rest` is (15,).
     """
-    x = (pressure - pressure[1:].mean()).astype(np.float32).ravel()
+    x = (residual_load - residual_load[1:].mean()).astype(np.float32).ravel()
     linear = np.vstack(
         [
             0.12 * (forecasts - forecasts[:, 1:].mean(axis=(1, 2), keepdims=True)).reshape(-1, len(x)),
-            0.19 * (pressure - pressure.mean(axis=1, keepdims=True)).ravel(),
+            0.19 * (residual_load - residual_load.mean(axis=1, keepdims=True)).ravel(),
         ]
     ).astype(np.float32)
     covariance = (
         _BY_TIME
         + _BY_REST * _alike(rest, 1).repeat(24, axis=0).repeat(24, axis=1)
-        + _BY_PRESSURE * np.exp(-0.5 * np.square(x[:, None] - x))
+        + _BY_RESIDUAL_LOAD * np.exp(-0.5 * np.square(x[:, None] - x))
         + _SAME_SPELL * np.outer(0.025 * x, x)
         + linear.T @ linear
     )

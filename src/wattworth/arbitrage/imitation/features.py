@@ -55,17 +55,10 @@ def _powers(market: pd.DataFrame) -> dict[str, "pd.Series[float]"]:
     """Return the columns in MW, and the renewables' sum and the residual load, measured and forecast."""
     powers = {name.removesuffix("_mw"): market[name] for name in power_columns(market)}
     for suffix in ("", "_forecast"):
-        parts = [
-            name
-            for name in powers
-            if name.split("_")[0] in _RENEWABLES
-            and is_known_ahead(name) == bool(suffix)
-            and "capacity" not in name
-        ]
+        alike = [name for name in powers if is_known_ahead(name) == bool(suffix) and "capacity" not in name]
+        parts = [powers[name] for name in alike if name.split("_")[0] in _RENEWABLES]
         if parts and f"renewables{suffix}" not in powers:
-            powers[f"renewables{suffix}"] = pd.concat([powers[name] for name in parts], axis=1).sum(
-                axis=1, skipna=False
-            )
+            powers[f"renewables{suffix}"] = pd.concat(parts, axis=1).sum(axis=1, skipna=False)
         if parts and f"load{suffix}" in powers:
             powers[f"residual_load{suffix}"] = powers[f"load{suffix}"] - powers[f"renewables{suffix}"]
     return powers

@@ -1,12 +1,18 @@
-"""Labels: the optimal schedule as charge (+1), wait (0) or discharge (−1). Zwieb (2018), section 3.2.2.4."""
+"""The optimal schedule as charge (+1), wait (0) or discharge (−1), and the baselines that copy it.
+
+Zwieb (2018), sections 3.2.2.4 and 3.7.
+"""
+
+from datetime import date
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wattworth.arbitrage.market import PRICE, Floats
+from wattworth.arbitrage.market import PRICE, Floats, moment, steps_at, times_of
 from wattworth.arbitrage.trading import Trader
 from wattworth.series.dataset import STEP
+from wattworth.study import CellResult
 
 Signals = NDArray[np.int64]
 SIGNALS = {-1: "discharge", 0: "wait", 1: "charge"}
@@ -40,11 +46,7 @@ def optimal_labels(trader: Trader, rows: pd.DataFrame) -> tuple[Signals, "pd.Ser
     """Return the labels whose replay earns most, and the sweep that found them."""
     activity = optimal_activity(trader, rows)
     sweep = sweep_thresholds(trader, rows, activity)
-    return classify(activity, _best(sweep)), sweep
-
-
-def _best(sweep: "pd.Series[float]") -> float:
-    return float(_THRESHOLDS[sweep.argmax()])
+    return classify(activity, float(_THRESHOLDS[sweep.argmax()])), sweep
 
 
 def confusion(labels: Signals, signals: Signals) -> NDArray[np.int64]:
@@ -59,13 +61,30 @@ def weighted_f1(labels: Signals, signals: Signals) -> float:
     return float(np.average(2 * counts.diagonal() / np.maximum(true + predicted, 1), weights=true))
 
 
-def judge_signals(
-    trader: Trader, rows: pd.DataFrame, wishes: Floats | Signals
+def score_signals(
+    trader: Trader, rows: pd.DataFrame, shares: Floats | Signals
 ) -> tuple[dict[str, float], pd.DataFrame]:
-    """Obey the wishes. Return the metrics, and the schedule with each step's signal and optimal label."""
-    flows = trader.obey(rows, wishes)
+    """Follow shares of full power. Return the metrics, and the schedule with signals and optimal labels."""
+    flows = trader.follow_signals(rows, shares)
     account = trader.account(rows, flows.charge, flows.discharge)
     labels, sweep = optimal_labels(trader, rows)
-    signals = classify(wishes.astype(float), _best(sweep))
+    signals = classify(shares.astype(float), float(_THRESHOLDS[sweep.argmax()]))
     metrics = trader.metrics(account) | {"f1": weighted_f1(labels, signals)}
     return metrics, account.assign(signal=signals, label=labels).reset_index()
+
+
+class ShiftTrader(Trader):
+    """The settings of a cell that copies the optimum with a delay."""
+
+    delay_days: int
+    first_day: date
+
+
+def trade_shifted(shift: ShiftTrader, rows: pd.DataFrame) -> CellResult:
+    """Trade from the first day on. The schedule that is copied was made with hindsight of all the `rows`."""
+    times = times_of(rows)
+    traded = times >= moment(shift.first_day, times)
+    copied = steps_at(times, times[traded] - pd.Timedelta(days=shift.delay_days))
+    shares = np.where(copied >= 0, optimal_activity(shift, rows)[copied], 0.0)
+    metrics, schedule = score_signals(shift, rows[traded], shares)
+    return CellResult(metrics, {"schedule": schedule})

@@ -10,9 +10,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from wattworth.arbitrage.imitation.classifiers import Classifier, classifier, pipeline
 from wattworth.arbitrage.imitation.features import features
-from wattworth.arbitrage.imitation.labels import Signals, judge_signals, optimal_labels, weighted_f1
-from wattworth.arbitrage.imitation.search import search
-from wattworth.arbitrage.imitation.thresholds import SignalModel, most_profitable, probabilities
+from wattworth.arbitrage.imitation.labels import Signals, optimal_labels, score_signals, weighted_f1
+from wattworth.arbitrage.imitation.tuning import SignalModel, most_profitable, probabilities, search
 from wattworth.arbitrage.market import PRICE, moment, times_of
 from wattworth.arbitrage.settings import Learning
 from wattworth.arbitrage.trading import Trader
@@ -45,7 +44,7 @@ def imitate(settings: Imitation, market: pd.DataFrame) -> CellResult:
 
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # Some stop early by design.
         model, tables = _train(settings, X_train, labels, rows)
-    metrics, schedule = judge_signals(settings, rows[traded], model.signals(X_traded))
+    metrics, schedule = score_signals(settings, rows[traded], model.signals(X_traded))
     recent = slice(-len(X_traded), None)
     metrics["train_f1"] = weighted_f1(labels[recent], model.signals(X_train.iloc[recent]))
     if model.thresholds:

@@ -1,16 +1,67 @@
-"""The market on the traded days, by month and by hour."""
+"""The prices on the traded days, how well they were forecast, and a week of trading on the best forecast."""
 
 from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from wattworth.arbitrage.market import PRICE, local_days, times_of
-from wattworth.report import COLOURS, Chart, Section, Table
+from wattworth.arbitrage.market import DAY, FORECAST, PRICE, between, length, local_days, times_of
+from wattworth.arbitrage.report.wording import draw_lines, table
+from wattworth.arbitrage.scores import Scores
+from wattworth.arbitrage.strategies import OPTIMUM
+from wattworth.report import COLOURS, GREY, Chart, Section, Table
 from wattworth.series.dataset import STEP
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def forecasts(scores: Scores, best: str, gate_hour: int) -> Section:
+    """Set each forecast's error beside what it earned."""
+    forecasters = scores.overall.dropna(subset="mae_eur_mwh")
+    return Section(
+        "Forecasts",
+        [
+            f"At {gate_hour:02}:00 each of these forecasts tomorrow's prices, plans with an outlook on the "
+            "day after, and commits tomorrow's trades. They are settled at the real prices, and the level "
+            "carries over.",
+            table(forecasters.reset_index(), ["strategy", "mae_eur_mwh", "share_of_optimum"]),
+            Chart("last-week", f"The last days, traded by {best}.", partial(_draw_week, scores, best), 4.6),
+            Chart(
+                "error-by-hour",
+                "Mean absolute error of the forecasts, by local hour.",
+                partial(_draw_errors, scores, list(forecasters.index)),
+                3.0,
+            ),
+        ],
+    )
+
+
+def _draw_week(scores: Scores, name: str, figure: "Figure") -> None:
+    prices, levels = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    last = scores.periods(name)[-1].last_day
+    week = between(scores.steps(name), last - 6 * DAY, last)
+    for column, colour, words in ((PRICE, "black", "real"), (FORECAST, COLOURS[0], "forecast")):
+        prices.plot(week[column].tz_localize(None), drawstyle="steps-post", color=colour, label=words)
+    prices.set_ylabel("price, €/MWh")
+    if scores.periods(OPTIMUM):
+        optimal = _at_step_ends(between(scores.steps(OPTIMUM), last - 6 * DAY, last))
+        levels.fill_between(optimal.index, optimal, color=GREY, alpha=0.35, linewidth=0, label=OPTIMUM)
+    levels.plot(_at_step_ends(week), color=COLOURS[0], label=name)
+    levels.set_ylabel("level, MWh")
+    for axes in (prices, levels):
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _at_step_ends(steps: pd.DataFrame) -> "pd.Series[float]":
+    ends = times_of(steps).tz_localize(None) + pd.TimedeltaIndex([length(hours) for hours in steps[STEP]])
+    return steps["level_mwh"].set_axis(ends)
+
+
+def _draw_errors(scores: Scores, names: list[str], figure: "Figure") -> None:
+    errors = {name: (scores.steps(name)[FORECAST] - scores.steps(name)[PRICE]).abs() for name in names}
+    hourly = {name: error.groupby(times_of(error).hour).mean() for name, error in errors.items()}
+    draw_lines(scores, hourly, figure, xlabel="hour", ylabel="€/MWh", xticks=range(0, 24, 3), ylim=(0, None))
 
 
 def prices(steps: pd.DataFrame) -> Section:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from wattworth.arbitrage.imitation.labels import SIGNALS, confusion
 from wattworth.arbitrage.market import local_days, times_of
-from wattworth.arbitrage.report.wording import line_style, table
+from wattworth.arbitrage.report.wording import draw_lines, line_style, table
 from wattworth.arbitrage.scores import Scores
 from wattworth.report import Chart, Section, Table
 
@@ -123,14 +123,11 @@ def _draw_f1(scores: Scores, names: list[str], figure: "Figure") -> None:
 
 
 def _draw_drift(scores: Scores, names: list[str], figure: "Figure") -> None:
-    axes = figure.subplots()
-    for name in names:
-        steps = scores.steps(name)
-        right = (steps["signal"] == steps["label"]).groupby(local_days(times_of(steps))).mean()
-        axes.plot(100 * right.rolling(_DRIFT_DAYS).mean(), label=name, **line_style(scores, name))
-    axes.set_ylabel("% right")
-    axes.grid(axis="y")
-    figure.legend(loc="outside right upper")
+    right = {name: scores.steps(name)["signal"] == scores.steps(name)["label"] for name in names}
+    daily = {name: 100 * hits.groupby(local_days(times_of(hits))).mean() for name, hits in right.items()}
+    draw_lines(
+        scores, {n: days.rolling(_DRIFT_DAYS).mean() for n, days in daily.items()}, figure, ylabel="% right"
+    )
 
 
 def _draw_sweep(sweep: pd.DataFrame, figure: "Figure") -> None:

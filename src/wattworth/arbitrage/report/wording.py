@@ -1,13 +1,16 @@
 """How the report names figures and tells strategies apart."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from wattworth.arbitrage.scores import Scores
 from wattworth.arbitrage.strategies import OPTIMUM
 from wattworth.report import COLOURS, GREY, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _COLUMNS = {
     "profit_eur": ("profit €", ",.0f"),
@@ -54,12 +57,24 @@ def label(scores: Scores, name: str) -> str:
     return name if scores.overall["tradable"][name] else f"{name} (not tradable)"
 
 
+def draw_lines(
+    scores: Scores, lines: Mapping[str, "pd.Series[float]"], figure: "Figure", **axis: Any
+) -> None:
+    """Draw a line for each strategy, on axes that have the settings `axis`."""
+    axes = figure.subplots()
+    for name, line in lines.items():
+        axes.plot(line, label=label(scores, name), linewidth=1.3, **line_style(scores, name))
+    axes.set(**axis)
+    axes.yaxis.set_major_formatter("{x:,.10g}")
+    axes.grid(axis="y")
+    figure.legend(loc="outside right upper", fontsize=8.5)
+
+
 def line_style(scores: Scores, name: str) -> dict[str, Any]:
     """Give a strategy the same colour in every figure. Lines of those that cannot be traded are broken."""
     if name == OPTIMUM:
         return {"color": GREY, "linestyle": "-"}
-    turn, place = divmod(
-        [s.name for s in scores.strategies if s.name != OPTIMUM].index(name), len(_LINE_COLOURS)
-    )
+    others = [strategy.name for strategy in scores.strategies if strategy.name != OPTIMUM]
+    turn, place = divmod(others.index(name), len(_LINE_COLOURS))
     broken = ":" if turn else "--"
     return {"color": _LINE_COLOURS[place], "linestyle": "-" if scores.overall["tradable"][name] else broken}

@@ -1,6 +1,6 @@
 import numpy as np
 
-from wattworth.arbitrage.imitation.thresholds import act, most_profitable
+from wattworth.arbitrage.imitation.tuning import act, most_profitable
 
 
 def test_the_action_that_exceeds_its_threshold_by_more_is_taken():

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from wattworth.arbitrage.forecasting.baselines import MeanOfDays, OwnColumn
-from wattworth.arbitrage.forecasting.day_after import day_after
+from wattworth.arbitrage.forecasting.baselines import MeanOfDays, OwnColumn, day_after
 from wattworth.arbitrage.forecasting.features import MEMORY_DAYS
 from wattworth.arbitrage.market import (
     DAY,
@@ -31,17 +30,17 @@ from wattworth.series.dataset import STEP
 from wattworth.settings import Settings
 from wattworth.study import CellResult, FittedModel, is_plugin
 
-_QUICK_REFIT_DAYS = 14
+_EARLY_REFIT_DAYS = 14
 
 
-class Forecaster(Protocol):
+class PriceForecaster(Protocol):
     """A source of price forecasts. It may also have `fit(known, day)`, and `history_days` that it needs."""
 
     def predict(self, known: pd.DataFrame, times: pd.DatetimeIndex, /) -> ArrayLike:
         """Return a price in €/MWh for each of `times`, the starts of tomorrow's steps."""
 
 
-class Recipe(Settings):
+class ForecastRecipe(Settings):
     """All that a fit depends on, which is nothing about the battery."""
 
     strategy: str
@@ -51,14 +50,14 @@ class Recipe(Settings):
     seed: int
 
 
-class Walk(Settings):
+class WalkForward(Settings):
     """The settings of a cell that forecasts each day of a period."""
 
-    recipe: Recipe
+    recipe: ForecastRecipe
     first_day: date
     last_day: date
     refit_days: int
-    settled_from: date  # Before this day the history is short.
+    mature_from: date  # Before this day the history is short.
 
 
 @dataclass
@@ -97,9 +96,8 @@ class DayAheadModel:
             )
         tomorrow = pd.DataFrame({FORECAST: prices, STEP: hours[:count]}, times[:count])
         prices = np.append(prices, day_after(known, tomorrow, times[count:], self.country))
-        return pd.DataFrame(
-            {FORECAST: prices, STEP: hours, "committed": np.arange(len(times)) < count}, times
-        )
+        committed = np.arange(len(times)) < count
+        return pd.DataFrame({FORECAST: prices, STEP: hours, "committed": committed}, times)
 
     def forecast_days(self, market: pd.DataFrame, days: Iterable[date]) -> pd.DataFrame:
         return pd.concat([self.forecast(market, day) for day in days])
@@ -117,7 +115,7 @@ class DayAheadModel:
         return FittedModel.of(self, _with_time_column(self.known(market, day)))
 
 
-def fit(recipe: Recipe, market: pd.DataFrame, day: date) -> DayAheadModel:
+def fit(recipe: ForecastRecipe, market: pd.DataFrame, day: date) -> DayAheadModel:
     """Fit a new forecaster on the days before `day`, as they are known when its bids are due."""
     zone = str(tz) if (tz := times_of(market).tz) else None
     model = DayAheadModel(recipe.strategy, _forecaster(recipe), recipe.gate_hour, zone, recipe.country)
@@ -127,7 +125,7 @@ def fit(recipe: Recipe, market: pd.DataFrame, day: date) -> DayAheadModel:
     return model
 
 
-def walk_forward(walk: Walk, market: pd.DataFrame) -> CellResult:
+def walk_forward(walk: WalkForward, market: pd.DataFrame) -> CellResult:
     """Forecast every day of a period, and return the last model too.
 
     The model is refitted on the way, and more often while its history is short.
@@ -135,7 +133,7 @@ def walk_forward(walk: Walk, market: pd.DataFrame) -> CellResult:
     days = list(pd.date_range(walk.first_day, walk.last_day).date)
     stretches = []
     while days:
-        count = min(walk.refit_days, _QUICK_REFIT_DAYS) if days[0] < walk.settled_from else walk.refit_days
+        count = walk.refit_days if days[0] >= walk.mature_from else min(walk.refit_days, _EARLY_REFIT_DAYS)
         model = fit(walk.recipe, market, days[0])
         stretches.append(model.forecast_days(market, days[:count]))
         days = days[count:]
@@ -153,7 +151,7 @@ def walk_forward(walk: Walk, market: pd.DataFrame) -> CellResult:
         return CellResult(metrics, tables, notes=(f"The model {model.strategy} cannot be stored: {error}",))
 
 
-def _forecaster(recipe: Recipe) -> Forecaster:
+def _forecaster(recipe: ForecastRecipe) -> PriceForecaster:
     if column := own_column(recipe.strategy):
         return OwnColumn(column)
     if recipe.strategy in MEAN_DAYS:
@@ -162,7 +160,7 @@ def _forecaster(recipe: Recipe) -> Forecaster:
         from wattworth.arbitrage.forecasting.ensemble import PriceEnsemble
 
         return PriceEnsemble(recipe.country, recipe.gate_hour, recipe.seed)
-    forecaster: Forecaster = deepcopy(plugin_instance(recipe.strategy))
+    forecaster: PriceForecaster = deepcopy(plugin_instance(recipe.strategy))
     return forecaster
 
 

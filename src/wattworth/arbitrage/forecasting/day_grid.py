@@ -14,7 +14,7 @@ _MOST_INTERPOLATED_HOURS = 3
 
 
 @dataclass(frozen=True)
-class Clock:
+class DayGrid:
     """A grid of `days` local days from `first_day` on, each cut into `slots` equal parts."""
 
     first_day: date
@@ -55,7 +55,7 @@ def complete(table: Floats) -> NDArray[np.bool_]:
     return ~np.asarray(np.isnan(table).any(axis=1))
 
 
-def bridged(table: Floats) -> Floats:
+def interpolated(table: Floats) -> Floats:
     """Interpolate within each day that lacks at most three hours. Days are published whole."""
     table, slots = table.copy(), np.arange(table.shape[1])
     missing = np.isnan(table)
@@ -70,7 +70,7 @@ def filled(table: Floats) -> Floats:
 
     Before the first values, NaN remains. The result serves as a model's input, never as a price to settle at.
     """
-    table = bridged(table)
+    table = interpolated(table)
     for day in np.flatnonzero(~complete(table)):
         week = table[max(day - 7, 0) : day]
         week = week[complete(week)]
@@ -82,3 +82,31 @@ def filled(table: Floats) -> Floats:
 def days_before(table: Floats, days: NDArray[np.int64], count: int) -> Floats:
     """Return (days, count, slots): for each day its yesterday, the day before that, and so on."""
     return np.asarray(table[days[:, None] - np.arange(1, count + 1)])
+
+
+def refine(hourly: Floats, recent: Floats) -> Floats:
+    """Give (days, 24) hourly prices the steps of `recent`, the last days' prices as (days, slots).
+
+    Within an hour the price follows the slope from the hour before to the hour after, plus the saw-tooth
+    that recent days showed at that time of day. Each hour keeps its mean.
+    """
+    parts = recent.shape[1] // 24
+    recent = recent[complete(recent)]
+    means = recent.reshape(len(recent), 24, parts).mean(axis=2)
+    within = recent - means.repeat(parts, axis=1)
+    split = np.abs(within).max(axis=1, initial=0) > 1e-9  # Days that were traded in hours tell nothing.
+    refined = hourly.repeat(parts, axis=1) + _slopes(hourly, parts)
+    if split.any():
+        teeth = (within - _slopes(means, parts))[split]
+        weights = 0.93 ** np.arange(len(teeth))[::-1]
+        refined += weights @ teeth / (weights.sum() + 0.5)
+    return refined
+
+
+def _slopes(hourly: Floats, parts: int) -> Floats:
+    """Return how far a line through the middles of the hours lies from its own mean in each hour."""
+    hours = hourly.size
+    middles = (np.arange(hours * parts) + 0.5) / parts
+    line = np.interp(middles, np.arange(hours) + 0.5, hourly.ravel()).reshape(hours, parts)
+    slopes: Floats = line - line.mean(axis=1, keepdims=True)
+    return slopes.reshape(len(hourly), -1)

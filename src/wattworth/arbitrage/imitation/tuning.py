@@ -1,0 +1,121 @@
+"""Choosing a classifier's parameters by cross-validation, and how sure it must be before the battery acts.
+
+Zwieb (2018), sections 3.4 and 6.1.3.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import uniform_filter
+from scipy.special import expit, softmax
+from sklearn.model_selection import (
+    GridSearchCV,
+    ParameterGrid,
+    ParameterSampler,
+    StratifiedKFold,
+    TimeSeriesSplit,
+)
+
+from wattworth.arbitrage.imitation.labels import Signals
+from wattworth.arbitrage.market import Floats
+from wattworth.arbitrage.settings import Learning
+from wattworth.arbitrage.trading import Trader
+from wattworth.errors import InputError
+
+_GAP_STEPS = 48  # A label knows the prices of the steps that follow it.
+_CANDIDATES = np.arange(2, 19) / 20
+_ONE_VS_ONE = np.array([[1, -1, 0], [1, 0, -1], [0, 1, -1]]) / 2
+"""Turns the margins between each two classes into a margin for each class."""
+
+
+def folds(learning: Learning, seed: int) -> Any:
+    """Return folds that each follow their training steps in time, or else the thesis's shuffled ones."""
+    if learning.shuffle:
+        return StratifiedKFold(learning.folds, shuffle=True, random_state=seed)
+    return TimeSeriesSplit(learning.folds, gap=_GAP_STEPS)
+
+
+def search(
+    model: Any,
+    grid: Mapping[str, Sequence[Any]],
+    X: pd.DataFrame,
+    labels: Signals,
+    *,
+    rows: pd.DataFrame,
+    trader: Trader,
+    learning: Learning,
+    seed: int,
+) -> pd.DataFrame:
+    """Give `model` the best parameters, and return all the candidates with their scores, the best first."""
+
+    def profit(fitted: Any, X_fold: pd.DataFrame, _: Signals) -> float:
+        return trader.replay(rows.loc[X_fold.index], fitted.predict(X_fold))
+
+    candidates = list(ParameterGrid(dict(grid)))
+    if learning.search == "random" and learning.trials < len(candidates):
+        candidates = list(ParameterSampler(dict(grid), learning.trials, random_state=seed))
+    found = GridSearchCV(
+        model,
+        [{f"classify__{key}": [value] for key, value in candidate.items()} for candidate in candidates],
+        scoring=profit if learning.score == "profit" else "f1_weighted",
+        cv=folds(learning, seed),
+        refit=False,
+        error_score="raise",
+    )
+    try:
+        found.fit(X, labels)
+    except ValueError as error:
+        cure = "Check learning.grids, or choose fewer folds or components."
+        raise InputError(f"A candidate of the search cannot be fitted: {error} {cure}") from error
+    model.set_params(**found.best_params_)
+    names = [", ".join(f"{key}={value}" for key, value in candidate.items()) for candidate in candidates]
+    scores = pd.DataFrame({"parameters": names, "score": found.cv_results_["mean_test_score"]})
+    return scores.sort_values("score", ascending=False, kind="stable", ignore_index=True)
+
+
+@dataclass
+class SignalModel:
+    """A fitted classifier, and the least probabilities at which it discharges and charges."""
+
+    pipeline: Any
+    thresholds: tuple[float, float] | None = None
+    format_version: int = 1
+
+    def signals(self, X: pd.DataFrame) -> Signals:
+        if self.thresholds is None:
+            return np.asarray(self.pipeline.predict(X), dtype=np.int64)
+        return act(probabilities(self.pipeline, X), self.thresholds)
+
+    def predict(self, X: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame({"signal": self.signals(X)})
+
+
+def probabilities(pipeline: Any, X: pd.DataFrame) -> Floats:
+    """Return the chances of discharge, wait and charge, or else the softmax of their margins."""
+    if hasattr(pipeline, "predict_proba"):
+        found = pipeline.predict_proba(X)
+    else:
+        margins = pipeline.decision_function(X)
+        if margins.ndim == 2 and getattr(pipeline[-1], "decision_function_shape", None) == "ovo":
+            margins = margins @ _ONE_VS_ONE
+        found = softmax(margins, axis=1) if margins.ndim == 2 else expit(np.column_stack([-margins, margins]))
+    chances = np.zeros((len(X), 3))
+    chances[:, pipeline.classes_ + 1] = found
+    return chances
+
+
+def act(chances: Floats, thresholds: tuple[float, float]) -> Signals:
+    """Take the action that exceeds its threshold by more, and wait if neither reaches it."""
+    discharge, charge = chances[:, 0] - thresholds[0], chances[:, 2] - thresholds[1]
+    return np.where(np.maximum(discharge, charge) < 0, 0, np.where(charge > discharge, 1, -1))
+
+
+def most_profitable(trader: Trader, rows: pd.DataFrame, chances: Floats) -> tuple[float, float]:
+    """Return the thresholds around which these steps earn most. A lone peak would be luck."""
+    pairs = [(float(discharge), float(charge)) for discharge, charge in product(_CANDIDATES, repeat=2)]
+    profits = np.reshape([trader.replay(rows, act(chances, pair)) for pair in pairs], (len(_CANDIDATES), -1))
+    return pairs[int(uniform_filter(profits, size=3, mode="nearest").argmax())]
