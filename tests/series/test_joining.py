@@ -84,3 +84,12 @@ def test_a_prepared_dataset_comes_back_whole(file, tmp_path):
     for again in (load_dataset(tmp_path / "homes.parquet"), joined(tmp_path / "homes.parquet", kind="homes")):
         pd.testing.assert_frame_equal(again.frame, data.frame)
         assert again.notes == data.notes
+
+
+@pytest.mark.parametrize(
+    "column", ["ghi_forecast_w_m2", "dni_forecast_w_m2", "cloud_forecast", "pv_capacity_kw"]
+)
+def test_a_homes_weather_and_pv_capacity_hold_for_each_part_of_their_hour(file, column):
+    meter = file("a.csv", "load_kwh", [1, 2, 1, 2], step="30min")
+    frame = joined(meter, file("b.csv", column, [0.5, 0.75]), kind="homes").frame
+    assert frame[column].tolist() == [0.5, 0.5, 0.75, 0.75]

@@ -122,6 +122,8 @@ def column_name(stem: str, unit: Unit) -> str:
         return stem
     if unit.scale >= 1000:
         return re.sub(r"^pv(?=_forecast$|$)", "solar", stem) + "_mw"
+    if stem == "pv_capacity" and unit.measure == "power":
+        return "pv_capacity_kw"
     return {"solar": "pv", "demand": "load"}.get(stem, stem) + "_kwh"
 
 

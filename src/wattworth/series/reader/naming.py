@@ -45,6 +45,8 @@ class Namer:
 
     def told(self, candidate: Candidate, name: str) -> Named:
         """Name a series as the user or the portal says. A unit that the file states still counts."""
+        if vocabulary.UNCONVERTED.fullmatch(name):
+            return Named(candidate, name, None, candidate.household)
         target, named_unit = vocabulary.tidy_name(name)
         unit = candidate.unit or self.unit or named_unit
         if named_unit is SHARE and self.capacity:

@@ -60,12 +60,18 @@ COUNTER_WORDS = re.compile(
 
 _OWN_STEMS = re.compile(
     r"price|(buy|sell)_price|temperature(_forecast)?|demand|load|pv|import|export|(dis)?charge|\w+_forecast"
+    r"|pv_capacity"
 )
+
+UNCONVERTED = re.compile(r"cloud_forecast|(ghi|dni)_forecast_w_m2")
+"""The product's own columns in units that nothing is converted to."""
 
 
 def own_name(label: str) -> str | None:
     """Return a label as a name of the product's own layout, if it is one in any letter case."""
     name = label.lower()
+    if UNCONVERTED.fullmatch(name):
+        return name
     stem, unit = split_name(name)
     is_own = unit is not None and (_OWN_STEMS.fullmatch(stem) or name.endswith("_mw"))
     return name if re.fullmatch(r"\w+", name) and (is_own or name in ("pv", "wind")) else None
