@@ -40,14 +40,14 @@ constraints: .venv/dev
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+.venv/installed: pyproject.toml setup.py constraints.txt | $(BIN)/python
 	@echo "Installing into .venv, which takes a few minutes the first time ..."
 	$(PIP) --editable .
 	@$(COMPILE)
 	@$(WARM_UP)
 	touch $@
 
-.venv/dev: pyproject.toml constraints.txt | $(BIN)/python
+.venv/dev: pyproject.toml setup.py constraints.txt | $(BIN)/python
 	$(PIP) --editable ".[dev]"
 	@$(COMPILE)
 	@$(WARM_UP)

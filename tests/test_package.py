@@ -57,14 +57,14 @@ def test_help_imports_no_heavy_library(tmp_path):
 
 
 def test_the_wheel_holds_the_whole_package_and_nothing_else_and_runs(tmp_path):
-    source, wanted = tmp_path / "source", set()
+    source, wanted = tmp_path / "source", {"wattworth-dvc.pth"}
     for folder, installed in FOLDERS.items():
         copy = shutil.copytree(
             CHECKOUT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
         )
         wanted |= {f"{installed}/{path.relative_to(copy)}" for path in copy.rglob("*") if path.is_file()}
-    for name in ("pyproject.toml", "README.md"):
-        shutil.copy(CHECKOUT / name, source)
+    for name in ("pyproject.toml", "setup.py", "README.md", "src/wattworth-dvc.pth"):
+        shutil.copy(CHECKOUT / name, source / name)
     run(source, sys.executable, "-m", "build", "--wheel", "--no-isolation")
     with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
         assert {name for name in wheel.namelist() if ".dist-info/" not in name} == wanted
