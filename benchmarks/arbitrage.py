@@ -16,6 +16,10 @@ from wattworth.arbitrage.imitation.labels import optimal_labels
 from wattworth.arbitrage.settings import CLASSIFIERS, PUBLISHED, ArbitrageSettings
 from wattworth.arbitrage.study import STUDY
 from wattworth.arbitrage.trading import Trader, trade_with_hindsight
+from wattworth.flows.job import run_directly
+from wattworth.runner.executor import Executor
+from wattworth.runner.job import plan_job
+from wattworth.runner.workers import ThisProcess
 from wattworth.series import Source, read_dataset
 from wattworth.series.dataset import Dataset
 
@@ -39,18 +43,17 @@ def market(name):
     return read_dataset([Source(path=real_data(f"market/{name}.csv"))], "market").frame
 
 
-def timed(cells):
-    results = {}
-    for cell in cells:
+class TimingExecutor(Executor):
+    def run(self, cell):
         start = time.process_time()
-        results[cell.name] = cell.compute()
+        execution = super().run(cell)
         SECONDS[cell.name] = time.process_time() - start
-    return results
+        return execution
 
 
 def study(frame, **values):
     settings, data = ArbitrageSettings.check(PUBLISHED | {"sizing": {"hours": []}} | values), Dataset(frame)
-    return STUDY.conclude(settings, data, timed(STUDY.plan(settings, data)), timed)
+    return run_directly(plan_job(STUDY, settings, data), TimingExecutor(ThisProcess())).outcome
 
 
 def overall(outcome):

@@ -6,6 +6,7 @@ python benchmarks/parameters.py [regressions] [selectors]
 import resource
 import sys
 import time
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,9 @@ import statsmodels.api as sm
 from threadpoolctl import threadpool_limits
 
 from real_data import real_data
+from wattworth import run_parameters
 from wattworth.aggregation.parameters.regression import Regressions
-from wattworth.aggregation.parameters.settings import PUBLISHED, ParametersSettings
-from wattworth.aggregation.parameters.study import STUDY
-from wattworth.series.dataset import Dataset
-from wattworth.study import run_here
+from wattworth.aggregation.parameters.settings import PUBLISHED
 
 THESIS_MAE_GW = {  # Section 4.2.1 of Fladerer (2024).
     "pv": {"cnr": 1.0, "lasso": 3.0, "lasso-lars": 3.1, "elastic-net": 3.8},
@@ -54,18 +53,17 @@ def regressions():
 
 def selectors():
     """Run the whole study on Germany, with the thesis's costs and CNR, in all three scenarios."""
-    data = Dataset(pd.read_csv(real_data("system/de_2015_2019.csv"), index_col=0, parse_dates=True))
-    settings, start = ParametersSettings.check(PUBLISHED | {"scenarios": []}), time.process_time()
-    built = run_here(STUDY.plan(settings, data))
-    outcome = STUDY.conclude(settings, data, built, run_here)
+    data = pd.read_csv(real_data("system/de_2015_2019.csv"), index_col=0, parse_dates=True)
+    cache, start = TemporaryDirectory(), time.process_time()
+    outcome = run_parameters(data, preset="published", scenarios=[], cache=cache.name)
     minutes, gigabytes = (
         (time.process_time() - start) / 60,
         resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
     )
     yield "The whole study, in one process", "20 min of CPU, 4 GB", f"{minutes:.0f} min, {gigabytes:.1f} GB"
 
-    exchanging = ParametersSettings.check(PUBLISHED | {"selectors": ["cnr"], "cnr": {}})
-    more = STUDY.conclude(exchanging, data, built, run_here).results.assign(selector="cnr with exchange")
+    exchanging = PUBLISHED | {"selectors": ["cnr"], "cnr": {}}
+    more = run_parameters(data, cache=cache.name, **exchanging).results.assign(selector="cnr with exchange")
     errors_gw = (
         pd.concat([outcome.results, more]).groupby(["scenario", "selector"], sort=False)["test_mae_mw"].mean()
         / 1000

@@ -1,45 +1,47 @@
-"""The flows that the Prefect UI and its schedule start, and the process that serves them."""
+"""The flows that the Prefect UI and the schedules start, and the process that serves them."""
 
 import asyncio
 import os
-from collections.abc import Callable
+import socket
+import sys
+from collections.abc import Callable, Collection
 from datetime import datetime
 from pathlib import Path
 from typing import Any
+from uuid import UUID
 
-from prefect import Flow, State, flow
-from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect import Flow, State, flow, get_client
+from prefect.client.schemas.actions import DeploymentUpdate
+from prefect.client.schemas.responses import DeploymentResponse
 from prefect.deployments.runner import RunnerDeployment
 from prefect.runner import Runner
 from prefect.runtime import flow_run
 from prefect.schedules import Cron
 from prefect.states import Failed
 from prefect.types.entrypoint import EntrypointType
-from prefect.utilities.callables import ParameterSchema
 
 from wattworth.environment import use_one_thread
 from wattworth.errors import InputError
-from wattworth.flows.endings import Ending, final_state
-from wattworth.flows.forms import OWN_SETTINGS, changes, form_schema, form_values
-from wattworth.flows.retrain import track_night
-from wattworth.flows.study import track_job
-from wattworth.runner.computer import Computer
-from wattworth.runner.overrides import replace
+from wattworth.flows.forms import OWN_SETTINGS, differences, form_schema
+from wattworth.flows.operation import track_retrain
+from wattworth.flows.tracked import FlowResult, final_state, track_job
+from wattworth.runner.executor import Executor
+from wattworth.runner.job import parse_sweep, plan_job, with_preset
+from wattworth.runner.overrides import parse, replace
 from wattworth.servers.child import tether
 from wattworth.tracking.store import Store
 from wattworth.workspace import Workspace, catalogue
-from wattworth.workspace.requests import parse_sweep, request_job, with_preset
 
 _ROOT = "WATTWORTH_WORKSPACE"
 
 
-def _in_workspace(body: Callable[[Workspace, Store, Computer], Ending]) -> State[Any]:
+def _in_workspace(body: Callable[[Workspace, Store, Executor], FlowResult]) -> State[Any]:
     """Run with today's `params.yaml`. Bad input fails the flow run with its message, and no traceback."""
     os.chdir(os.environ.get(_ROOT, "."))
     try:
         workspace = Workspace.find()
-        with workspace.computer() as computer:
-            return final_state(body(workspace, Store(workspace.mlruns), computer))
+        with workspace.executor() as executor:
+            return final_state(body(workspace, Store(workspace.mlruns), executor))
     except InputError as error:
         return Failed(message=str(error))
 
@@ -47,17 +49,19 @@ def _in_workspace(body: Callable[[Workspace, Store, Computer], Ending]) -> State
 def _study_flow(name: str) -> Flow[..., State[Any]]:
     def sweep_study(
         sweep: list[dict[str, str]] | None = None,
+        changes: list[dict[str, str]] | None = None,
         preset: str = OWN_SETTINGS,
         settings: dict[str, Any] | None = None,
     ) -> State[Any]:
-        def body(workspace: Workspace, store: Store, computer: Computer) -> Ending:
+        def body(workspace: Workspace, store: Store, executor: Executor) -> FlowResult:
             study, own = catalogue.study(name), workspace.settings(name)
-            edited = changes(settings or {}, form_values(own)["settings"])
+            edited = differences(settings or {}, own.model_dump(mode="json", by_alias=True))
+            edited |= {r["setting"]: parse(study.settings, r["setting"], r["value"]) for r in changes or ()}
             chosen = replace(with_preset(study, own, preset), edited)
-            axes = parse_sweep(study, [(axis["setting"], axis["values"]) for axis in sweep or ()])
-            job = request_job(workspace, study, chosen, sweep=axes)
+            axes = parse_sweep(study, [(row["setting"], row["values"]) for row in sweep or ()])
+            job = plan_job(study, chosen, workspace.read(study.kind), axes)
             out = workspace.root / "sweeps" / f"{name}-{datetime.now():%Y%m%d-%H%M}-{str(flow_run.id)[-8:]}"
-            return track_job(job, workspace, store, computer, out)
+            return track_job(job, workspace, store, executor, out)
 
         return _in_workspace(body)
 
@@ -69,62 +73,80 @@ arbitrage = _study_flow("arbitrage")
 prosumers = _study_flow("prosumers")
 aggregation = _study_flow("aggregation")
 parameters = _study_flow("parameters")
+_STUDIES = (arbitrage, prosumers, aggregation, parameters)
 
 
 @flow(name="retrain", persist_result=False)
 def retrain() -> State[Any]:
-    """Take in new data, train challengers, and promote those that beat their champion in money."""
-    return _in_workspace(track_night)
+    """Take in new data, train challengers, and promote those that earn more than the model in use."""
+    return _in_workspace(track_retrain)
 
 
 def deployments(workspace: Workspace) -> list[RunnerDeployment]:
-    """Return a deployment per study, with its form, and one for the retrain, with its schedule."""
-    made = []
-    for each in (arbitrage, prosumers, aggregation, parameters):
-        settings = workspace.settings(each.name)
-        deployment = RunnerDeployment.from_flow(
+    """Return a deployment per study, and one for the retrain with its schedule."""
+
+    def deploy(deployed: Flow[..., Any], purpose: str, **options: Any) -> RunnerDeployment:
+        return RunnerDeployment.from_flow(
+            deployed,
+            name=f"{purpose}-{_folder(workspace)}",  # Several workspaces may share a server.
+            entrypoint_type=EntrypointType.MODULE_PATH,
+            **options,
+        )
+
+    sweeps = [
+        deploy(
             each,
-            name=_deployment_name("sweep", workspace),
+            f"{each.name}-sweep",
             description=f"Run the {each.name} study on the workspace's data. “Custom run” opens the form.",
-            parameters=form_values(settings),
+            parameters={"sweep": [], "changes": [], "preset": OWN_SETTINGS},
             enforce_parameter_schema=False,  # The settings model checks them, in better words.
-            entrypoint_type=EntrypointType.MODULE_PATH,
         )
-        deployment._parameter_openapi_schema = ParameterSchema(
-            **form_schema(catalogue.study(each.name), settings)
-        )
-        made.append(deployment)
-    nightly = workspace.params.retrain
-    one_at_a_time = ConcurrencyLimitConfig(limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW)
-    return [
-        *made,
-        RunnerDeployment.from_flow(
-            retrain,
-            name=_deployment_name("nightly", workspace),
-            schedules=[Cron(nightly.cron, timezone=nightly.timezone)] if nightly.cron else [],
-            concurrency_limit=one_at_a_time,
-            entrypoint_type=EntrypointType.MODULE_PATH,
-        ),
+        for each in _STUDIES
     ]
+    nightly = workspace.params.retrain
+    schedules = [Cron(nightly.cron, timezone=nightly.timezone)] if nightly.cron else []
+    # No concurrency limit: its slot would stay taken after a kill. The retrain holds a file lock instead.
+    return [*sweeps, deploy(retrain, "nightly", schedules=schedules)]
 
 
-def _deployment_name(purpose: str, workspace: Workspace) -> str:
-    """Name the workspace too, since several may share a server."""
-    folder = "".join(letter if letter.isalnum() else "-" for letter in workspace.root.name)
-    return f"{purpose}-{folder}"
+def _folder(workspace: Workspace) -> str:
+    return "".join(letter if letter.isalnum() else "-" for letter in workspace.root.name)
 
 
-async def _serve(ready: Path) -> None:
-    runner = Runner(name="wattworth", query_seconds=3, prefetch_seconds=3, limit=4)
-    for deployment in deployments(Workspace.find()):
-        await runner.aadd_deployment(deployment)
+def _is_orphan(deployment: DeploymentResponse, workspace: Workspace, own_server: bool) -> bool:
+    """Tell whether a deployment that was not just registered is one of ours that nothing will serve."""
+    if not (deployment.entrypoint or "").startswith("wattworth.flows."):
+        return False
+    place = deployment.job_variables
+    gone = place.get("host") == socket.gethostname() and not Path(place["workspace"], "params.yaml").exists()
+    return own_server or gone or deployment.name == f"sweep-{_folder(workspace)}"
+
+
+async def _remove_orphans(workspace: Workspace, registered: Collection[UUID], own_server: bool) -> None:
+    async with get_client() as client:
+        for deployment in await client.read_deployments():
+            if deployment.id not in registered and _is_orphan(deployment, workspace, own_server):
+                await client.delete_deployment(deployment.id)
+
+
+async def _serve(ready: Path, own_server: bool) -> None:
+    workspace, runner = Workspace.find(), Runner("wattworth", query_seconds=3, prefetch_seconds=3, limit=4)
+    registered = [await runner.aadd_deployment(deployment) for deployment in deployments(workspace)]
+    async with get_client() as client:
+        place = {"host": socket.gethostname(), "workspace": str(workspace.root)}
+        for identity in registered:
+            await client.update_deployment(identity, DeploymentUpdate(job_variables=place))
+        for identity, each in zip(registered, _STUDIES, strict=False):
+            form = DeploymentUpdate(parameter_openapi_schema=form_schema(catalogue.study(each.name)))
+            await client.update_deployment(identity, form)
+    await _remove_orphans(workspace, registered, own_server)
     ready.touch()
     await runner.start()
 
 
-def serve(ready: Path) -> None:
-    """Register the workspace's deployments, touch `ready`, and start their runs until the parent ends."""
+def serve() -> None:
+    """Register the deployments, touch the file that the first argument names, and start their runs."""
     tether()
     use_one_thread()
     os.environ[_ROOT] = str(Path.cwd())
-    asyncio.run(_serve(ready))
+    asyncio.run(_serve(Path(sys.argv[1]), "--own-server" in sys.argv))

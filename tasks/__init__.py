@@ -1,1 +1,1 @@
-"""Prefect tasks: run one cell and log it to MLflow."""
+"""The boxes of each flow's graph: a module per study, and a named task per box."""

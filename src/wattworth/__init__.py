@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from wattworth.series.reading import read_series
     from wattworth.storage.battery import Battery, Site
     from wattworth.storage.schedule import Schedule, dispatch
+    from wattworth.studies import StudyResult, run_aggregation, run_arbitrage, run_parameters, run_prosumers
 
 __all__ = [
     "Battery",
@@ -20,9 +21,14 @@ __all__ = [
     "InputError",
     "Schedule",
     "Site",
+    "StudyResult",
     "dispatch",
     "read_series",
     "reduce_to_days",
+    "run_aggregation",
+    "run_arbitrage",
+    "run_parameters",
+    "run_prosumers",
 ]
 
 _MODULES = {
@@ -34,6 +40,7 @@ _MODULES = {
     "dispatch": "storage.schedule",
     "read_series": "series",
     "reduce_to_days": "aggregation.reduction",
+    **{name: "studies" for name in __all__ if name.startswith(("run_", "Study"))},
 }
 
 

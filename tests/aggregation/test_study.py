@@ -4,19 +4,19 @@ import pandas as pd
 import pytest
 
 from commands import run
+from in_process import PlainExecutor, outcome_of
 from wattworth.aggregation.settings import AggregationSettings
 from wattworth.aggregation.study import STUDY
 from wattworth.csvfile import to_csv
 from wattworth.errors import InputError
 from wattworth.report import render
-from wattworth.study import run_here
 
 SMALL = {"years": [2023], "scenarios": ["pv+wind"], "methods": ["ward"], "days": [6]}
 
 
-def conduct(data, runner=run_here, **values):
+def run_study(data, executor=None, **values):
     settings = AggregationSettings.check(SMALL | values)
-    return STUDY.conclude(settings, data, runner(STUDY.plan(settings, data)), runner)
+    return outcome_of(STUDY, settings, data, executor)
 
 
 def fortnight(data):
@@ -25,7 +25,7 @@ def fortnight(data):
 
 @pytest.fixture(scope="module")
 def outcome(system_data):
-    return conduct(system_data, methods=["ward", "downsample"], profiling=["published", "residual"])
+    return run_study(system_data, methods=["ward", "downsample"], profiling=["published", "residual"])
 
 
 def test_results_hold_the_reference_and_the_reductions_asked_for(outcome):
@@ -50,7 +50,7 @@ def test_the_report_opens_with_the_error_and_compares_before_and_after(outcome):
 
 
 def test_mean_error_mae_and_spread(system_data):
-    outcome = conduct(system_data, years=[2022, 2023], profiling=["none"])
+    outcome = run_study(system_data, years=[2022, 2023], profiling=["none"])
     errors = outcome.results.query("method == 'ward'")["wind_error_mw"]
     row = outcome.tables["errors.csv"].set_index("technology").loc["wind"]
     expected = [errors.mean(), errors.abs().mean(), abs(errors.diff().iloc[1]) / 2]
@@ -58,14 +58,14 @@ def test_mean_error_mae_and_spread(system_data):
 
 
 def test_pooled_years_are_reduced_as_one(system_data):
-    outcome = conduct(system_data, years=[2022, 2023], pool_years=True)
+    outcome = run_study(system_data, years=[2022, 2023], pool_years=True)
     assert outcome.results[["year", "days"]].to_numpy().tolist() == [["2022-2023", 730], ["2022-2023", 6]]
     assert outcome.tables["days.parquet"]["weight"].sum() == 730 * 24
 
 
 def test_a_battery_is_planned_and_counts_in_the_error(system_data):
     battery = {"enabled": True, "investment_eur_mw": 300_000}
-    outcome = conduct(fortnight(system_data), battery=battery, days=[4, 14])
+    outcome = run_study(fortnight(system_data), battery=battery, days=[4, 14])
     full, few, every = (row for _, row in outcome.results.iterrows())
     assert full["battery_mw"] > 0
     assert few["capacity_error_mw"] == pytest.approx(few.filter(like="_error_mw").abs().sum() / 2)
@@ -74,30 +74,25 @@ def test_a_battery_is_planned_and_counts_in_the_error(system_data):
 
 
 def test_both_solvers_give_the_same_results(system_data):
-    fast, pyomo = (conduct(fortnight(system_data), solver=name).results for name in ("fast", "pyomo"))
+    fast, pyomo = (run_study(fortnight(system_data), solver=name).results for name in ("fast", "pyomo"))
     pd.testing.assert_frame_equal(fast.iloc[:, :10], pyomo.iloc[:, :10], atol=0.5, rtol=0)
 
 
 def test_the_reference_runs_alone(system_data):
-    outcome = conduct(system_data, methods=["full"])
+    outcome = run_study(system_data, methods=["full"])
     assert list(outcome.results["method"]) == ["full"]
     assert f"{outcome.metrics['full_cost_eur'] / 1e6:,.0f} M€" in outcome.report.answer
 
 
 def test_failed_cells_are_left_out(system_data):
-    def failing(cells):
-        return run_here(
-            [cell for cell in cells if cell.name not in ("2022 pv+wind full", "2023 pv+wind ward 6 days")]
-        )
-
-    outcome = conduct(system_data, failing, years=[2022, 2023])
+    failing = PlainExecutor(["2022 pv+wind full", "2023 pv+wind ward 6 days"])
+    outcome = run_study(system_data, failing, years=[2022, 2023])
     assert outcome.results[["year", "method"]].to_numpy().tolist() == [["2023", "full"], ["2023", "ward"]]
 
 
 def test_the_fitted_model_finds_each_day_itself(system_data):
-    results = {}
-    conduct(system_data, lambda cells: results.update(run_here(cells)) or results)
-    result = results["2023 pv+wind ward 6 days residual"]
+    run_study(system_data, executor := PlainExecutor())
+    result = executor.results["2023 pv+wind ward 6 days residual"]
     days = result.tables["days"]
     inputs = pd.DataFrame(days.iloc[:, 3:].to_numpy().reshape(6, -1), columns=result.model.inputs.columns)
     predicted = result.model.load().predict(inputs)
@@ -108,10 +103,10 @@ def test_a_users_own_grouping(system_data, tmp_path, monkeypatch):
     code = "def blocks(table, clusters, seed):\n    return [row // 73 for row in range(len(table))]\n"
     (tmp_path / "own_grouping.py").write_text(f"{code}def bad(table, clusters, seed):\n    return [0]\n")
     monkeypatch.syspath_prepend(tmp_path)
-    outcome = conduct(system_data, methods=["own_grouping:blocks"], days=[5], profiling=["none"])
+    outcome = run_study(system_data, methods=["own_grouping:blocks"], days=[5], profiling=["none"])
     assert set(outcome.tables["days.parquet"]["weight"]) == {73}
     with pytest.raises(InputError, match="a label for each of the 365 rows"):
-        conduct(system_data, methods=["own_grouping:bad"])
+        run_study(system_data, methods=["own_grouping:bad"])
 
 
 @pytest.mark.parametrize(
@@ -129,7 +124,7 @@ def test_a_users_own_grouping(system_data, tmp_path, monkeypatch):
 def test_bad_input_ends_before_any_cell(system_data, spoil, values, message):
     data = replace(system_data, frame=spoil(system_data.frame))
     with pytest.raises(InputError, match=message):
-        STUDY.plan(AggregationSettings.check(SMALL | values), data)
+        STUDY.check(AggregationSettings.check(SMALL | values), data)
 
 
 def test_one_worker_or_two_give_identical_output(year, tmp_path):

@@ -5,13 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from in_process import outcome_of
 from wattworth import sample
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.study import STUDY
 from wattworth.arbitrage.trading import Trader
 from wattworth.series.dataset import Dataset
 from wattworth.storage.settings import MarketBattery
-from wattworth.study import run_here
 
 LOSSLESS = {"power_mw": 1, "capacity_mwh": 1, "charge_efficiency": 1, "discharge_efficiency": 1}
 
@@ -51,11 +51,11 @@ def trader():
 def study():
     """Return a function from a table and settings to the study's outcome. It sizes only when asked to."""
 
-    def conduct(frame, run=run_here, **values):
+    def run_study(frame, executor=None, **values):
         settings, data = ArbitrageSettings.check({"sizing": {"hours": []}} | values), Dataset(frame)
-        return STUDY.conclude(settings, data, run(STUDY.plan(settings, data)), run)
+        return outcome_of(STUDY, settings, data, executor)
 
-    return conduct
+    return run_study
 
 
 @pytest.fixture(scope="session")

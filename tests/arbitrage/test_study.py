@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from in_process import PlainExecutor
 from wattworth.arbitrage.settings import PUBLISHED
 from wattworth.report import render
 from wattworth.series import Source, read_dataset
-from wattworth.study import run_here
 
 PNG = b"\x89PNG"
 
@@ -64,9 +64,7 @@ def test_flat_prices_earn_nothing_and_have_no_share(study, priced):
 
 @pytest.mark.parametrize("failed", ["2024 optimum", "2024 prices by yesterday"])
 def test_the_other_cells_are_reported_when_one_fails(study, market, failed):
-    def run(cells):
-        return run_here([cell for cell in cells if cell.name != failed])
-
+    run = PlainExecutor([failed])
     outcome = study(market.loc["2023-12-28":"2024-01-03"], run, strategies=["yesterday"])
     assert len(outcome.results) == 3
     assert f"Years are missing for {failed.split()[-1]}" in outcome.report.caveats[-1]

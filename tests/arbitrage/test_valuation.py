@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from wattworth.arbitrage.cells import MarketBacktest
 from wattworth.arbitrage.settings import PUBLISHED, ArbitrageSettings
-from wattworth.arbitrage.study import STUDY
 from wattworth.arbitrage.valuation import value
 from wattworth.runner.fingerprints import data_hash
 from wattworth.series.dataset import Dataset
@@ -39,7 +39,9 @@ def test_each_size_earns_what_a_study_of_that_battery_finds(study, market):
 
 def test_forecasts_do_not_depend_on_the_battery_or_its_costs(market):
     def forecast_cells(**values):
-        cells = STUDY.plan(ArbitrageSettings.check(values), Dataset(market))
+        backtest = MarketBacktest.of(ArbitrageSettings.check(values), Dataset(market))
+        scope = backtest.scope
+        cells = [backtest.first_cell(p.year, s.name) for s in scope.strategies for p in scope.periods]
         return [(cell.settings, data_hash(cell.data)) for cell in cells if "prices by" in cell.name]
 
     other = {"battery": {"capacity_mwh": 9}, "simultaneous": True, "economics": {"interest": 0.01}}

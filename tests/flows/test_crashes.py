@@ -1,3 +1,4 @@
+import signal
 import sqlite3
 from contextlib import closing
 
@@ -5,7 +6,7 @@ import psutil
 import pytest
 
 from commands import alive, eventually, finish, run, start
-from small import write_params
+from small import last_days, write_params
 
 pytestmark = pytest.mark.xdist_group("served")
 
@@ -58,3 +59,24 @@ def test_two_studies_start_at_once_in_a_new_workspace_with_no_server_running(tmp
     assert {"aggregation", "prosumers"} <= {name for name, _ in runs(tmp_path)}
     with closing(sqlite3.connect(tmp_path / ".wattworth/prefect/prefect.db")) as database:
         assert database.execute("SELECT state_type FROM flow_run").fetchall() == [("COMPLETED",)] * 2
+
+
+def test_ctrl_c_ends_a_tracked_study_before_its_waiting_tasks_have_run(served, tmp_path):
+    write_params(tmp_path)
+    with start(tmp_path, *STUDY, **served.variables(tmp_path)) as process:
+        eventually(lambda: cached(tmp_path) >= 3 or process.poll() is not None)
+        family = psutil.Process(process.pid).children(recursive=True)
+        process.send_signal(signal.SIGINT)
+        assert "Interrupted" in finish(process, 130)
+    eventually(lambda: not alive(family))
+    assert cached(tmp_path) < 30
+    assert runs(tmp_path) == [("aggregation", "KILLED")]
+
+
+def test_a_failed_forecast_costs_only_its_own_trades(served, tmp_path):
+    (tmp_path / "mine.py").write_text("class Broken:\n    def predict(self, known, times):\n        1 / 0\n")
+    last_days("market", 40).to_csv(tmp_path / "prices.csv")
+    words = ("wattworth", "arbitrage", "prices.csv", "--strategies=yesterday,mine:Broken", "--workers=1")
+    output = served.run(tmp_path, *words, status=1)
+    assert "Failed: forecast prices 2024 mine:Broken: ZeroDivisionError" in output
+    assert ",yesterday," in (tmp_path / "results/arbitrage/results.csv").read_text()

@@ -37,39 +37,67 @@ def ended(served, flow, run_id=None):
     )
 
 
-def test_the_schedule_fires_and_crowns_a_champion(served):
+def test_the_schedule_fires_and_promotes_a_champion(served):
     first = eventually(lambda: ended(served, "retrain"))
     assert (first["auto_scheduled"], first["state_type"]) == (True, "COMPLETED"), first["state"]
     address = f"{served.mlflow}/api/2.0/mlflow/registered-models/alias?name=arbitrage-market&alias=champion"
     assert httpx.get(address, trust_env=False, timeout=60).json()["model_version"]["version"] == "1"
 
 
-def test_a_sweep_from_the_form_leads_to_its_runs_and_report_in_mlflow(served, page):
+def test_a_sweep_from_the_short_form_is_a_graph_and_leads_to_its_winner_in_mlflow(served, page):
     page.goto(f"{served.prefect}/v2/deployments/deployment/{served.deployment('arbitrage')['id']}/run")
-    page.get_by_role("button", name="Add item").first.click()
-    page.get_by_role("button", name="Select Setting").click()
-    page.get_by_role("option", name="battery.capacity_mwh").click()
-    page.get_by_role("textbox", name="Values").fill("1, 4")
-    page.get_by_role("spinbutton", name="Power MW").first.fill("3")
+    assert page.get_by_role("button", name="Submit").bounding_box()["y"] < 1000
+    for field, (setting, box, text) in enumerate(
+        [("battery.capacity_mwh", "Values", "40, 1"), ("battery.power_mw", "Value", "3")]
+    ):
+        page.get_by_role("button", name="Add item").nth(field).click()
+        page.get_by_role("button", name="Select Setting").last.click()
+        page.get_by_role("option", name=setting).click()
+        page.get_by_role("textbox", name=box, exact=True).fill(text)
     with page.expect_response("**/create_flow_run") as created:
         page.get_by_role("button", name="Submit").click()
     run_id = created.value.json()["id"]
     page.goto("about:blank")
-    assert eventually(lambda: ended(served, "arbitrage", run_id))["state_type"] == "COMPLETED"
+    flow_run = eventually(lambda: ended(served, "arbitrage", run_id))
+    assert (flow_run["name"], flow_run["state_type"]) == (
+        "arbitrage sweep of battery.capacity_mwh",
+        "COMPLETED",
+    )
+
+    def tasks():
+        found = served.ask("task_runs/filter", flow_runs={"id": {"any_": [run_id]}})
+        return found if any(each["name"] == "rank variants" for each in found) else None
+
+    names = {each["id"]: each["name"] for each in eventually(tasks)}
+    parents = {
+        each["name"]: {names[one["id"]] for one in each["task_inputs"]["upstream"]} for each in tasks()
+    }
+    assert parents["trade 2024 yesterday · capacity_mwh=1"] == {
+        "read market · capacity_mwh=1",
+        "forecast prices 2024 yesterday · capacity_mwh=1",
+    }
+    assert {name for name in parents if not parents[name]} == {
+        f"read market · capacity_mwh={n}" for n in (1, 40)
+    }
+    forecasts = sorted(each["state_name"] for each in tasks() if each["name"].startswith("forecast"))
+    assert forecasts == ["Cached", "Completed"]
 
     def follow(artifact, link):
         page.goto(f"{served.prefect}/v2/runs/flow-run/{run_id}?tab=Artifacts")
         page.get_by_role("heading", name=artifact).click()
-        page.get_by_role("link", name=link).click()
+        page.get_by_role("link", name=link).last.click()
 
-    follow("mlflow-cells", "Compare in MLflow")
-    page.get_by_role("link", name="2024 optimum battery.capacity_mwh=4").click()
-    expect(page.get_by_text("profit_eur", exact=True)).to_be_visible()
+    follow("mlflow-comparison", "Compare in MLflow")
+    # The larger battery earns more, and is worth less.
+    expect(page.locator(".ag-row[row-index='0']").get_by_role("link", name="capacity_mwh=1")).to_be_visible()
+    expect(page.get_by_role("columnheader", name="npv_eur")).to_be_in_viewport()
+    page.get_by_role("link", name="capacity_mwh=1").click()
     expect(page.get_by_role("row", name="battery.power_mw 3.0")).to_be_attached()
     follow("mlflow-run", "Open the run in MLflow")
+    expect(page.get_by_text("capacity_mwh=1 wins among 2 variants")).to_be_attached()
     page.get_by_role("tab", name="Artifacts").click()
     page.get_by_text("report.html").first.click()
-    expect(page.frame_locator("iframe").locator(".answer")).to_contain_text("Over 2 combinations")
+    expect(page.frame_locator("iframe").locator(".answer")).to_contain_text("capacity_mwh=1 wins")
 
 
 def test_other_sites_pages_are_refused(served):

@@ -1,10 +1,13 @@
-from contextlib import contextmanager
 from datetime import date
 
 import pytest
 
-from wattworth.operations.night import retrain
-from wattworth.runner.computer import Done
+from wattworth.flows.operation import RetrainResult
+from wattworth.flows.retrain import retrain
+from wattworth.runner.executor import Executor
+from wattworth.runner.workers import ThisProcess
+from wattworth.tasks.graph import direct_graph
+from wattworth.tasks.retrain import Retrain
 from wattworth.tracking.runs import parent_run
 from wattworth.tracking.store import Store
 from wattworth.workspace import Workspace
@@ -17,19 +20,14 @@ def night():
     def night(root, today=date(2025, 1, 1)):
         workspace = Workspace.open(root)
         store = Store(workspace.mlruns)
-
-        @contextmanager
-        def open_run():
-            with parent_run(store, "retrain", "retrain", {}) as run:
-
-                def fan_out(round_):
-                    for work in round_:
-                        done = Done(work, work.cell.compute(), "data", "code")
-                        run.log_cell(done)
-                        yield done
-
-                yield run, fan_out
-
-        return retrain(workspace, store, today, open_run)
+        with (
+            parent_run(store, "retrain", "retrain", {}) as parent,
+            direct_graph("retrain", Executor(ThisProcess())) as graph,
+        ):
+            graph.log_cell = lambda run, cell: parent.log_cell(
+                run.name, run.task.name, run.axes, None, cell, run.execution
+            )
+            answer = retrain(context := Retrain(workspace, store, parent, today))
+        return RetrainResult(answer, context.decisions, graph.failures)
 
     return night

@@ -7,11 +7,9 @@ import pandas as pd
 import pytest
 from filelock import FileLock
 
-from services import running
 from small import PARAMS, drop, last_days, make_workspace, write_params
 from wattworth import InputError
 from wattworth.cli import main
-from wattworth.operations import night as night_module
 from wattworth.tracking.registry import Lineage
 from wattworth.tracking.store import Store
 
@@ -30,7 +28,7 @@ def champion(root):
 
 
 def verdicts(night):
-    return dict(zip(night.verdicts["subject"], night.verdicts["verdict"], strict=True))
+    return dict(zip(night.decisions["subject"], night.decisions["verdict"], strict=True))
 
 
 def stored(root):
@@ -71,7 +69,7 @@ def test_only_a_challenger_that_earns_more_is_promoted_and_the_old_one_can_retur
 
     write_params(root, arbitrage=forecaster("mean-28-days"))
     drop(root, "market/latest.csv", PRICES["2024-12-26":])
-    (row,) = night(root).verdicts.itertuples()
+    (row,) = night(root).decisions.itertuples()
     assert (row.verdict, row.first_day, row.last_day) == ("promoted", date(2024, 12, 18), date(2024, 12, 31))
     assert row.challenger_cost < row.champion_cost
     assert row.mae_drift == pytest.approx(row.champion_mae - first.mae)
@@ -82,21 +80,13 @@ def test_only_a_challenger_that_earns_more_is_promoted_and_the_old_one_can_retur
     assert first.data_version in capsys.readouterr().out
 
 
-def test_a_failed_night_leaves_the_champion_and_the_data_as_they_were(root, night, monkeypatch):
-    def full_disk(*_):
-        raise OSError(28, "No space left on device")
-
-    fetch = {"zone": "DE-LU", "since": "2024-12-31", "forecasts": []}
-    write_params(root, arbitrage=forecaster("mean-28-days"), fetch=fetch)
+def test_a_file_that_cannot_be_read_leaves_the_champion_and_the_versions_as_they_were(root, night):
     drop(root, "market/later.csv", PRICES["2024-12-21":"2024-12-30"])
+    (root / "data/raw/market/broken.csv").write_text("time,price_eur_mwh\nsoon,1\n")
     before, first = stored(root), champion(root)
-    with running(monkeypatch):
-        with monkeypatch.context() as broken:
-            broken.setattr(night_module, "write_together", full_disk)
-            with pytest.raises(OSError, match="No space"):
-                night(root)
-        assert (stored(root), champion(root)) == (before, first)
-        assert night(root).verdicts["last_day"].tolist() == [date(2025, 1, 2)]
+    with pytest.raises(InputError, match=r"broken\.csv"):
+        night(root)
+    assert (stored(root), champion(root)) == (before, first)
 
 
 def test_two_retrains_never_overlap(root, night):

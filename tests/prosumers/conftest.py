@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from in_process import outcome_of
 from wattworth.prosumers.experiment import Experiment
 from wattworth.prosumers.settings import ProsumerSettings
 from wattworth.prosumers.study import STUDY
 from wattworth.series.dataset import STEP, Dataset
-from wattworth.study import run_here
 
 
 def _readings(days=20, name="a", *, start="2024-05-01", minutes=60, zone="Europe/Berlin", seed=0):
@@ -55,7 +55,7 @@ def study():
     def run(frames, **changes):
         settings = ProsumerSettings.check({"pipelines": ["median"], "origins": 2, "controls": []} | changes)
         data = _dataset(frames)
-        return STUDY.conclude(settings, data, run_here(STUDY.plan(settings, data)), run_here)
+        return outcome_of(STUDY, settings, data)
 
     return run
 

@@ -1,17 +1,18 @@
 import json
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import psutil
 import pytest
 
 from commands import eventually, start
-from toy_study import STUDY, ToySettings, prices
+from toy_study import STUDY, ToySettings, prices, toy
 from wattworth.errors import InputError
-from wattworth.runner.computer import Computer
-from wattworth.runner.delivery import deliver
+from wattworth.flows.job import run_directly
+from wattworth.runner.executor import Executor
 from wattworth.runner.job import plan_job
+from wattworth.runner.workers import ClusterWorkers, LocalWorkers
 
 SUPPORT = str(Path(__file__).parents[1] / "support")
 LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -43,14 +44,14 @@ def cluster(tmp_path):
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, tmp_path):
     address, add_worker = cluster
     with pytest.raises(InputError, match="has no workers"):
-        Computer(tmp_path / "cache", scheduler=address)
+        ClusterWorkers(address)
     workers = [add_worker(name) for name in ("one", "two")]
     job = plan_job(STUDY, ToySettings(fault=f"die{tmp_path / 'died'}"), prices())
 
-    with Computer(tmp_path / "cache", scheduler=address) as computer:
-        remote = deliver(job, computer.fan_out, tmp_path / "remote")
+    with closing(Executor(ClusterWorkers(address))) as executor:
+        remote = run_directly(job, executor, toy)
     assert sorted(worker.status() == psutil.STATUS_ZOMBIE for worker in workers) == [False, True]
-    with Computer(tmp_path / "other cache", workers=1) as computer:
-        local = deliver(job, computer.fan_out, tmp_path / "local")
-    assert remote.ledger.computed == 3
-    assert remote.files == local.files
+    with closing(Executor(LocalWorkers(1))) as executor:
+        local = run_directly(job, executor, toy)
+    assert remote.computed == 3
+    assert remote.save(tmp_path / "remote") == local.save(tmp_path / "local")

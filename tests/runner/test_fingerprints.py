@@ -33,8 +33,8 @@ def test_any_change_to_a_table_changes_its_hash(change):
 
 def test_code_hash_follows_imports_and_ignores_other_files(tmp_path):
     script = (
-        "from wattworth.runner.fingerprints import code_hash; from wattworth.study import Cell, run_here;"
-        "print(code_hash(Cell('c', run_here, None, {}, ('mine:forecast',))))"
+        "from wattworth.runner.fingerprints import code_hash; from wattworth.study import Cell, is_plugin;"
+        "print(code_hash(Cell('c', is_plugin, None, {}, ('mine:forecast',))))"
     )
 
     def hash_with(**files):

@@ -2,8 +2,8 @@ import pytest
 
 from toy_study import STUDY, ToySettings
 from wattworth.errors import InputError
+from wattworth.runner.job import parse_sweep, with_preset
 from wattworth.runner.overrides import parse, replace
-from wattworth.workspace.requests import parse_sweep, with_preset
 
 
 def typed(key, text, settings=None):

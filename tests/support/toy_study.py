@@ -11,7 +11,8 @@ from wattworth.errors import InputError
 from wattworth.report import Chart, Report, Section
 from wattworth.series.dataset import Dataset
 from wattworth.settings import Settings
-from wattworth.study import Cell, CellResult, FittedModel, Outcome, Study, StudySettings
+from wattworth.study import Cell, CellResult, FittedModel, Objective, Outcome, Study, StudySettings
+from wattworth.tasks.graph import by_name, compute, task
 
 
 class Pack(Settings):
@@ -50,23 +51,29 @@ def earn(settings, prices):
     return CellResult({"profit_eur": profit}, {"prices": prices}, model, ("A note.",))
 
 
-def plan(settings, data):
+def check(settings, data):
     if 0 in settings.days:
         raise InputError("There is no day 0.")
-    return [
-        Cell(
-            f"day {day}",
-            earn,
-            DaySettings(
-                pack=settings.pack, fault=settings.fault * (day == 2), with_model=settings.with_model
-            ),
-            {"prices": data.frame[data.frame.index.day == day]},
-        )
-        for day in settings.days
-    ]
+    return len(settings.days)
 
 
-def conclude(settings, data, results, run):
+def cell(settings, data, day):
+    own = DaySettings(pack=settings.pack, fault=settings.fault * (day == 2), with_model=settings.with_model)
+    return Cell(f"day {day}", earn, own, {"prices": data.frame[data.frame.index.day == day]})
+
+
+@task("earn {day}")
+def earn_a_day(settings, data, *, day):
+    return compute(cell(settings, data, day))
+
+
+def toy(settings, data):
+    return conclude.submit(settings, [earn_a_day.submit(settings, data, day=day) for day in settings.days])
+
+
+@task("conclude")
+def conclude(settings, days):
+    results = by_name(days, needed=True)
     table = pd.DataFrame([{"cell": name, **result.metrics} for name, result in results.items()])
     chart = Chart(settings.title, "Profit.", lambda figure: figure.subplots().plot(table["profit_eur"]))
     total = table["profit_eur"].sum()
@@ -74,7 +81,14 @@ def conclude(settings, data, results, run):
     return Outcome(table, table, {"profit_eur": total}, report)
 
 
-STUDY = Study("toy", "market", ToySettings, {"pack": {"size_mwh": 3}}, plan, conclude)
+STUDY = Study(
+    "toy",
+    "market",
+    ToySettings,
+    {"pack": {"size_mwh": 3}},
+    check,
+    [Objective("profit_eur", "{:.0f} €", True)],
+)
 
 
 def prices(synthetic=False):

@@ -6,9 +6,10 @@ import mlflow
 import pandas as pd
 import pytest
 
-from toy_study import STUDY, ToySettings, prices
+from toy_study import ToySettings, cell, prices
 from wattworth.errors import InputError
-from wattworth.runner.computer import Done, Work
+from wattworth.runner.executor import Execution
+from wattworth.runner.job import Variant
 from wattworth.runner.workers import Failure
 from wattworth.tracking.registry import Lineage, lineages
 from wattworth.tracking.runs import close_abandoned, parent_run
@@ -30,8 +31,9 @@ def store(empty_store, tmp_path):
 
 
 def done(result=None, **swept):
-    cell = STUDY.plan(ToySettings(with_model=True), prices())[0]
-    return Done(Work(cell, swept), result or cell.compute(), "data-hash", "code-hash", seconds=1.5)
+    first = cell(ToySettings(with_model=True), prices(), 1)
+    execution = Execution(result or first.compute(), {"data_hash": "data-hash"}, seconds=1.5)
+    return "day 1", "earn", {"day": 1}, Variant(swept, ToySettings()), first, execution
 
 
 def statuses(store):
@@ -41,11 +43,11 @@ def statuses(store):
 
 def test_a_cell_is_a_child_run_with_settings_metrics_hash_and_a_model_that_loads(store):
     with parent_run(store, "toy", "flow", {}) as run:
-        run.log_cell(done(size=2))
-    child = store.client.get_run(run.children["day 1 size=2"])
+        run.log_cell(*done(size=2))
+    child = store.client.get_run(run.children["day 1"].id)
     assert child.data.tags["mlflow.parentRunId"] == run.id
     assert child.data.tags["data_hash"] == "data-hash"
-    assert child.data.params.items() >= {"pack.losses": "0.5", "size": "2"}.items()
+    assert child.data.params.items() >= {"pack.losses": "0.5", "size": "2", "day": "1"}.items()
     assert child.data.metrics == {"profit_eur": 5, "seconds": 1.5, "swept.size": 2}
     model = mlflow.pyfunc.load_model(f"{child.info.artifact_uri}/model")
     assert model.metadata.get_input_schema().input_names() == ["price_eur_mwh"]
@@ -54,15 +56,15 @@ def test_a_cell_is_a_child_run_with_settings_metrics_hash_and_a_model_that_loads
 
 def test_a_failed_cell_is_a_failed_run(store):
     with parent_run(store, "toy", "flow", {}) as run:
-        run.log_cell(done(Failure("Too little history.")))
+        run.log_cell(*done(Failure("Too little history.")))
     assert statuses(store)["day 1"] == "FAILED"
 
 
 def test_an_interrupted_flow_leaves_nothing_running_or_to_be_counted_twice(store):
     with pytest.raises(KeyboardInterrupt), parent_run(store, "toy", "flow", {}) as run:  # noqa: PT012
-        run.log_cell(done())
+        run.log_cell(*done())
         raise KeyboardInterrupt
-    run.log_cell(done())
+    run.log_cell(*done())
     assert statuses(store) == {"flow": "KILLED"}
 
 
@@ -81,9 +83,9 @@ def test_the_run_of_a_killed_process_is_closed_and_a_live_one_is_not(store):
 
 def test_a_moved_store_still_loads_its_champion(store, tmp_path):
     with parent_run(store, "toy", "flow", {}) as run:
-        run.log_cell(done())
+        run.log_cell(*done())
     lineage = Lineage(store, "toy", "<b>=1+1/'x'")
-    lineage.crown(lineage.register(run.children["day 1"], TAGS))
+    lineage.promote(lineage.register(run.children["day 1"].id, TAGS, ""))
 
     moved = Store((tmp_path / "first place").rename(tmp_path / "second") / "mlruns")
     (lineage,) = lineages(moved)

@@ -1,7 +1,9 @@
 """The study: plan each year from every step, then from each reduction to days, and compare."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import product
+from typing import Self
 
 import pandas as pd
 
@@ -10,42 +12,88 @@ from wattworth.aggregation.periods import Original
 from wattworth.aggregation.planning import DaysSettings, Planner, plan_from_days, plan_in_full
 from wattworth.aggregation.report.page import write_report
 from wattworth.aggregation.settings import FULL, PUBLISHED, AggregationSettings, Profiling
-from wattworth.aggregation.technologies import CapacityPlan
+from wattworth.aggregation.technologies import CapacityPlan, Scenario
 from wattworth.aggregation.years import columns_of, scenarios_of, system_years
 from wattworth.errors import InputError
 from wattworth.series.dataset import Dataset
-from wattworth.study import Cell, Outcome, Results, RunCells, Study, is_plugin, load_plugin
+from wattworth.study import Cell, CellResult, Objective, Outcome, Results, Study, is_plugin, load_plugin
 
 
-def plan(settings: AggregationSettings, data: Dataset) -> list[Cell]:
-    """Check the settings and the data, and lay out the references."""
+@dataclass(frozen=True)
+class SystemYears:
+    """The series of each year, and the scenarios that are planned on them."""
+
+    settings: AggregationSettings
+    years: Mapping[str, pd.DataFrame]
+    scenarios: Sequence[Scenario]
+
+    @classmethod
+    def of(cls, settings: AggregationSettings, data: Dataset) -> Self:
+        scenarios = scenarios_of(settings.scenarios, data.frame)
+        years = system_years(data.frame, scenarios, settings.years, settings.timezone, settings.pool_years)
+        return cls(settings, years, scenarios)
+
+    @property
+    def references(self) -> list[PlanKey]:
+        """The plans from every step."""
+        days = {year: round(Original.of(series).shares.sum()) for year, series in self.years.items()}
+        return [PlanKey(year, each, FULL, days[year], "none") for year, each in product(days, self.scenarios)]
+
+    def reductions(self, full: PlanKey) -> list[PlanKey]:
+        """List the reductions of one year and scenario. `none` always runs, for the report to compare."""
+        methods = [method for method in self.settings.methods if method != FULL]
+        profilings: list[Profiling] = ["none", *self.settings.profiling]
+        ways = product(methods, sorted(self.settings.days), profilings)
+        return list(dict.fromkeys(PlanKey(full.year, full.scenario, *way) for way in ways))
+
+    def reference_cell(self, key: PlanKey) -> Cell:
+        return Cell(key.name, plan_in_full, self._planner, self._series(key))
+
+    def reduction_cell(self, key: PlanKey, reference: CellResult) -> Cell:
+        reduction = DaysSettings(
+            method=key.method,
+            days=key.days,
+            profiling=key.profiling,
+            rescale=self.settings.rescale,
+            seed=self.settings.seed,
+            planner=self._planner,
+            reference=CapacityPlan(**reference.metrics),
+        )
+        plugins = (key.method,) if is_plugin(key.method) else ()
+        return Cell(key.name, plan_from_days, reduction, self._series(key), plugins)
+
+    @property
+    def _planner(self) -> Planner:
+        battery = self.settings.battery if self.settings.battery.enabled else None
+        return Planner(system=self.settings.power_system(), battery=battery, solver=self.settings.solver)
+
+    def _series(self, key: PlanKey) -> dict[str, pd.DataFrame]:
+        return {"series": self.years[key.year][columns_of(key.scenario)]}
+
+
+def check(settings: AggregationSettings, data: Dataset) -> int:
+    """Check the settings and the data, and count the references."""
     for method in filter(is_plugin, settings.methods):
         if not callable(load_plugin(method)):
             raise InputError(
                 f"methods: {method} is no function. Name one that takes (table, clusters, seed)."
             )
-    references = _references(settings, data, _years(settings, data))
+    references = SystemYears.of(settings, data).references
     for key in references:
         if key.days < max(settings.days) and set(settings.methods) != {FULL}:
             raise InputError(
                 f"days: {max(settings.days)} is more than the {key.days} that the data has in {key.year}. "
                 "Ask for fewer, or give a longer series."
             )
-    return list(references.values())
+    return len(references)
 
 
-def conclude(settings: AggregationSettings, data: Dataset, solved: Results, run: RunCells) -> Outcome:
-    """Try the reductions on each year that has its reference, and report their errors."""
-    years = _years(settings, data)
-    cells = {key: cell for key, cell in _references(settings, data, years).items() if cell.name in solved}
-    reductions: dict[PlanKey, Cell] = {}
-    for key, cell in cells.items():
-        reductions |= _reductions(
-            settings, key, cell.data["series"], CapacityPlan(**solved[cell.name].metrics)
-        )
-    done = {**solved, **(run(list(reductions.values())) if reductions else {})}
-    results = {key: done[key.name] for key in cells | reductions if key.name in done}
-    findings = AggregationResults(settings, years, results)
+def conclude(system: SystemYears, plans: Results) -> Outcome:
+    """Report the errors of the plans that were made."""
+    references = system.references
+    keys = [*references, *(key for full in references for key in system.reductions(full))]
+    results = {key: plans[key.name] for key in keys if key.name in plans}
+    findings = AggregationResults(system.settings, system.years, results)
     return Outcome(
         results=findings.results(),
         summary=findings.summary(),
@@ -58,49 +106,8 @@ def conclude(settings: AggregationSettings, data: Dataset, solved: Results, run:
     )
 
 
-def _years(settings: AggregationSettings, data: Dataset) -> dict[str, pd.DataFrame]:
-    scenarios = scenarios_of(settings.scenarios, data.frame)
-    return system_years(data.frame, scenarios, settings.years, settings.timezone, settings.pool_years)
-
-
-def _planner(settings: AggregationSettings) -> Planner:
-    battery = settings.battery if settings.battery.enabled else None
-    return Planner(system=settings.power_system(), battery=battery, solver=settings.solver)
-
-
-def _references(
-    settings: AggregationSettings, data: Dataset, years: Mapping[str, pd.DataFrame]
-) -> dict[PlanKey, Cell]:
-    cells = {}
-    for year, series in years.items():
-        days = round(Original.of(series).shares.sum())
-        for scenario in scenarios_of(settings.scenarios, data.frame):
-            key, columns = PlanKey(year, scenario, FULL, days, "none"), series[columns_of(scenario)]
-            cells[key] = Cell(key.name, plan_in_full, _planner(settings), {"series": columns})
-    return cells
-
-
-def _reductions(
-    settings: AggregationSettings, full: PlanKey, series: pd.DataFrame, reference: CapacityPlan
-) -> dict[PlanKey, Cell]:
-    """Lay out the reductions of one year and scenario. `none` always runs, for the report to compare."""
-    methods = [method for method in settings.methods if method != FULL]
-    profilings: list[Profiling] = ["none", *settings.profiling]
-    cells = {}
-    for method, days, profiling in product(methods, sorted(settings.days), profilings):
-        key = PlanKey(full.year, full.scenario, method, days, profiling)
-        reduction = DaysSettings(
-            method=method,
-            days=days,
-            profiling=profiling,
-            rescale=settings.rescale,
-            seed=settings.seed,
-            planner=_planner(settings),
-            reference=reference,
-        )
-        plugins = (method,) if is_plugin(method) else ()
-        cells[key] = Cell(key.name, plan_from_days, reduction, {"series": series}, plugins)
-    return cells
-
-
-STUDY = Study("aggregation", "system", AggregationSettings, PUBLISHED, plan, conclude)
+_COSTS = [
+    Objective("extra_cost_eur", "plans that cost {:,.0f} € a year too much, on average"),
+    Objective("full_cost_eur", "a system that costs {:,.0f} € a year"),
+]
+STUDY = Study("aggregation", "system", AggregationSettings, PUBLISHED, check, _COSTS)

@@ -1,6 +1,7 @@
 """The study's cells. Forecasts know nothing of the battery, so sweeps and sizing reuse them."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
 
 import pandas as pd
 
@@ -8,8 +9,8 @@ from wattworth.arbitrage.days_off import holiday_country
 from wattworth.arbitrage.forecasting.features import MEMORY_DAYS
 from wattworth.arbitrage.forecasting.walk_forward import ForecastRecipe, WalkForward, walk_forward
 from wattworth.arbitrage.imitation.labels import ShiftTrader, trade_shifted
-from wattworth.arbitrage.market import DAY, PRICE, VIEW_DAYS, between, power_columns, times_of
-from wattworth.arbitrage.periods import BacktestScope, TradingPeriod
+from wattworth.arbitrage.market import DAY, PRICE, VIEW_DAYS, between, local_market, power_columns, times_of
+from wattworth.arbitrage.periods import BacktestScope, TradingPeriod, scope_of
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.strategies import Strategy, own_column
 from wattworth.arbitrage.trading import (
@@ -19,13 +20,10 @@ from wattworth.arbitrage.trading import (
     trade_on_forecasts,
     trade_with_hindsight,
 )
-from wattworth.series.dataset import STEP
-from wattworth.study import Cell, Results
+from wattworth.series.dataset import STEP, Dataset
+from wattworth.study import Cell, CellResult
 
 _SHORT_HISTORY_DAYS = 182
-
-Forecasts = Mapping[tuple[TradingPeriod, str], pd.DataFrame]
-"""The forecasts of each period and strategy."""
 
 
 def cell_name(period: TradingPeriod, strategy: str) -> str:
@@ -58,36 +56,37 @@ def inputs_of(settings: ArbitrageSettings, strategy: Strategy, market: pd.DataFr
     return market if strategy.tradable and strategy.plugins else market[[PRICE, STEP, *power_columns(market)]]
 
 
-def first_round(settings: ArbitrageSettings, market: pd.DataFrame, scope: BacktestScope) -> list[Cell]:
-    """Lay out the forecasts, and the trades of the strategies that need none."""
-    return [_cell(settings, market, s, period) for s in scope.strategies for period in scope.periods]
+def forecasts_name(period: TradingPeriod, strategy: str) -> str:
+    """Name the cell that holds a strategy's forecasts."""
+    return f"{period.year} prices by {strategy}"
 
 
-def forecasts_in(results: Results, scope: BacktestScope) -> Forecasts:
-    """Gather the forecasts that the first round made."""
-    return {
-        (period, strategy.name): results[name].tables["forecasts"].set_index("time")
-        for strategy in scope.strategies
-        for period in scope.periods
-        if (name := _forecasts_name(period, strategy)) in results
-    }
+@dataclass(frozen=True)
+class MarketBacktest:
+    """The market on its own clock, with the strategies and the periods that are traded on it."""
 
+    settings: ArbitrageSettings
+    market: pd.DataFrame
+    scope: BacktestScope
 
-def second_round(settings: ArbitrageSettings, market: pd.DataFrame, forecasts: Forecasts) -> list[Cell]:
-    """Lay out the trades on each forecast."""
-    return [
-        Cell(
-            cell_name(period, name),
-            trade_on_forecasts,
-            trader_of(settings),
-            {"rows": period.rows(market), "forecasts": table},
-        )
-        for (period, name), table in forecasts.items()
-    ]
+    @classmethod
+    def of(cls, settings: ArbitrageSettings, data: Dataset) -> Self:
+        market = local_market(data, settings.timezone)
+        return cls(settings, market, scope_of(settings, market))
 
+    def first_cell(self, year: int, strategy: str) -> Cell:
+        """Return the cell of a strategy's forecasts, or of its trades if it needs none."""
+        chosen = next(each for each in self.scope.strategies if each.name == strategy)
+        return _cell(self.settings, self.market, chosen, self._period(year))
 
-def _forecasts_name(period: TradingPeriod, strategy: Strategy) -> str:
-    return f"{period.year} prices by {strategy.name}"
+    def trade_cell(self, year: int, strategy: str, forecast: CellResult) -> Cell:
+        """Return the cell that trades on a year's forecasts."""
+        period = self._period(year)
+        data = {"rows": period.rows(self.market), "forecasts": forecast.tables["forecasts"].set_index("time")}
+        return Cell(cell_name(period, strategy), trade_on_forecasts, trader_of(self.settings), data)
+
+    def _period(self, year: int) -> TradingPeriod:
+        return next(period for period in self.scope.periods if period.year == year)
 
 
 def _with_history(market: pd.DataFrame, period: TradingPeriod, days: int) -> pd.DataFrame:
@@ -135,4 +134,6 @@ def _cell(
     )
     training_days = settings.forecast.training_days + MEMORY_DAYS if strategy.learns else 0
     known = _with_history(inputs, period, max(training_days, history_days))
-    return Cell(_forecasts_name(period, strategy), walk_forward, walk, {"market": known}, strategy.plugins)
+    return Cell(
+        forecasts_name(period, strategy.name), walk_forward, walk, {"market": known}, strategy.plugins
+    )

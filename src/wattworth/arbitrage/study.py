@@ -1,36 +1,55 @@
 """The arbitrage study: years × strategies, each against the optimum."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 import pandas as pd
 
-from wattworth.arbitrage.cells import first_round, forecasts_in, second_round
-from wattworth.arbitrage.market import local_market
-from wattworth.arbitrage.periods import scope_of
+from wattworth.arbitrage.cells import MarketBacktest, forecasts_name
 from wattworth.arbitrage.report.page import summary, write_report
-from wattworth.arbitrage.scores import Scores
+from wattworth.arbitrage.scores import Scores, years_in
 from wattworth.arbitrage.settings import PUBLISHED, ArbitrageSettings
 from wattworth.arbitrage.strategies import OPTIMUM
-from wattworth.arbitrage.valuation import size, value
-from wattworth.errors import InputError
+from wattworth.arbitrage.valuation import investment, sizing_table, value
 from wattworth.series.dataset import Dataset
-from wattworth.study import Cell, Outcome, Results, RunCells, Study
+from wattworth.study import Objective, Outcome, Results, Study
 
 
-def plan(settings: ArbitrageSettings, data: Dataset) -> list[Cell]:
-    """Check the settings against the data, and lay out the first round."""
-    market = local_market(data, settings.timezone)
-    return first_round(settings, market, scope_of(settings, market))
+def check(settings: ArbitrageSettings, data: Dataset) -> int:
+    """Check the settings against the data by laying out each strategy's first cells, and count them."""
+    backtest = MarketBacktest.of(settings, data)
+    scope = backtest.scope
+    return len([backtest.first_cell(p.year, s.name) for s in scope.strategies for p in scope.periods])
 
 
-def conclude(settings: ArbitrageSettings, data: Dataset, results: Results, run: RunCells) -> Outcome:
-    """Trade on the forecasts, size the battery on the best of them, and value every strategy."""
-    market = local_market(data, settings.timezone)
-    scope = scope_of(settings, market)
-    forecasts = forecasts_in(results, scope)
-    traded = run(second_round(settings, market, forecasts)) if forecasts else {}
-    scores = Scores(scope, {**results, **traded}, settings.seed)
-    if not scores.strategies:
-        raise InputError("No strategy could trade. Check the battery's settings.")
+@dataclass(frozen=True)
+class StrategyRanking:
+    """What each strategy earned. Batteries are `sized_on` the best forecasts, or else with hindsight."""
+
+    backtest: MarketBacktest
+    scores: Scores
+    sized_on: str | None
+
+    @classmethod
+    def of(cls, backtest: MarketBacktest, trades: Results) -> Self:
+        scores = Scores(backtest.scope, trades, backtest.settings.seed)
+        return cls(backtest, scores, scores.best_forecaster or (OPTIMUM if scores.periods(OPTIMUM) else None))
+
+    def sizing_data(self, forecasts: Results) -> dict[str, pd.DataFrame]:
+        """Stack the prices of the years that `sized_on` traded, and its `forecasts` if it has any."""
+        strategy, market = self.sized_on or OPTIMUM, self.backtest.market
+        periods = self.scores.periods(strategy)
+        data = {"rows": pd.concat([period.rows(market).assign(year=period.year) for period in periods])}
+        if forecasts:
+            years = {p.year: forecasts[forecasts_name(p, strategy)].tables["forecasts"] for p in periods}
+            data["forecasts"] = pd.concat([t.set_index("time").assign(year=y) for y, t in years.items()])
+        return data
+
+
+def conclude(ranking: StrategyRanking, sized: Results) -> Outcome:
+    """Value every strategy, and every battery that was sized."""
+    settings, scores = ranking.backtest.settings, ranking.scores
     values = pd.DataFrame(
         [
             value(settings.battery, settings.economics, profit / years, cycles / years)
@@ -38,12 +57,17 @@ def conclude(settings: ArbitrageSettings, data: Dataset, results: Results, run: 
         ],
         index=scores.overall.index,
     )
-    overall, sizes = scores.overall.join(values), size(settings, market, scores, forecasts, run)
+    overall, sizes = scores.overall.join(values), pd.DataFrame()
+    if ranking.sized_on:
+        sizes = sizing_table(settings, ranking.sized_on, years_in(ranking.sizing_data({})["rows"]), sized)
     tables = {"schedules.parquet": scores.schedules(), "economics.csv": overall.reset_index()}
     if len(sizes):
         tables["sizing.csv"] = sizes
     report = write_report(settings, scores, overall, sizes)
-    return Outcome(scores.by_year, summary(overall), _headline(scores, overall), report, tables)
+    metrics = _headline(scores, overall) | {
+        "investment_eur": investment(settings.battery, settings.economics)
+    }
+    return Outcome(scores.by_year, summary(overall), metrics, report, tables)
 
 
 def _headline(scores: Scores, overall: pd.DataFrame) -> dict[str, float]:
@@ -53,4 +77,5 @@ def _headline(scores: Scores, overall: pd.DataFrame) -> dict[str, float]:
     return {key: float(figure) for key, figure in metrics.items() if np.isfinite(figure)}
 
 
-STUDY = Study("arbitrage", "market", ArbitrageSettings, PUBLISHED, plan, conclude)
+_NPV = Objective("npv_eur", "a net present value of {:,.0f} €", highest_wins=True)
+STUDY = Study("arbitrage", "market", ArbitrageSettings, PUBLISHED, check, [_NPV])

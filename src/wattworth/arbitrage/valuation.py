@@ -4,14 +4,13 @@ Every year is taken to earn what the traded days did on average. The battery tak
 profit is in proportion to its power: each duration, wear cost and cycle cap is traded once, at 1 MW.
 """
 
+from collections.abc import Mapping
 from itertools import product
+from typing import Any
 
 import pandas as pd
 
-from wattworth.arbitrage.cells import Forecasts
-from wattworth.arbitrage.scores import Scores, years_in
 from wattworth.arbitrage.settings import ArbitrageSettings, Economics
-from wattworth.arbitrage.strategies import OPTIMUM
 from wattworth.arbitrage.trading import Trader, trade_on_forecasts, trade_with_hindsight
 from wattworth.storage.economics import (
     break_even_price,
@@ -20,7 +19,7 @@ from wattworth.storage.economics import (
     net_present_value,
 )
 from wattworth.storage.settings import MarketBattery
-from wattworth.study import Cell, CellResult, RunCells
+from wattworth.study import Cell, CellResult, Results
 
 _POWER_FACTORS = (0.5, 1, 2, 5)
 
@@ -57,46 +56,42 @@ def trade_size(trader: Trader, rows: pd.DataFrame, forecasts: pd.DataFrame | Non
     return CellResult({name: sum(total[name] for total in totals) for name in ("profit_eur", "cycles")})
 
 
-def size(
-    settings: ArbitrageSettings, market: pd.DataFrame, scores: Scores, forecasts: Forecasts, run: RunCells
-) -> pd.DataFrame:
-    """Return a row for each battery of the grid, run on the best forecasts or else with hindsight."""
-    strategy = scores.best_forecaster or OPTIMUM
-    periods, grid = scores.periods(strategy), settings.sizing
-    if not (periods and grid.hours):
-        return pd.DataFrame()
-    data = {"rows": pd.concat([period.rows(market).assign(year=period.year) for period in periods])}
-    if strategy != OPTIMUM:
-        data["forecasts"] = pd.concat(
-            [forecasts[period, strategy].assign(year=period.year) for period in periods]
-        )
-    batteries = _of_one_megawatt(settings)
-    results = run(
-        [
-            Cell(name, trade_size, Trader(battery=battery, simultaneous=settings.simultaneous), data)
-            for name, battery in batteries.items()
-        ]
-    )
-    powers = sorted(set(grid.power_mw)) or [factor * settings.battery.power_mw for factor in _POWER_FACTORS]
-    rows, years = [], years_in(data["rows"])
-    for (name, result), power in product(results.items(), powers):
-        unit = batteries[name]
-        battery = unit.model_copy(update={"power_mw": power, "capacity_mwh": power * unit.capacity_mwh})
-        profit, cycles = power * result.metrics["profit_eur"] / years, result.metrics["cycles"] / years
-        rows.append(
-            {"strategy": strategy, "power_mw": power, "hours": unit.capacity_mwh}
-            | {"wear_eur_mwh": unit.wear_eur_mwh, "cycles_per_day": unit.cycles_per_day or float("nan")}
-            | value(battery, settings.economics, profit, cycles)
-        )
+def sizing_grid(settings: ArbitrageSettings) -> list[dict[str, Any]]:
+    """List the durations, wear costs and cycle caps to trade."""
+    grid, own = settings.sizing, settings.battery
+    caps: list[float | None] = [*sorted(set(grid.cycles_per_day))] or [own.cycles_per_day]
+    wears = sorted(set(grid.wear_eur_mwh)) or [own.wear_eur_mwh]
+    return [
+        {"hours": hours, "wear_eur_mwh": wear, "cycles_per_day": cap}
+        for wear, cap, hours in product(wears, caps, sorted(set(grid.hours)))
+    ]
+
+
+def size_cell(
+    settings: ArbitrageSettings, point: Mapping[str, Any], data: Mapping[str, pd.DataFrame]
+) -> Cell:
+    """Return the cell that trades one point of the grid at 1 MW."""
+    trader = Trader(battery=_battery_at(settings, point, 1.0), simultaneous=settings.simultaneous)
+    return Cell(str(point), trade_size, trader, data)
+
+
+def sizing_table(settings: ArbitrageSettings, strategy: str, years: float, results: Results) -> pd.DataFrame:
+    """Return a row for each power and each point of the grid that was traded for so many `years`."""
+    own_power = settings.battery.power_mw
+    powers = sorted(set(settings.sizing.power_mw)) or [factor * own_power for factor in _POWER_FACTORS]
+    rows = []
+    for point, power in product(sizing_grid(settings), powers):
+        if result := results.get(str(point)):
+            profit, cycles = power * result.metrics["profit_eur"] / years, result.metrics["cycles"] / years
+            rows.append(
+                {"strategy": strategy, "power_mw": power, **point}
+                | {"cycles_per_day": point["cycles_per_day"] or float("nan")}
+                | value(_battery_at(settings, point, power), settings.economics, profit, cycles)
+            )
     return pd.DataFrame(rows)
 
 
-def _of_one_megawatt(settings: ArbitrageSettings) -> dict[str, MarketBattery]:
-    grid, own, batteries = settings.sizing, settings.battery, {}
-    caps: list[float | None] = [*sorted(set(grid.cycles_per_day))] or [own.cycles_per_day]
-    wears = sorted(set(grid.wear_eur_mwh)) or [own.wear_eur_mwh]
-    for wear, cap, hours in product(wears, caps, sorted(set(grid.hours))):
-        name = f"size {hours:g} h, wear {wear:g}" + (f", {cap:g} cycles a day" if cap else "")
-        changes = {"power_mw": 1.0, "capacity_mwh": hours, "wear_eur_mwh": wear, "cycles_per_day": cap}
-        batteries[name] = own.model_copy(update=changes)
-    return batteries
+def _battery_at(settings: ArbitrageSettings, point: Mapping[str, Any], power_mw: float) -> MarketBattery:
+    limits = {name: point[name] for name in ("wear_eur_mwh", "cycles_per_day")}
+    size = {"power_mw": power_mw, "capacity_mwh": power_mw * point["hours"]}
+    return settings.battery.model_copy(update=size | limits)

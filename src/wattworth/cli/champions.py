@@ -74,5 +74,5 @@ def _restore(lineage: "Lineage", version: int) -> None:
     if version not in versions:
         wanted = f"version {version}" if version else "earlier version"
         raise InputError(f"{lineage.subject} has no {wanted}. It has: {', '.join(map(str, versions))}.")
-    lineage.crown(version)
+    lineage.promote(version)
     say(f"Version {version} is the champion of {lineage.subject} again.")

@@ -2,8 +2,6 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
-from datetime import datetime
-from zoneinfo import ZoneInfo
 
 from wattworth.cli.terminal import say
 from wattworth.errors import InputError
@@ -30,15 +28,12 @@ def run(arguments: Namespace) -> int:
             "params.yaml asks for no download. Give its section fetch a first day and a bidding zone, such "
             "as since: 2024-01-01 and zone: DE-LU, or places for temperature."
         )
-    today = datetime.now(ZoneInfo(workspace.params.retrain.timezone)).date()
+    today = workspace.now().date()
     try:
-        # A retrain must version the very files that it trained on.
-        with FileLock(workspace.scratch("retrain.lock"), timeout=0):
+        with FileLock(workspace.scratch("download.lock"), timeout=0):
             fetch(settings, workspace.raw, today, retry_holes=arguments.retry_holes, tell=say)
     except Timeout:
-        raise InputError(
-            "A retrain or another fetch is running in this workspace. Wait for it to end."
-        ) from None
+        raise InputError("Another download is running in this workspace. Wait for it to end.") from None
     except ServiceError as error:
         print(f"wattworth: {error} What did arrive is stored.", file=sys.stderr)
         return 1

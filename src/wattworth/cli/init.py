@@ -18,7 +18,7 @@ def run(arguments: Namespace) -> int:
         print(note)
     print(
         f"The workspace is ready. Next:\n  cd {shlex.quote(str(arguments.folder))}\n"
-        "  put your files into data/raw/market, homes or system; until then a synthetic sample stands in\n"
+        "  put your files into data/raw/market, homes or system\n"
         "  edit params.yaml\n  dvc repro"
     )
     return 0

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from wattworth.cli.terminal import nearby, say, show_failures, show_table
 
 if TYPE_CHECKING:
-    from wattworth.runner.delivery import Delivery
+    from wattworth.flows.job import JobResult
     from wattworth.runner.job import Job
     from wattworth.workspace import Workspace
 
@@ -38,37 +38,38 @@ def add_compute_options(parser: ArgumentParser, *, direct: bool = True) -> None:
 
 def run_jobs(workspace: "Workspace", jobs: Sequence[tuple["Job", Path]], arguments: Namespace) -> int:
     """Run jobs, each into its folder, on one set of workers and one server. Return the exit status."""
-    from wattworth.runner.delivery import deliver
+    from wattworth.flows.job import run_directly
     from wattworth.runner.outputs import check_folder
 
     for _, out in jobs:
         check_folder(out)
-    with workspace.computer(arguments.workers, arguments.scheduler) as computer:
+    with workspace.executor(arguments.workers, arguments.scheduler) as executor:
+        statuses = []
         if arguments.direct:
-            return max(_show(job, deliver(job, computer.fan_out, out)) for job, out in jobs)
+            for job, out in jobs:
+                (result := run_directly(job, executor)).save(out)
+                statuses.append(_show(result, out))
+            return max(statuses)
 
         from wattworth.servers.launch import prefect_api
 
         with prefect_api(workspace) as store:
-            from wattworth.flows.endings import as_flow
-            from wattworth.flows.study import track_job
+            from wattworth.flows.tracked import as_flow, track_job
 
-            statuses = []
             for job, out in jobs:
                 settings = job.settings.model_dump(mode="json", by_alias=True)
-                body = partial(track_job, job, workspace, store, computer, out)
-                statuses.append(_show(job, as_flow(job.study.name, settings, body)))
+                body = partial(track_job, job, workspace, store, executor, out)
+                statuses.append(_show(as_flow(job.study.name, settings, body), out))
             return max(statuses)
 
 
-def _show(job: "Job", delivery: "Delivery") -> int:
-    ledger = delivery.ledger
-    print(f"\n{job.name}{' (synthetic data)' if job.data.synthetic else ''}")
-    say(delivery.answer)
-    if delivery.outcome:
-        show_table(delivery.outcome.summary, _MOST_ROWS)
-        for caveat in delivery.outcome.report.caveats:
+def _show(result: "JobResult", out: Path) -> int:
+    print(f"\n{result.job.name}{' (synthetic data)' if result.job.data.synthetic else ''}")
+    say(result.answer)
+    if result.outcome:
+        show_table(result.outcome.summary, _MOST_ROWS)
+        for caveat in result.outcome.report.caveats:
             say(f"Note: {caveat}")
-        print(f"Cells: {ledger.computed} computed, {ledger.cached} cached, {len(ledger.failures)} failed.")
-        print(f"Report: {nearby(delivery.out / 'report.html')}", flush=True)
-    return show_failures(ledger.failures)
+        print(f"Cells: {result.computed} computed, {result.cached} cached, {len(result.failures)} failed.")
+        print(f"Report: {nearby(out / 'report.html')}", flush=True)
+    return show_failures(result.failures)

@@ -5,9 +5,8 @@ import math
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from typing import TYPE_CHECKING
-from zoneinfo import ZoneInfo
 
 from wattworth.cli.terminal import say, show_table
 from wattworth.errors import InputError
@@ -61,7 +60,7 @@ def run(arguments: Namespace) -> int:
     from wattworth.workspace import Workspace
 
     workspace = Workspace.find()
-    day = arguments.day or datetime.now(ZoneInfo(workspace.params.retrain.timezone)).date() + timedelta(1)
+    day = arguments.day or workspace.now().date() + timedelta(1)
     plans, problems = plan_day(workspace, day, arguments.subjects, dict(arguments.level))
     reasons = [f"No plan for {subject}: {why}" for subject, why in problems.items()]
     if not plans:

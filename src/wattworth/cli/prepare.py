@@ -1,26 +1,55 @@
-"""`wattworth prepare`: DVC's stage from raw to prepared data."""
+"""`wattworth prepare`: DVC's stages before the studies."""
 
 from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
 
 from wattworth.cli.terminal import nearby, say
+
+if TYPE_CHECKING:
+    from wattworth.workspace import Workspace
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Declare the arguments of `wattworth prepare`."""
     parser.add_argument(
-        "kind", choices=["market", "homes", "system"], help="Which section of `data` to read."
+        "kind",
+        choices=["market", "homes", "system", "code"],
+        help="Which section of `data` to read; or `code`, for the fingerprints by which DVC sees an upgrade.",
+    )
+    parser.add_argument(
+        "--if-data", action="store_true", help="Without files, store no rows instead of the synthetic sample."
     )
 
 
 def run(arguments: Namespace) -> int:
     """Read the raw files, say what was understood, and store the series."""
-    from wattworth.series import save_dataset
+    import pandas as pd
+
+    from wattworth.series import Dataset, save_dataset
     from wattworth.workspace import Workspace
 
-    workspace = Workspace.find()
-    data, path = workspace.read(arguments.kind), workspace.prepared(arguments.kind)
+    workspace, kind = Workspace.find(), arguments.kind
+    if kind == "code":
+        _write_fingerprints(workspace)
+        return 0
+    absent = arguments.if_data and not workspace.sources(kind)
+    data = Dataset(pd.DataFrame(), (f"data/raw/{kind} holds no files.",)) if absent else workspace.read(kind)
     for note in data.notes:
         say(note)
-    save_dataset(data, path)
-    print(f"Wrote {len(data.frame):,} rows to {nearby(path)}.")
+    save_dataset(data, workspace.prepared(kind))
+    print(f"Wrote {len(data.frame):,} rows to {nearby(workspace.prepared(kind))}.")
     return 0
+
+
+def _write_fingerprints(workspace: "Workspace") -> None:
+    from wattworth.files import write_together
+    from wattworth.runner.fingerprints import sources_hash
+    from wattworth.runner.overrides import plugin_modules
+    from wattworth.workspace.catalogue import PACKAGES
+
+    modules = {"prepare": {"wattworth.series"}} | {
+        name: {f"wattworth.flows.{name}", "wattworth.flows.job", *plugin_modules(workspace.settings(name))}
+        for name in PACKAGES
+    }
+    folder = workspace.root / "data" / "prepared" / "code"
+    write_together({folder / f"{name}.txt": sources_hash(frozenset(each)) for name, each in modules.items()})

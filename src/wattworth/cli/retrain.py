@@ -13,23 +13,23 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    """Retrain as a flow, and print the verdicts."""
+    """Retrain as a flow, and print the decisions."""
     from wattworth.servers.launch import prefect_api
     from wattworth.workspace import Workspace
 
     workspace = Workspace.find()
     with (
-        workspace.computer(arguments.workers, arguments.scheduler) as computer,
+        workspace.executor(arguments.workers, arguments.scheduler) as executor,
         prefect_api(workspace) as store,
     ):
-        from wattworth.flows.endings import as_flow
-        from wattworth.flows.retrain import track_night
-        from wattworth.operations.night_report import SUMMARY
+        from wattworth.flows.operation import track_retrain
+        from wattworth.flows.tracked import as_flow
+        from wattworth.operations.retrain_report import SUMMARY
 
         settings = workspace.params.retrain.model_dump()
-        night = as_flow("retrain", settings, partial(track_night, workspace, store, computer))
-    say(night.answer)
-    if night.verdicts is not None:
-        show_table(night.verdicts[SUMMARY], most=30)
+        result = as_flow("retrain", settings, partial(track_retrain, workspace, store, executor))
+    say(result.answer)
+    if result.decisions is not None:
+        show_table(result.decisions[SUMMARY], most=30)
         print(f"Report: {nearby(workspace.results('retrain') / 'report.html')}")
-    return show_failures(night.failures)
+    return show_failures(result.failures)

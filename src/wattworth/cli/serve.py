@@ -93,9 +93,8 @@ def _start(arguments: Namespace, running: ExitStack) -> list["Child"]:
     ready = workspace.scratch("deployments.ready")
     ready.unlink(missing_ok=True)
     chatty = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO"}
-    runner = Child(
-        "The runner of deployments", ["wattworth.flows", str(ready)], chatty, workspace.scratch("runner.log")
-    )
+    words = ["wattworth.flows", str(ready), *([] if users_prefect else ["--own-server"])]
+    runner = Child("The runner of deployments", words, chatty, workspace.scratch("runner.log"))
     running.enter_context(closing(runner)).wait_until(ready.exists)
 
     nightly = workspace.params.retrain

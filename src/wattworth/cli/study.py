@@ -6,6 +6,7 @@ from pathlib import Path
 
 from wattworth.cli.jobs import add_compute_options, run_jobs
 from wattworth.cli.read import add_file_options, sources
+from wattworth.errors import InputError
 
 _YEARS = ("years", "2023,2024", "Years to judge.")
 _SCENARIOS = ("scenarios", "pv,wind,pv+wind", "Which renewables may be built.")
@@ -61,15 +62,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help=f"Where results go. By default, results/{name}."
     )
+    parser.add_argument(
+        "--if-data", action="store_true", help="Do nothing while the workspace has no files for this study."
+    )
     add_compute_options(parser)
     add_file_options(parser)
 
 
 def run(arguments: Namespace) -> int:
-    """Settle the settings (params.yaml, then the preset, the flags and `--set`), and run the study."""
+    """Take the settings from params.yaml, then the preset, the flags and `--set`, and run the study."""
+    from wattworth.files import write_atomically
+    from wattworth.runner.job import parse_sweep, plan_job, with_preset
     from wattworth.runner.overrides import explain_settings, parse, replace
+    from wattworth.series import read_dataset
     from wattworth.workspace import Workspace, catalogue
-    from wattworth.workspace.requests import parse_sweep, request_job, with_preset
 
     name = arguments.command
     workspace, study = Workspace.open(), catalogue.study(name)
@@ -85,5 +91,16 @@ def run(arguments: Namespace) -> int:
         return 0
     sweep = parse_sweep(study, [(key.removeprefix(f"{name}."), text) for key, text in arguments.sweep])
     timezone = settings.timezone if arguments.timezone else None
-    job = request_job(workspace, study, settings, sources(arguments), timezone, sweep)
-    return run_jobs(workspace, [(job, arguments.out or workspace.results(name))], arguments)
+    out = arguments.out or workspace.results(name)
+    if arguments.if_data and not workspace.sources(study.kind):
+        print(f"{name} is skipped: data/raw/{study.kind} holds no files.")
+        if not (out / "metrics.json").exists():
+            write_atomically(out / "metrics.json", "{}\n")  # DVC wants a stage's output.
+        return 0
+    if files := sources(arguments):
+        data = read_dataset(files, study.kind, timezone)
+    elif Path("params.yaml").is_file():
+        data = workspace.read(study.kind, timezone)
+    else:
+        raise InputError(f"Name a file of {study.kind} data: wattworth {name} FILE. Or try: wattworth demo")
+    return run_jobs(workspace, [(plan_job(study, settings, data, sweep), out)], arguments)

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from wattworth.errors import InputError, suggest
-from wattworth.operations.challenger import OPERATORS
-from wattworth.operations.night import operated_data
+from wattworth.operations.challenger import OPERATORS, operated_data
 from wattworth.series.dataset import Dataset
 from wattworth.study import DayPlan
 from wattworth.tracking.registry import Champion, Lineage

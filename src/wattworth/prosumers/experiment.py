@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from wattworth.errors import InputError, suggest
 from wattworth.prosumers.continuous.run import ContinuousRun, run_continuously
+from wattworth.prosumers.exploration import Exploration
 from wattworth.prosumers.forecasting.forecasters import PipelineRun
 from wattworth.prosumers.homes.home import DAY, Home
 from wattworth.prosumers.homes.households import Households, household_names, prepare
@@ -106,68 +108,58 @@ class Experiment:
         home, days = self.homes[household], self.lineup.days_needed(pipeline)
         return any(obstacle(home, origin, days) is None for origin in self.origins[::-1])
 
-    def backtests(self) -> list[Cell]:
-        """One cell per household and single pipeline that has an origin; `pooled` has one per group."""
-        origins, until = self.origins.to_frame(index=False), self.origins[-1] + DAY
-        cells = []
-        for name in self.homes:
-            own = self._tables([name], until)
-            for pipeline in self.lineup.singles:
-                training_homes = self.training_homes(pipeline, name)
-                forecast_homes = [
-                    one for one in training_homes if one in self.homes and self._can_run(pipeline, one)
-                ]
-                if forecast_homes[:1] == [name]:
-                    title = name if len(forecast_homes) == 1 else f"{name} and {len(forecast_homes) - 1} more"
-                    homes = own if training_homes == [name] else self._tables(training_homes, until)
-                    run, data = (
-                        self.pipeline_run(pipeline, forecast_homes),
-                        {"homes": homes, "origins": origins},
-                    )
-                    cells.append(Cell(f"{title} {pipeline}", backtest, run, data, _plugins(pipeline)))
-        if not cells:
+    @cached_property
+    def exploration(self) -> Exploration:
+        return Exploration.of(self.homes)
+
+    @cached_property
+    def backtests(self) -> list[tuple[tuple[str, ...], str]]:
+        """The homes and the single pipeline of each backtest that has an origin. Only `pooled` has groups."""
+        found = []
+        for name, pipeline in product(self.homes, self.lineup.singles):
+            lenders = self.training_homes(pipeline, name)
+            group = tuple(one for one in lenders if one in self.homes and self._can_run(pipeline, one))
+            if group[:1] == (name,):
+                found.append((group, pipeline))
+        if not found:
             reasons = " ".join(list(self.describe_left_out().values())[:3])
             raise InputError(f"No origin can be scored. {reasons} Add data, or choose another first_origin.")
-        return cells
+        return found
 
-    def continuous_runs(self) -> list[Cell]:
-        """One cell per household, unless no control is asked for."""
+    def backtest(self, group: Sequence[str], pipeline: str) -> Cell:
+        homes = self._tables(self.training_homes(pipeline, group[0]), self.origins[-1] + DAY)
+        data = {"homes": homes, "origins": self.origins.to_frame(index=False)}
+        run = self.pipeline_run(pipeline, group)
+        return Cell(f"{group[0]} {pipeline}", backtest, run, data, _plugins(pipeline))
+
+    def continuous_run(self, name: str) -> Cell:
         settings, pipeline = self.settings, self.lineup.operated
-        return [
-            Cell(
-                f"{name} continuous run",
-                run_continuously,
-                ContinuousRun(
-                    **dict(self.pipeline_run(pipeline, [name])),
-                    controls=settings.controls,
-                    sizes_kwh=tuple(sorted({*settings.sizes_kwh, settings.battery.capacity_kwh})),
-                    days=settings.continuous_days,
-                    refit_days=settings.refit_days,
-                ),
-                {"homes": self._tables(self.training_homes(pipeline, name))},
-                _plugins(pipeline),
-            )
-            for name in self.homes
-            if settings.controls
-        ]
+        run = ContinuousRun(
+            **dict(self.pipeline_run(pipeline, [name])),
+            controls=settings.controls,
+            sizes_kwh=tuple(sorted({*settings.sizes_kwh, settings.battery.capacity_kwh})),
+            days=settings.continuous_days,
+            refit_days=settings.refit_days,
+        )
+        data = {"homes": self._tables(self.training_homes(pipeline, name))}
+        return Cell(f"{name} continuous run", run_continuously, run, data, _plugins(pipeline))
 
-    def ensembles(self, scores: pd.DataFrame, schedules: pd.DataFrame) -> list[Cell]:
-        """The second round: one cell per ensemble and household whose members all have results."""
-        cells = []
-        for name, own in schedules.groupby("household", sort=False) if self.lineup.ensembles else ():
-            for pipeline, ensemble in self.lineup.ensembles.items():
-                if not set(ensemble.members) <= set(own["pipeline"]):
-                    continue
-                settings = Combination(**self.settings.conditions(), pipeline=pipeline, ensemble=ensemble)
-                data = {"schedules": own[own["pipeline"].isin(ensemble.members)].reset_index(drop=True)}
-                if ensemble.combine == "auto":
-                    members = (scores["household"] == name) & scores["pipeline"].isin(ensemble.members)
-                    data["scores"] = scores[members].reset_index(drop=True)
-                else:
-                    data["homes"] = self._tables([str(name)], self.origins[-1] + DAY)
-                function = follow_cheapest if ensemble.combine == "auto" else combine
-                cells.append(Cell(f"{name} {pipeline}", function, settings, data))
-        return cells
+    def ensemble(
+        self, name: str, pipeline: str, scores: pd.DataFrame, schedules: pd.DataFrame
+    ) -> Cell | None:
+        """Return a home's ensemble on the backtests of its members, unless one of them has no results."""
+        ensemble = self.lineup.ensembles[pipeline]
+        own = schedules[schedules["household"] == name] if len(schedules) else None
+        if own is None or not set(ensemble.members) <= set(own["pipeline"]):
+            return None
+        settings = Combination(**self.settings.conditions(), pipeline=pipeline, ensemble=ensemble)
+        data = {"schedules": own.reset_index(drop=True)}
+        if ensemble.combine == "auto":
+            data["scores"] = scores[scores["household"] == name].reset_index(drop=True)
+        else:
+            data["homes"] = self._tables([name], self.origins[-1] + DAY)
+        function = follow_cheapest if ensemble.combine == "auto" else combine
+        return Cell(f"{name} {pipeline}", function, settings, data)
 
 
 def _plugins(pipeline: str) -> tuple[str, ...]:

@@ -5,14 +5,17 @@ import json
 import sys
 from collections.abc import Iterator, Mapping
 from functools import cache
-from hashlib import sha256
+from hashlib import md5, sha256
 from importlib.metadata import version
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from threading import Lock
 
 import pandas as pd
 
+from wattworth.series import save_dataset
+from wattworth.series.dataset import Dataset
 from wattworth.study import Cell
 
 _PARSING = Lock()  # In Python 3.11, `ast.parse` can fail while another thread runs it.
@@ -44,11 +47,18 @@ def data_hash(frames: Mapping[str, pd.DataFrame]) -> str:
     return digest(*parts)
 
 
+def data_version(data: Dataset) -> str:
+    """Return the MD5 of the data as a prepared file, under which DVC keeps that file."""
+    with TemporaryDirectory() as folder:
+        save_dataset(data, path := Path(folder, "prepared.parquet"))
+        return md5(path.read_bytes(), usedforsecurity=False).hexdigest()
+
+
 def code_hash(cell: Cell) -> str:
     """Hash the cell's function and plug-ins, the code they import from us or the user, and libraries."""
     modules = {cell.function.__module__, *(path.split(":")[0] for path in cell.plugins)}
     with _PARSING:
-        return digest(cell.function.__qualname__, cell.plugins, _sources_hash(frozenset(modules)))
+        return digest(cell.function.__qualname__, cell.plugins, sources_hash(frozenset(modules)))
 
 
 def cell_key(cell: Cell, data: str, code: str) -> str:
@@ -57,7 +67,8 @@ def cell_key(cell: Cell, data: str, code: str) -> str:
 
 
 @cache
-def _sources_hash(modules: frozenset[str]) -> str:
+def sources_hash(modules: frozenset[str]) -> str:
+    """Hash some modules, what they import from their own packages or the working folder, and libraries."""
     packages = {"wattworth", *(module.split(".")[0] for module in modules)}
     sources: dict[str, str] = {}
     waiting = list(modules)

@@ -1,4 +1,4 @@
-"""A study with its data, settings and cells: checked and laid out before any work or server starts."""
+"""A study with its data, settings and sweep, checked before any work or server starts."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,21 +7,30 @@ from math import prod
 from typing import Any
 
 from wattworth.errors import InputError
-from wattworth.runner.computer import describe
-from wattworth.runner.overrides import replace
+from wattworth.runner.overrides import as_text, parse, replace
 from wattworth.series.dataset import Dataset
-from wattworth.study import Cell, Study, StudySettings
+from wattworth.study import Study, StudySettings
 
 MOST_CELLS_IN_A_SWEEP = 20_000
 
 
-@dataclass(frozen=True)
-class Point:
-    """One combination of the swept values. A job without a sweep has one point."""
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """One combination of the swept values. A job without a sweep has one variant, without a name."""
 
     swept: Mapping[str, Any]
     settings: StudySettings
-    cells: Sequence[Cell]
+
+    @property
+    def name(self) -> str:
+        return variant_name(self.swept)
+
+
+def variant_name(swept: Mapping[str, Any]) -> str:
+    """Name swept values briefly, as in `capacity_mwh=2`. Keys keep their sections if they need them."""
+    endings = [key.rpartition(".")[2] for key in swept]
+    keys = endings if len(set(endings)) == len(endings) else swept
+    return " ".join(f"{key}={as_text(value)}" for key, value in zip(keys, swept.values(), strict=True))
 
 
 @dataclass(frozen=True)
@@ -32,11 +41,27 @@ class Job:
     settings: StudySettings
     data: Dataset
     sweep: Mapping[str, Sequence[Any]]
-    points: Sequence[Point]
+    variants: Sequence[Variant]
 
     @property
     def name(self) -> str:
         return f"{self.study.name} sweep of {', '.join(self.sweep)}" if self.sweep else self.study.name
+
+
+def with_preset(study: Study[Any], settings: StudySettings, preset: str | None) -> StudySettings:
+    """Put the thesis's values in place of the user's, if the preset `published` is asked for."""
+    return replace(settings, study.published) if preset == "published" else settings
+
+
+def parse_sweep(study: Study[Any], axes: Sequence[tuple[str, str]]) -> dict[str, list[Any]]:
+    """Read pairs such as `battery.capacity_mwh` and `1, 2, 4`. Semicolons part values that hold commas."""
+    sweep: dict[str, list[Any]] = {}
+    for key, text in axes:
+        if key in sweep:
+            raise InputError(f"{key} is swept twice. Give all its values together.")
+        values = [value.strip() for value in text.split(";" if ";" in text else ",")]
+        sweep[key] = [parse(study.settings, key, value) for value in values if value]
+    return sweep
 
 
 def plan_job(
@@ -45,24 +70,23 @@ def plan_job(
     data: Dataset,
     sweep: Mapping[str, Sequence[Any]] | None = None,
 ) -> Job:
-    """Lay out the cells of each combination of the values in `sweep`, or say why that cannot be done."""
+    """Check each combination of the values in `sweep` against the data, or say why it cannot run."""
     sweep = sweep or {}
     for key, values in sweep.items():
         if not values or any(values.count(value) > 1 for value in values):
             raise InputError(f"The sweep of {key} needs one or more values, each given once.")
     count = prod(len(values) for values in sweep.values())
-    points = []
+    variants = []
     for values in product(*sweep.values()):
         swept = dict(zip(sweep, values, strict=True))
         try:
-            varied = replace(settings, swept) if swept else settings
-            points.append(Point(swept, varied, study.plan(varied, data)))
+            variants.append(Variant(swept, replace(settings, swept) if swept else settings))
+            cells = study.check(variants[-1].settings, data)
         except InputError as error:
-            raise InputError(f"At {describe(swept)}: {error}" if swept else str(error)) from None
-        cells = count * len(points[0].cells)
-        if sweep and cells > MOST_CELLS_IN_A_SWEEP:
+            raise InputError(f"At {variant_name(swept)}: {error}" if swept else str(error)) from None
+        if sweep and count * cells > MOST_CELLS_IN_A_SWEEP:
             raise InputError(
-                f"This sweep has {cells:,} cells ({count:,} combinations of {len(points[0].cells):,}), "
+                f"This sweep has {count * cells:,} cells ({count:,} combinations of {cells:,}), "
                 f"and the limit is {MOST_CELLS_IN_A_SWEEP:,}. Sweep fewer settings or fewer values."
             )
-    return Job(study, settings, data, sweep, points)
+    return Job(study, settings, data, sweep, variants)

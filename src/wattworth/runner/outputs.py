@@ -3,18 +3,24 @@
 import json
 import math
 import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+
+import pandas as pd
 
 from wattworth.csvfile import to_csv
 from wattworth.errors import InputError
 from wattworth.files import write_together
-from wattworth.report import render
-from wattworth.runner.conduct import Ledger
+from wattworth.report import Section, Table, render
 from wattworth.runner.fingerprints import data_hash
 from wattworth.runner.job import Job
+from wattworth.runner.overrides import as_text, flatten
+from wattworth.runner.workers import Failure
 from wattworth.study import Outcome
 
 FORMAT = 1
+SYNTHETIC = "The data is synthetic: these figures show how the study works, and say nothing about the world."
 _RECORD = "run.json"
 
 
@@ -25,7 +31,28 @@ def check_folder(out: Path) -> None:
         raise InputError(f"Cannot write into {out}: {existing} is no writable folder. Choose another --out.")
 
 
-def write_outputs(out: Path, job: Job, outcome: Outcome, ledger: Ledger) -> dict[str, str | bytes]:
+def with_provenance(
+    outcome: Outcome, job: Job, failures: Mapping[str, Failure], notes: Sequence[str]
+) -> Outcome:
+    """End the report with what failed, how the data was read, the cells' `notes`, and the settings."""
+    caveats = [SYNTHETIC] if job.data.synthetic else []
+    sections = list(outcome.report.sections)
+    if failures:
+        caveats.append(f"{len(failures)} of the cells failed and are left out; see “Failed cells”.")
+        failed = [(name, failure.message) for name, failure in failures.items()]
+        sections.append(Section("Failed cells", [Table(pd.DataFrame(failed, columns=["cell", "why"]))]))
+    notes = [*job.data.notes, *dict.fromkeys(notes)]
+    sections.append(Section("Data", [Table(pd.DataFrame({"what was read, repaired and left out": notes}))]))
+    values = flatten(job.settings.model_dump(mode="json", by_alias=True)) | dict(job.sweep)
+    rows = [(key, as_text(value)) for key, value in values.items()]
+    sections.append(Section("Settings", [Table(pd.DataFrame(rows, columns=["setting", "value"]))]))
+    report = replace(outcome.report, sections=sections, caveats=[*caveats, *outcome.report.caveats])
+    return replace(outcome, report=report)
+
+
+def write_outputs(
+    out: Path, job: Job, outcome: Outcome, failures: Mapping[str, Failure]
+) -> dict[str, str | bytes]:
     """Write all of a study's files or none, remove those left by its last run, and return them by name."""
     files: dict[str, str | bytes] = {"report.html": render(outcome.report)}
     for name, table in {"results.csv": outcome.results, **outcome.tables}.items():
@@ -41,7 +68,7 @@ def write_outputs(out: Path, job: Job, outcome: Outcome, ledger: Ledger) -> dict
         "data_hash": data_hash({job.study.kind: job.data.frame}),
         "data_notes": job.data.notes,
         "synthetic": job.data.synthetic,
-        "failed_cells": {name: vars(failure) for name, failure in ledger.failures.items()},
+        "failed_cells": {name: vars(failure) for name, failure in failures.items()},
         "files": list(files),
     }
     files[_RECORD] = json.dumps(record, indent=2, ensure_ascii=False, default=str) + "\n"

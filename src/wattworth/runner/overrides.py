@@ -10,6 +10,7 @@ from ruamel.yaml.error import YAMLError
 
 from wattworth.errors import InputError, suggest
 from wattworth.settings import Settings
+from wattworth.study import is_plugin
 
 S = TypeVar("S", bound=Settings)
 
@@ -46,6 +47,13 @@ def as_text(value: Any) -> str:
     if value is None or isinstance(value, bool):
         return {None: "null", True: "true", False: "false"}[value]
     return str(value)
+
+
+def plugin_modules(settings: Settings) -> set[str]:
+    """Name the user's modules that settings mention as `module:name`."""
+    values = flatten(settings.model_dump(mode="json")).values()
+    words = [word for value in values for word in as_text(value).split(", ")]
+    return {word.partition(":")[0] for word in words if is_plugin(word)}
 
 
 def explain_settings(settings: Settings) -> Iterator[tuple[str, str, str]]:

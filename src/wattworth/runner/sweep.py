@@ -1,4 +1,4 @@
-"""One outcome from the outcomes at each point of a sweep."""
+"""One outcome from those of a sweep's variants, ranked by what the study decides on."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from wattworth.report import Chart, Report, Section, Table
-from wattworth.runner.computer import describe
-from wattworth.runner.job import Job
-from wattworth.study import Outcome
+from wattworth.runner.job import Job, Variant, variant_name
+from wattworth.study import Objective, Outcome
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,11 +17,17 @@ _MOST_CHARTS = 6
 _MOST_LINES = 8
 
 
-def compare(job: Job, outcomes: Sequence[tuple[Mapping[str, Any], Outcome]]) -> Outcome:
-    """Stack the tables under columns for the swept settings, and chart the headline metrics against them."""
-    keys = list(job.sweep)
-    labels = [{key: _label(value) for key, value in swept.items()} for swept, _ in outcomes]
-    each = [outcome for _, outcome in outcomes]
+def objective_of(job: Job, outcomes: Mapping[Variant, Outcome]) -> Objective:
+    """Return the first of the study's objectives that every variant has a figure for, or else its last."""
+    objectives = job.study.objectives
+    shared = (one for one in objectives if all(one.metric in each.metrics for each in outcomes.values()))
+    return next(shared, objectives[-1])
+
+
+def compare(job: Job, outcomes: Mapping[Variant, Outcome]) -> Outcome:
+    """Name the winner, stack the tables under the swept settings, and chart the headline metrics."""
+    keys, each, objective = list(job.sweep), list(outcomes.values()), objective_of(job, outcomes)
+    labels = [{key: _label(value) for key, value in variant.swept.items()} for variant in outcomes]
 
     def stack(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
         parts = [
@@ -33,28 +38,40 @@ def compare(job: Job, outcomes: Sequence[tuple[Mapping[str, Any], Outcome]]) -> 
         return pd.concat(parts, ignore_index=True)
 
     summary = stack([pd.DataFrame([outcome.metrics]) for outcome in each])
-    metrics = [str(column) for column in summary if column not in keys and summary[column].notna().any()]
-    first = metrics[0]
-    low, high = int(summary[first].argmin()), int(summary[first].argmax())
-    lowest, highest = (Table(summary[[first]]).rows()[row][0] for row in (low, high))
-    answer = (
-        f"Over {len(each)} combinations, {first} runs from {lowest} at {describe(labels[low])} "
-        f"to {highest} at {describe(labels[high])}."
+    found = [str(column) for column in summary if column not in keys and summary[column].notna().any()]
+    metrics = sorted(found, key=lambda metric: metric != objective.metric)
+    summary = summary[[*keys, *metrics]].sort_values(
+        metrics[0], ascending=not objective.highest_wins, kind="stable"
     )
+    ranking = [
+        (variant_name(labels[row]), summary[metrics[0]][row]) for row in summary[metrics[0]].dropna().index
+    ]
+    extremes = {f"{end}_{metric}": summary[metric].agg(end) for metric in metrics for end in ("min", "max")}
     charts = [
         Chart(f"sweep-{number}", f"{metric} against {keys[0]}.", partial(_draw, summary, keys, metric))
         for number, metric in enumerate(metrics[:_MOST_CHARTS], 1)
     ]
     answers = stack([pd.DataFrame({"answer": [outcome.report.answer]}) for outcome in each])
-    sections = [Section("Headline figures", [Table(summary), *charts]), Section("Answers", [Table(answers)])]
+    sections = [Section("Ranking", [Table(summary), *charts]), Section("Answers", [Table(answers)])]
     caveats = list(dict.fromkeys(caveat for outcome in each for caveat in outcome.report.caveats))
     files = dict.fromkeys(name for outcome in each for name in outcome.tables)
     return Outcome(
         results=stack([outcome.results for outcome in each]),
         summary=summary[[*keys, *metrics[:_MOST_CHARTS]]],
-        metrics={f"{end}_{metric}": summary[metric].agg(end) for metric in metrics for end in ("min", "max")},
-        report=Report(job.name, answer, sections, caveats),
+        metrics={**each[summary.index[0]].metrics, **extremes},
+        report=Report(job.name, _answer(objective, ranking), sections, caveats),
         tables={name: stack([outcome.tables.get(name) for outcome in each]) for name in files},
+    )
+
+
+def _answer(objective: Objective, ranking: Sequence[tuple[str, float]]) -> str:
+    (winner, best), (loser, worst) = ranking[0], ranking[-1]
+    if len(ranking) > 1 and best == worst:
+        return f"All {len(ranking)} variants tie, with {objective.wording.format(best)}."
+    tied = [value for _, value in ranking].count(best) - 1
+    return (
+        f"{winner} wins among {len(ranking)} variants{f', level with {tied} more' * (tied > 0)}, with "
+        f"{objective.wording.format(best)}. The last is {loser}, with {objective.wording.format(worst)}."
     )
 
 
@@ -69,7 +86,7 @@ def _draw(summary: pd.DataFrame, keys: Sequence[str], metric: str, figure: "Figu
         summary = summary.assign(**{across: summary[across].map(str)})
     lines = list(summary.groupby(others, sort=False, dropna=False)) if others else [((), summary)]
     for values, line in lines:
-        label = describe(dict(zip(others, values, strict=True)))
+        label = variant_name(dict(zip(others, values, strict=True)))
         colour = None if len(lines) <= _MOST_LINES else "C0"
         ordered = line.sort_values(across)
         axes.plot(ordered[across], ordered[metric], marker="o", label=label, color=colour)

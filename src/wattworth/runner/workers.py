@@ -7,7 +7,7 @@ import sys
 import time
 import traceback
 import warnings
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -40,6 +40,7 @@ class Workers(Protocol):
     """Computes cells. `compute` waits for its cell, and is called from many threads."""
 
     count: int
+    in_process: bool = False
 
     def compute(self, cell: Cell) -> bytes | Failure: ...
 
@@ -54,6 +55,19 @@ def _compute(cell: Cell) -> bytes | Failure:
         return Failure(str(error))
     except Exception as error:
         return Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
+
+
+class ThisProcess(Workers):
+    """No workers: the caller computes each cell itself, as suits a notebook or a debugger."""
+
+    count, in_process = 1, True
+
+    def compute(self, cell: Cell) -> bytes | Failure:
+        with threadpool_limits(1):
+            return _compute(cell)
+
+    def close(self) -> None:
+        """There is nothing to end."""
 
 
 def _start_worker() -> None:
@@ -97,7 +111,7 @@ class _Process:
             pool.shutdown(cancel_futures=True)
 
 
-class LocalWorkers:
+class LocalWorkers(Workers):
     """Processes on this machine. A cell whose process dies gets one more try in a new one."""
 
     def __init__(self, count: int | None = None) -> None:
@@ -114,7 +128,7 @@ class LocalWorkers:
         try:
             for _ in range(2):
                 if self._closed:
-                    break
+                    raise CancelledError
                 try:
                     return process.compute(cell)
                 except (BrokenExecutor, psutil.NoSuchProcess):
@@ -135,11 +149,10 @@ def _compute_remotely(cell: Cell, code: str) -> bytes | Failure:
             "its Dask worker has other code. Install the same versions and plug-ins on every worker."
         )
     use_one_thread()
-    with threadpool_limits(1):
-        return _compute(cell)
+    return ThisProcess().compute(cell)
 
 
-class ClusterWorkers:
+class ClusterWorkers(Workers):
     """A Dask cluster. Its scheduler gives the cells of a dead worker to another."""
 
     def __init__(self, address: str) -> None:

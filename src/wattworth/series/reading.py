@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -35,6 +37,20 @@ def read_series(path: str | PathLike[str], **options: Any) -> pd.DataFrame:
     frame = data.frame.drop(columns=STEP)
     frame.attrs["notes"] = list(data.notes)
     return frame
+
+
+def from_frame(frame: "pd.DataFrame | pd.Series[float]", kind: Kind, timezone: str | None = None) -> Dataset:
+    """Check and tidy a user's table by the same rules as a file, and keep the notes of `read_series`."""
+    if not isinstance(frame, pd.DataFrame | pd.Series):
+        raise InputError(f"The data is a {type(frame).__name__}. Give a DataFrame, as read_series returns.")
+    table = pd.DataFrame(frame).drop(columns=STEP, errors="ignore").rename(columns=str)
+    with TemporaryDirectory() as folder:
+        try:
+            table.to_parquet(path := Path(folder, "DataFrame"))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"DataFrame: {error}. Give each column one type and its own name.") from None
+        data = read_dataset([Source(path=path)], kind, timezone)
+    return replace(data, notes=(*frame.attrs.get("notes", ()), *data.notes))
 
 
 def read_dataset(

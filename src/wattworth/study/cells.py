@@ -1,6 +1,6 @@
 """The cell: the unit of fan-out, of caching and of tracking."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -40,11 +40,3 @@ class Cell:
 
 Results = Mapping[str, CellResult]
 """The results of the cells that succeeded, by name, in the order of the cells."""
-
-RunCells = Callable[[Sequence[Cell]], Results]
-"""Runs a round of cells. It reports the failed ones itself, and leaves them out."""
-
-
-def run_here(cells: Sequence[Cell]) -> Results:
-    """Run cells one by one in this process, without a cache, and let their errors through."""
-    return {cell.name: cell.compute() for cell in cells}

@@ -10,7 +10,6 @@ from pydantic import Field
 from wattworth.report import Report
 from wattworth.series.dataset import Dataset, Kind
 from wattworth.settings import Settings, TimeZone
-from wattworth.study.cells import Cell, Results, RunCells
 
 
 class StudySettings(Settings):
@@ -35,21 +34,40 @@ class Outcome:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Objective:
+    """A headline metric that ranks a sweep. `wording` takes its value, as in `a bill of {:.2f} a day`."""
+
+    metric: str
+    wording: str
+    highest_wins: bool = False
+
+
+@dataclass(frozen=True)
+class TaskScores:
+    """A table with a row of scores for each run of a task. `shown[0]` is the column that ranks them."""
+
+    task: str
+    table: pd.DataFrame
+    shown: Sequence[str]
+    highest_wins: bool
+
+
 S = TypeVar("S", bound=StudySettings)
 
 
 @dataclass(frozen=True)
 class Study(Generic[S]):
-    """A study: `plan` lays out the cells, a runner computes them, and `conclude` draws the outcome.
+    """What the platform knows of a study. Its graph is the module of its name in `flows/`.
 
-    `plan` is quick, and raises `InputError` for all that can be known to be wrong before work starts.
-    `conclude` gets the cells that succeeded, at least one, and may run further rounds that build on them.
-    `published` holds the settings of the thesis; each of its keys replaces the user's value whole.
+    `check` is quick. It raises `InputError` for all that can be known to be wrong before work starts, and
+    counts the cells that the study starts with. `published` holds the settings of the thesis; each of its
+    keys replaces the user's value whole. A sweep ranks by the first of the `objectives` that it has.
     """
 
     name: str
     kind: Kind
     settings: type[S]
     published: Mapping[str, Any]
-    plan: Callable[[S, Dataset], Sequence[Cell]]
-    conclude: Callable[[S, Dataset, Results, RunCells], Outcome]
+    check: Callable[[S, Dataset], int]
+    objectives: Sequence[Objective]

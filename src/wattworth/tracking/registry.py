@@ -17,7 +17,7 @@ from wattworth.tracking.store import Store
 
 ALIAS = "champion"
 FORMAT = 1
-_LAST_CONTEST = "last_contest"
+_LAST_TRIAL = "last_contest"
 
 
 @dataclass(frozen=True)
@@ -69,31 +69,26 @@ class Lineage:
         with TemporaryDirectory() as folder:
             return load_model(Path(self._client.download_artifacts(champion.run_id, "model", folder)))
 
-    def register(self, run_id: str, tags: Mapping[str, object]) -> int:
-        """Add a run's model as a version, not yet crowned, with the fields of `Champion` as its tags."""
+    def register(self, run_id: str, tags: Mapping[str, object], description: str) -> int:
+        """Add a run's model as a version, not yet promoted, with the fields of `Champion` as its tags."""
         if self._registered() is None:
             about = {"study": self.study, "subject": self.subject, "format": str(FORMAT)}
             self._client.create_registered_model(self.name, about)
         source = f"{self._client.get_run(run_id).info.artifact_uri}/model"
         text = {key: str(value) for key, value in tags.items()}
-        return int(self._client.create_model_version(self.name, source, run_id, text).version)
+        made = self._client.create_model_version(self.name, source, run_id, text, description=description)
+        return int(made.version)
 
-    def crown(self, version: int) -> None:
+    def promote(self, version: int) -> None:
         self._client.set_registered_model_alias(self.name, ALIAS, str(version))
 
-    def withdraw(self, version: int, former: Champion | None) -> None:
-        """Undo a promotion."""
-        if former:
-            self.crown(former.version)
-        self._client.delete_model_version(self.name, str(version))
-
-    def last_contest(self) -> str:
+    def last_trial(self) -> str:
         """Return the hash of the data and settings that the last challenger was judged on."""
         model = self._registered()
-        return str(model.tags.get(_LAST_CONTEST, "")) if model else ""
+        return str(model.tags.get(_LAST_TRIAL, "")) if model else ""
 
-    def record_contest(self, fingerprint: str) -> None:
-        self._client.set_registered_model_tag(self.name, _LAST_CONTEST, fingerprint)
+    def record_trial(self, fingerprint: str) -> None:
+        self._client.set_registered_model_tag(self.name, _LAST_TRIAL, fingerprint)
 
     def _registered(self) -> RegisteredModel | None:
         try:

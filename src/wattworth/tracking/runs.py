@@ -1,27 +1,32 @@
-"""A parent run per flow and a child run per cell, none of them left running."""
+"""A parent run per flow, and under it runs for variants and tasks, none of them left running."""
 
+import json
 import math
 import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Lock
 from typing import Any
-from urllib.parse import urlencode
 from uuid import uuid4
 
 from filelock import FileLock, Timeout
-from mlflow.entities import Metric, Param, Run
+from mlflow import entities
+from mlflow.entities import DatasetInput, InputTag, Metric, Param, Run
 from mlflow.exceptions import MlflowException
-from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from wattworth.files import write_atomically
-from wattworth.runner.computer import Done
+from wattworth.runner.executor import Execution
+from wattworth.runner.fingerprints import data_version
+from wattworth.runner.job import Variant
 from wattworth.runner.overrides import as_text, flatten
 from wattworth.runner.workers import Failure
+from wattworth.series.dataset import Dataset
 from wattworth.settings import Settings
+from wattworth.study import Cell
 from wattworth.tracking.models import save_model
 from wattworth.tracking.store import Store
 
@@ -31,55 +36,65 @@ _PARENT = "mlflow.parentRunId"
 _LONGEST_VALUE = 6000
 
 
-class ParentRun:
-    """The run of a flow, under which its cells are logged."""
+@dataclass(frozen=True)
+class ChildRun:
+    """The run of a task that computed a cell, with the names of the metrics that it has."""
 
-    def __init__(
-        self, store: Store, experiment: str, name: str, tags: Mapping[str, str], launch: str
-    ) -> None:
-        self._client = store.client
-        self._tags = {**tags, _LAUNCH: launch, "mlflow.source.name": "wattworth"}
+    id: str
+    task: str
+    axes: Mapping[str, Any]
+    variant: Variant | None
+    metrics: Collection[str]
+
+
+class ParentRun:
+    """The run of a flow. `children` holds its tasks' runs by name."""
+
+    def __init__(self, store: Store, experiment: str, name: str, tags: Mapping[str, str]) -> None:
+        self.client, self.name, self.status = store.client, name, "FINISHED"
+        self._tags = {**tags, "mlflow.source.name": "wattworth"}
         self._writing = Lock()  # SQLite takes one writer at a time.
         self._open = True
+        self._inputs: dict[str, DatasetInput] = {}
         self.experiment_id = store.experiment(experiment)
-        self.id: str = self._client.create_run(self.experiment_id, tags=self._tags, run_name=name).info.run_id
-        self.children: dict[str, str] = {}
-        self.status = "FINISHED"
+        self.id: str = self.client.create_run(self.experiment_id, tags=self._tags, run_name=name).info.run_id
+        self.variants: dict[Variant, str] = {}
+        self.children: dict[str, ChildRun] = {}
 
     @property
     def page(self) -> str:
         """The run's path in the MLflow UI."""
         return f"/#/experiments/{self.experiment_id}/runs/{self.id}?workflowType=machine_learning"
 
-    @property
-    def cells_page(self) -> str:
-        """The path in the MLflow UI of the run's cells. Sorted by time, it would fold them away."""
-        query = {
-            "workflowType": "machine_learning",
-            "searchFilter": f"tags.parent='{self.id}'",
-            "orderByKey": "tags.`mlflow.runName`",
-            "orderByAsc": "true",
-        }
-        return f"/#/experiments/{self.experiment_id}/runs?{urlencode(query)}"
+    def use_data(self, kind: str, data: Dataset) -> None:
+        """Name the data of this run, and of those that start under it. Its digest is its version in DVC."""
+        times, version = data.frame.index, data_version(data)
+        profile = {"num_rows": len(times), "first": str(times.min()), "last": str(times.max())}
+        name, source = f"{kind}{' (synthetic)' * data.synthetic}", {"uri": f"data/prepared/{kind}.parquet"}
+        dataset = entities.Dataset(name, version, "local", json.dumps(source), profile=json.dumps(profile))
+        self._inputs[kind] = DatasetInput(dataset, [InputTag("dvc_version", version)])
+        self.client.log_inputs(self.id, [self._inputs[kind]])
+        self._tags["synthetic"] = as_text(data.synthetic)
+        self.client.set_tag(self.id, "synthetic", self._tags["synthetic"])
 
     def log(
         self,
         run_id: str,
         settings: Settings | None = None,
+        params: Mapping[str, Any] | None = None,
         metrics: Mapping[str, float] | None = None,
-        overrides: Mapping[str, Any] | None = None,
     ) -> None:
-        """Log settings, with `overrides` in place of some, and those metrics that are numbers."""
+        """Log settings, with `params` beside or in place of them, and those metrics that are numbers."""
         values = flatten(settings.model_dump(mode="json", by_alias=True)) if settings else {}
-        values |= overrides or {}
-        params = [Param(_key(key), as_text(value)[:_LONGEST_VALUE]) for key, value in values.items()]
+        values |= params or {}
+        texts = [Param(_key(key), as_text(value)[:_LONGEST_VALUE]) for key, value in values.items()]
         now = int(time.time() * 1000)
         numbers = [
             Metric(_key(name), float(value), now, 0)
             for name, value in (metrics or {}).items()
             if math.isfinite(value)
         ]
-        self._client.log_batch(run_id, numbers, params)
+        self.client.log_batch(run_id, numbers, texts)
 
     def log_files(self, files: Mapping[str, str | bytes], run_id: str | None = None) -> None:
         with TemporaryDirectory() as folder:
@@ -87,47 +102,72 @@ class ParentRun:
                 path = Path(folder, name)
                 path.parent.mkdir(exist_ok=True)
                 path.write_bytes(content.encode() if isinstance(content, str) else content)
-            self._client.log_artifacts(run_id or self.id, folder)
+            self.client.log_artifacts(run_id or self.id, folder)
 
-    def tag(self, key: str, value: str) -> None:
-        self._client.set_tag(self.id, key, value[:_LONGEST_VALUE])
+    def describe(self, run_id: str, markdown: str) -> None:
+        """Set the description at the top of a run's page."""
+        self.client.set_tag(run_id, "mlflow.note.content", markdown[:_LONGEST_VALUE])
 
-    def log_cell(self, done: Done) -> None:
-        """Log a cell's settings, metrics, model and hashes as a child run."""
-        work, result = done.work, done.result
-        tags = self._tags | {
-            _PARENT: self.id,
-            "parent": self.id,
-            "data_hash": done.data_hash,
-            "code_hash": done.code_hash,
-            "cached": as_text(done.cached),
-        }
-        # MLflow sorts parameters as text, so swept numbers are metrics too.
-        swept = {f"swept.{key}": value for key, value in work.swept.items() if isinstance(value, int | float)}
-        started = int((time.time() - (0 if done.cached else done.seconds)) * 1000)
+    def start_variant(self, variant: Variant) -> None:
+        self.variants[variant] = run_id = self._start(variant.name, {"task": "variant"})
+        self.log(run_id, variant.settings, variant.swept, _swept_numbers(variant))
+
+    def log_cell(
+        self,
+        name: str,
+        task: str,
+        axes: Mapping[str, Any],
+        variant: Variant | None,
+        cell: Cell,
+        execution: Execution,
+    ) -> None:
+        """Log a task's axes, and its cell's settings, metrics, model and hashes, as a child run."""
+        result, tags = (
+            execution.result,
+            {"task": task, "cached": as_text(execution.cached), **execution.hashes},
+        )
+        metrics = {} if isinstance(result, Failure) else {**result.metrics, "seconds": execution.seconds}
+        params = {**(variant.swept if variant else {}), **axes}
         with self._writing:
             if not self._open:
                 return
+            run_id = self._start(name, tags, variant, 0 if execution.cached else execution.seconds)
+            self.log(run_id, cell.settings, params, metrics | (_swept_numbers(variant) if variant else {}))
             if isinstance(result, Failure):
-                tags["mlflow.note.content"] = result.message[:_LONGEST_VALUE]
-            child = self._client.create_run(self.experiment_id, started, tags, work.name).info
-            run_id = child.run_id
-            metrics = {} if isinstance(result, Failure) else {**result.metrics, "seconds": done.seconds}
-            self.log(run_id, work.cell.settings, metrics | swept, work.swept)
-            if isinstance(result, Failure):
+                self.describe(run_id, as_markdown(result.message))
                 self.log_files({"error.txt": result.details or result.message}, run_id)
             elif result.model:
                 with TemporaryDirectory() as folder:
-                    save_model(result.model, work.cell.plugins, Path(folder))
-                    # The client would first read the whole run back, only to learn this address.
-                    files = get_artifact_repository(child.artifact_uri, self._client.tracking_uri)
-                    files.log_artifacts(folder, "model")
-            self._client.set_terminated(run_id, "FAILED" if isinstance(result, Failure) else "FINISHED")
-            self.children[work.name] = run_id
+                    save_model(result.model, cell.plugins, Path(folder))
+                    self.client.log_artifacts(run_id, folder, "model")
+            self.client.set_terminated(run_id, "FAILED" if isinstance(result, Failure) else "FINISHED")
+            self.children[name] = ChildRun(run_id, task, axes, variant, list(metrics))
 
     def stop_logging(self) -> None:
         with self._writing:
             self._open = False
+
+    def _start(
+        self, name: str, tags: Mapping[str, str], under: Variant | None = None, seconds_ago: float = 0
+    ) -> str:
+        family = {_PARENT: self.variants.get(under, self.id) if under else self.id, "parent": self.id}
+        started = int((time.time() - seconds_ago) * 1000)
+        run = self.client.create_run(
+            self.experiment_id, started, self._tags | family | dict(tags), name[:250]
+        )
+        if self._inputs:
+            self.client.log_inputs(run.info.run_id, list(self._inputs.values()))
+        return str(run.info.run_id)
+
+
+def _swept_numbers(variant: Variant) -> dict[str, float]:
+    """MLflow sorts parameters as text, so swept numbers are metrics too."""
+    return {f"swept.{key}": value for key, value in variant.swept.items() if isinstance(value, int | float)}
+
+
+def as_markdown(text: str) -> str:
+    """Escape what Markdown would take for markup."""
+    return re.sub(r"([\\`*_\[\]<>#|!])", r"\\\1", text)
 
 
 def _key(name: str) -> str:
@@ -142,7 +182,7 @@ def parent_run(store: Store, experiment: str, name: str, tags: Mapping[str, str]
     marker.parent.mkdir(exist_ok=True)
     with FileLock(marker.with_suffix(".lock")):
         write_atomically(marker, experiment)
-        run = ParentRun(store, experiment, name, tags, launch)
+        run = ParentRun(store, experiment, name, {**tags, _LAUNCH: launch})
         try:
             yield run
         except BaseException as error:

@@ -1,13 +1,17 @@
 """Where things lie in a workspace, and what its `params.yaml` says."""
 
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Self
+from zoneinfo import ZoneInfo
 
 from wattworth.errors import InputError
 from wattworth.files import write_atomically
-from wattworth.runner.computer import Computer
+from wattworth.runner.executor import Executor
+from wattworth.runner.workers import ClusterWorkers, LocalWorkers
 from wattworth.series import read_dataset
 from wattworth.series.dataset import Dataset, Kind
 from wattworth.series.source import Source
@@ -63,11 +67,16 @@ class Workspace:
             write_atomically(folder / ".gitignore", "*\n")
         return folder / name
 
-    def computer(self, workers: int | None = None, scheduler: str | None = None) -> Computer:
+    def executor(self, workers: int | None = None, scheduler: str | None = None) -> "closing[Executor]":
         """Return the cache with the workers asked for, or else those of `params.yaml`."""
         if not (workers or scheduler):
             workers, scheduler = self.params.compute.workers, self.params.compute.scheduler
-        return Computer(self.scratch("cache"), workers, scheduler)
+        chosen = ClusterWorkers(scheduler) if scheduler else LocalWorkers(workers)
+        return closing(Executor(chosen, self.scratch("cache")))
+
+    def now(self) -> datetime:
+        """Return the time in the zone of the schedules."""
+        return datetime.now(ZoneInfo(self.params.retrain.timezone))
 
     def settings(self, study: str) -> StudySettings:
         return self.studies.get(study) or catalogue.study(study).settings()

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Mapping
+from hashlib import sha256
 from importlib.resources import files
 from pathlib import Path
 from typing import get_args
@@ -18,6 +19,7 @@ TEMPLATES = {
     "mlruns/README.md": "mlruns.md",
 }
 _IGNORED = {"mlruns/.gitignore": "*\n!.gitignore\n!README.md\n", ".gitignore": "__pycache__/\n/sweeps/\n"}
+_OUTDATED_STAGES = "82047aaec77711f46edc1b04e9a1dcb858e23de4e1f2489b555c1aae69643e99"
 
 
 def template(name: str) -> str:
@@ -25,19 +27,27 @@ def template(name: str) -> str:
     return (files("wattworth.workspace") / "template" / name).read_text(encoding="utf-8")
 
 
+def _upgrade_stages(root: Path) -> list[str]:
+    """Replace a `dvc.yaml` that is still as an earlier release wrote it, and say so."""
+    path = root / "dvc.yaml"
+    if not path.is_file() or sha256(path.read_bytes().replace(b"\r", b"")).hexdigest() != _OUTDATED_STAGES:
+        return []
+    write_together({path: template("dvc.yaml")})
+    return ["dvc.yaml was an earlier release's, unedited, and now has this release's stages. Commit it."]
+
+
 def create(root: Path, contents: Mapping[str, str] | None = None) -> list[str]:
     """Add what `root` lacks of a workspace, with `contents` in place of templates, and say what was done.
 
-    No file is overwritten, and only a git repository that is made here gets a commit.
+    No file of the user's is overwritten, and only a git repository that is made here gets a commit.
     """
     if root.exists() and not root.is_dir():
         raise InputError(f"{root} is a file. Name a folder for the workspace.")
     wanted = {path: template(name) for path, name in TEMPLATES.items()} | _IGNORED | dict(contents or {})
     missing = {root / path: text for path, text in wanted.items() if not (root / path).exists()}
     write_together(missing)
-    notes = [
-        f"Kept the existing {name}." for name in ("params.yaml", "dvc.yaml") if root / name not in missing
-    ]
+    kept = [name for name in ("params.yaml", "dvc.yaml") if root / name not in missing]
+    notes = _upgrade_stages(root) or [f"Kept the existing {name}." for name in kept]
 
     has_git = shutil.which("git") is not None
     new_repository = has_git and not (root / ".git").exists()

@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 from sklearn.linear_model import LinearRegression
 
+from in_process import outcome_of
 from wattworth.aggregation.cutting_planes import solve_fast
 from wattworth.aggregation.parameters.selectors import SelectionProblem, select
 from wattworth.aggregation.parameters.settings import SELECTORS, ParametersSettings
-from wattworth.aggregation.parameters.study import STUDY
+from wattworth.aggregation.parameters.study import STUDY, batches_of
 from wattworth.aggregation.technologies import PowerSystem
 from wattworth.errors import InputError
 from wattworth.report import render
-from wattworth.study import run_here
 
 SMALL = {
     "years": [2022, 2023],
@@ -24,14 +24,14 @@ SMALL = {
 }
 
 
-def conduct(data, **values):
+def run_study(data, **values):
     settings = ParametersSettings.check(SMALL | values)
-    return STUDY.conclude(settings, data, run_here(STUDY.plan(settings, data)), run_here)
+    return outcome_of(STUDY, settings, data)
 
 
 @pytest.fixture(scope="module")
 def outcome(system_data):
-    return conduct(system_data)
+    return run_study(system_data)
 
 
 def test_the_database_begins_with_the_year_as_it_was(outcome, year):
@@ -43,7 +43,9 @@ def test_the_database_begins_with_the_year_as_it_was(outcome, year):
 
 
 def test_a_batch_is_the_same_in_a_larger_database(system_data):
-    small, large = (STUDY.plan(ParametersSettings(bundles=count), system_data) for count in (4000, 9000))
+    small, large = (
+        [*batches_of(ParametersSettings(bundles=count), system_data).values()] for count in (4000, 9000)
+    )
     assert (small[0].name, small[0].settings) == (large[0].name, large[0].settings)
     assert 8 * sum(cell.settings.last - cell.settings.first + 1 for cell in large) >= 9000
 
@@ -70,7 +72,7 @@ def test_the_report_puts_statistics_into_words(outcome):
 
 
 def test_one_year_is_optimistic_and_what_is_never_built_is_not_regressed(system_data):
-    outcome = conduct(system_data, years=[2023], selectors=["forward"], pv={"investment_eur_mw": 1e9})
+    outcome = run_study(system_data, years=[2023], selectors=["forward"], pv={"investment_eur_mw": 1e9})
     assert "optimistic" in outcome.report.caveats[0]
     assert "PV is never built" in outcome.report.caveats[1]
     assert outcome.results.query("technology == 'pv'")["parameters"].tolist() == ["never built"]
@@ -102,6 +104,6 @@ def test_a_users_own_selector(problem, tmp_path, monkeypatch):
 
 def test_bad_input_ends_before_any_cell(system_data):
     with pytest.raises(InputError, match="Did you mean 'lasso'"):
-        STUDY.plan(ParametersSettings(selectors=["laso"]), system_data)
+        STUDY.check(ParametersSettings(selectors=["laso"]), system_data)
     with pytest.raises(InputError, match="under 7 days"):
-        STUDY.plan(ParametersSettings(), replace(system_data, frame=system_data.frame.iloc[:72]))
+        STUDY.check(ParametersSettings(), replace(system_data, frame=system_data.frame.iloc[:72]))

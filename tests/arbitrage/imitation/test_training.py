@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from wattworth.arbitrage.cells import MarketBacktest
 from wattworth.arbitrage.imitation.tuning import folds
 from wattworth.arbitrage.settings import ArbitrageSettings, Learning
-from wattworth.arbitrage.study import STUDY
 from wattworth.errors import InputError
 from wattworth.series.dataset import Dataset
 
@@ -16,7 +16,8 @@ def winter(market):
 
 def trained(frame, strategy="logistic", **learning):
     settings = ArbitrageSettings.check({"strategies": [strategy], "learning": learning})
-    return STUDY.plan(settings, Dataset(frame))[1].compute()
+    backtest = MarketBacktest.of(settings, Dataset(frame))
+    return backtest.first_cell(backtest.scope.periods[0].year, strategy).compute()
 
 
 def test_a_daily_pattern_is_learned_in_full(priced):

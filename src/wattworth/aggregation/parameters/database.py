@@ -69,11 +69,11 @@ def batches(
     years: Mapping[str, pd.DataFrame],
     bundles: int,
     seed: int,
-) -> list[Cell]:
+) -> dict[tuple[str, int], Cell]:
     """Lay out cells that build at least so many bundles, equally many from each year."""
     families = ceil(bundles / _FAMILY / len(years))
     peak_demand_mw = max(float(series[DEMAND].max()) for series in years.values())
-    cells = []
+    cells = {}
     for (year, series), first in product(years.items(), range(0, families, _FAMILIES_PER_BATCH)):
         end = min(first + _FAMILIES_PER_BATCH, families)
         batch = Batch(
@@ -86,7 +86,7 @@ def batches(
             seed=seed,
         )
         name = f"{year} bundles {first * _FAMILY + 1}-{end * _FAMILY}"
-        cells.append(Cell(name, build_batch, batch, {"series": series}))
+        cells[year, first // _FAMILIES_PER_BATCH + 1] = Cell(name, build_batch, batch, {"series": series})
     return cells
 
 

@@ -129,7 +129,8 @@ class SelectionResults:
         return table[sorted(table.columns, key=lambda name: name == "note")]
 
     def metrics(self) -> dict[str, float]:
-        """Return each selector's mean test error, and the number of bundles."""
+        """Return the best and each selector's mean test error, and the number of bundles."""
         errors = self.mean_by_scenario("test_mae_mw").mean(axis=1).dropna()
         named = {f"{str(name).replace(':', '.')}_test_mae_mw": error for name, error in errors.items()}
-        return {**named, "bundles": len(self.database)}
+        best = {"test_mae_mw": errors.min()} if named else {}
+        return {**best, **named, "bundles": len(self.database)}

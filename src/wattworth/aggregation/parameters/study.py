@@ -1,6 +1,9 @@
 """The study: build the database, then try every selector on every capacity."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Self
 
 import pandas as pd
 
@@ -9,15 +12,19 @@ from wattworth.aggregation.parameters.findings import SelectionResults, Target
 from wattworth.aggregation.parameters.report import write_report
 from wattworth.aggregation.parameters.settings import PUBLISHED, SELECTORS, ParametersSettings
 from wattworth.aggregation.statistics import names_for
+from wattworth.aggregation.technologies import Scenario
 from wattworth.aggregation.years import scenarios_of, system_years
 from wattworth.errors import InputError, suggest
 from wattworth.series.dataset import Dataset
-from wattworth.study import Cell, Outcome, Results, RunCells, Study, is_plugin, load_plugin
+from wattworth.study import Cell, Objective, Outcome, Results, Study, is_plugin, load_plugin
 
 _LEAST_DAYS = 7
 
+Batches = Mapping[tuple[str, int], Cell]
+"""The cells that build the database, by year and number."""
 
-def plan(settings: ParametersSettings, data: Dataset) -> list[Cell]:
+
+def batches_of(settings: ParametersSettings, data: Dataset) -> Batches:
     """Check the settings and the data, and lay out the batches of the database."""
     for selector in settings.selectors:
         if is_plugin(selector):
@@ -32,48 +39,56 @@ def plan(settings: ParametersSettings, data: Dataset) -> list[Cell]:
     return batches(settings.power_system(), scenarios, years, settings.bundles, settings.seed)
 
 
-def conclude(settings: ParametersSettings, data: Dataset, built: Results, run: RunCells) -> Outcome:
-    """Try the selectors on the bundles that were built, and report what drives each capacity."""
-    database = pd.concat([batch.tables["bundles"] for batch in built.values()], ignore_index=True)
-    targets = [
-        Target.of(scenario, technology, database[capacity_column(scenario, technology)])
-        for scenario in scenarios_of(settings.scenarios, data.frame)
-        for technology in technologies_of(scenario)
-    ]
-    cells = _trials(settings, database, [target for target in targets if target.varies])
-    tried = run(list(cells.values())) if cells else {}
-    trials = {key: tried[cell.name] for key, cell in cells.items() if cell.name in tried}
-    findings = SelectionResults(database, targets, trials)
+@dataclass(frozen=True)
+class BundleDatabase:
+    """The bundles that were built, and the capacities to explain."""
+
+    settings: ParametersSettings
+    bundles: pd.DataFrame
+    targets: list[Target]
+
+    @classmethod
+    def of(cls, settings: ParametersSettings, data: Dataset, built: Results) -> Self:
+        bundles = pd.concat([batch.tables["bundles"] for batch in built.values()], ignore_index=True)
+        targets = [
+            Target.of(scenario, technology, bundles[capacity_column(scenario, technology)])
+            for scenario in scenarios_of(settings.scenarios, data.frame)
+            for technology in technologies_of(scenario)
+        ]
+        return cls(settings, bundles, targets)
+
+    def selection_cell(self, scenario: Scenario, technology: str, selector: str) -> Cell:
+        from wattworth.aggregation.parameters.selectors import Trial, run_trial
+
+        settings, capacity_mw = self.settings, self.bundles[capacity_column(scenario, technology)]
+        sizes, cnr = tuple(sorted(set(settings.sizes))), settings.cnr if selector == "cnr" else None
+        trial = Trial(selector=selector, sizes=sizes, folds=settings.folds, cnr=cnr, seed=settings.seed)
+        data = {
+            "statistics": self.bundles[list(names_for(scenario))],
+            "bundles": self.bundles[["year", "family"]].assign(capacity_mw=capacity_mw),
+        }
+        plugins = (selector,) if is_plugin(selector) else ()
+        return Cell(f"{scenario} {technology} {selector}", run_trial, trial, data, plugins)
+
+
+def conclude(database: BundleDatabase, tried: Results) -> Outcome:
+    """Report what drives each capacity."""
+    trials = {
+        (target, selector): tried[name]
+        for selector, target in product(database.settings.selectors or SELECTORS, database.targets)
+        if (name := f"{target.scenario} {target.technology} {selector}") in tried
+    }
+    findings = SelectionResults(database.bundles, database.targets, trials)
     return Outcome(
         results=findings.results,
         summary=findings.summary(),
         metrics=findings.metrics(),
         report=write_report(findings),
-        tables={"database.parquet": database, "folds.csv": findings.folds()},
+        tables={"database.parquet": database.bundles, "folds.csv": findings.folds()},
     )
 
 
-def _trials(
-    settings: ParametersSettings, database: pd.DataFrame, targets: list[Target]
-) -> Mapping[tuple[Target, str], Cell]:
-    from wattworth.aggregation.parameters.selectors import Trial, run_trial
-
-    statistics = {target.scenario: database[list(names_for(target.scenario))] for target in targets}
-    sizes, cells = tuple(sorted(set(settings.sizes))), {}
-    for selector in settings.selectors or SELECTORS:
-        cnr = settings.cnr if selector == "cnr" else None
-        trial = Trial(selector=selector, sizes=sizes, folds=settings.folds, cnr=cnr, seed=settings.seed)
-        for target in targets:
-            capacity_mw = database[capacity_column(target.scenario, target.technology)]
-            bundles = database[["year", "family"]].assign(capacity_mw=capacity_mw)
-            cells[target, selector] = Cell(
-                f"{target.technology} in {target.scenario} by {selector}",
-                run_trial,
-                trial,
-                {"statistics": statistics[target.scenario], "bundles": bundles},
-                plugins=(selector,) if is_plugin(selector) else (),
-            )
-    return cells
-
-
-STUDY = Study("parameters", "system", ParametersSettings, PUBLISHED, plan, conclude)
+_ERROR = [Objective("test_mae_mw", "a test error of {:,.0f} MW"), Objective("bundles", "{:,.0f} bundles")]
+STUDY = Study(
+    "parameters", "system", ParametersSettings, PUBLISHED, lambda *given: len(batches_of(*given)), _ERROR
+)

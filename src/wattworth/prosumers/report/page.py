@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from wattworth.prosumers.continuous.sizing import best_controls, best_for_all
+from wattworth.prosumers.continuous.sizing import attainable, best_controls, best_for_all, mean_home
 from wattworth.prosumers.homes.home import DAY
 from wattworth.prosumers.pipelines import USUAL
 from wattworth.prosumers.report import batteries, forecasts, loads
@@ -91,6 +91,9 @@ def headline_metrics(findings: HomeFindings) -> dict[str, float]:
         best = best_for_all(findings.sizing)
         names = ("capacity_kwh", "saving_per_year", "payback_years", "net_present_value")
         metrics |= {f"best_{name}": best[name] for name in names}
+        runs = attainable(mean_home(findings.sizing))
+        own = runs[runs["capacity_kwh"] == findings.experiment.settings.battery.capacity_kwh]
+        metrics["bill_per_year"] = own["bill_per_year"].min()
     for pipeline, excess in overall["excess_cost"].sort_index().items():
         metrics["excess_cost_" + re.sub("[^A-Za-z0-9]", "_", str(pipeline))] = excess
     return {name: float(value) for name, value in metrics.items()}

@@ -1,6 +1,6 @@
 """What a night's retrain found: who was promoted, and how far the champions have drifted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from math import nan
 from typing import TYPE_CHECKING
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from wattworth.operations.contests import Verdict
+from wattworth.operations.promotion import Decision
 from wattworth.report import Chart, Report, Section, Table
 
 if TYPE_CHECKING:
@@ -26,42 +26,46 @@ SUMMARY = [
 _MOST_BARS = 30
 
 
-def measures(verdict: Verdict) -> dict[str, float]:
-    """Return a contest's figures. Drift is the champion's figure now, less its figure on the night it won."""
-    champion, defence, days = verdict.entry.champion, verdict.defence, verdict.entry.contest.days
+def measures(decision: Decision) -> dict[str, float]:
+    """Return a holdout's figures. Drift is the champion's figure now, less its figure on the night it won."""
+    champion, incumbent, days = (
+        decision.candidate.champion,
+        decision.incumbent,
+        decision.candidate.holdout.days,
+    )
     return {
-        "champion_cost": defence.cost if defence else nan,
-        "challenger_cost": verdict.challenge.cost,
-        "champion_mae": defence.mae if defence else nan,
-        "challenger_mae": verdict.challenge.mae,
-        "mae_drift": defence.mae - champion.mae if defence and champion else nan,
+        "champion_cost": incumbent.cost if incumbent else nan,
+        "challenger_cost": decision.challenger.cost,
+        "champion_mae": incumbent.mae if incumbent else nan,
+        "challenger_mae": decision.challenger.mae,
+        "mae_drift": incumbent.mae - champion.mae if incumbent and champion else nan,
         "excess_cost_drift": (
-            defence.excess_cost / days - champion.excess_cost_per_day if defence and champion else nan
+            incumbent.excess_cost / days - champion.excess_cost_per_day if incumbent and champion else nan
         ),
     }
 
 
-def verdict_table(verdicts: Sequence[Verdict], data_versions: Mapping[str, str]) -> pd.DataFrame:
-    """Return a row per contest."""
+def decision_table(decisions: Sequence[Decision]) -> pd.DataFrame:
+    """Return a row per holdout."""
     rows = []
-    for verdict in verdicts:
-        contest = verdict.entry.contest
+    for decision in decisions:
+        holdout = decision.candidate.holdout
         rows.append(
             {
-                "study": contest.study,
-                "subject": contest.subject,
-                "verdict": "promoted" if verdict.promoted else "refused",
-                **measures(verdict),
-                "first_day": contest.first_day,
-                "last_day": contest.last_day,
-                "data_version": data_versions[contest.study],
-                "remark": verdict.remark,
+                "study": holdout.study,
+                "subject": holdout.subject,
+                "verdict": "promoted" if decision.promoted else "refused",
+                **measures(decision),
+                "first_day": holdout.first_day,
+                "last_day": holdout.last_day,
+                "data_version": decision.candidate.data_version,
+                "remark": decision.remark,
             }
         )
     return pd.DataFrame(rows)
 
 
-def night_report(table: pd.DataFrame, caveats: Sequence[str], notes: Sequence[str]) -> Report:
+def retrain_report(table: pd.DataFrame, caveats: Sequence[str], notes: Sequence[str]) -> Report:
     """Return the night's page."""
     promoted = int((table["verdict"] == "promoted").sum())
     answer = f"{promoted} of {len(table)} challengers became champion, on data to {table['last_day'].max()}."
@@ -82,7 +86,7 @@ def night_report(table: pd.DataFrame, caveats: Sequence[str], notes: Sequence[st
         )
         blocks.append(Chart(f"drift-{study}", caption, partial(_draw_drift, worst), 1.2 + 0.25 * len(worst)))
     data = Table(pd.DataFrame({"what was fetched, read and repaired": notes}))
-    return Report("retrain", answer, [Section("Contests", blocks), Section("Data", [data])], caveats)
+    return Report("retrain", answer, [Section("Decisions", blocks), Section("Data", [data])], caveats)
 
 
 def _draw_drift(rows: pd.DataFrame, figure: "Figure") -> None:

@@ -5,37 +5,45 @@ import os
 import pandas as pd
 import pytest
 
-from toy_study import STUDY, ToySettings, prices
+from toy_study import STUDY, ToySettings, prices, toy
 from wattworth.errors import InputError
-from wattworth.runner.cache import Cache
-from wattworth.runner.computer import Computer
-from wattworth.runner.delivery import deliver
+from wattworth.flows.job import run_directly
+from wattworth.runner.executor import Executor
 from wattworth.runner.job import plan_job
 from wattworth.runner.outputs import check_folder
+from wattworth.runner.workers import LocalWorkers
 from wattworth.series.dataset import Dataset
 
 pytestmark = pytest.mark.xdist_group("toy workers")
 
 
 @pytest.fixture(scope="module")
-def computer(tmp_path_factory):
-    with Computer(tmp_path_factory.mktemp("cache"), workers=2) as computer:
-        yield computer
+def shared():
+    shared = {}
+    yield shared
+    for workers in shared.values():
+        workers.close()
 
 
 @pytest.fixture
-def run(computer, tmp_path, monkeypatch):
-    monkeypatch.setattr(computer, "_cache", Cache(tmp_path / "cache"))
-
+def run(tmp_path, shared):
     def run(data=None, sweep=None, **settings):
         job = plan_job(STUDY, ToySettings(**settings), data or prices(), sweep)
-        return deliver(job, computer.fan_out, tmp_path / "out")
+        try:
+            result = run_directly(
+                job, Executor(shared.setdefault("workers", LocalWorkers(2)), tmp_path / "cache"), toy
+            )
+        except OSError:
+            shared.clear()  # An error ends the workers.
+            raise
+        result.save(tmp_path / "out")
+        return result
 
     return run
 
 
-def counts(delivery):
-    return delivery.ledger.computed, delivery.ledger.cached, list(delivery.failures)
+def counts(result):
+    return result.computed, result.cached, list(result.failures)
 
 
 def contents(folder):
@@ -78,16 +86,16 @@ def test_a_damaged_cache_entry_is_computed_again(run, tmp_path):
     [("bug", "ZeroDivisionError: no battery"), ("input", "Too little history."), ("die", "its worker died")],
 )
 def test_a_failed_cell_is_named_and_the_others_finish(run, tmp_path, fault, why):
-    delivery = run(fault=fault)
-    assert counts(delivery) == (2, 0, ["day 2"])
-    assert list(delivery.outcome.results["cell"]) == ["day 1", "day 3"]
+    result = run(fault=fault)
+    assert counts(result) == (2, 0, ["earn 2"])
+    assert list(result.outcome.results["cell"]) == ["day 1", "day 3"]
     assert why in (tmp_path / "out/report.html").read_text()
 
 
 def test_a_cell_whose_worker_dies_once_is_tried_again(run, tmp_path):
-    delivery = run(fault=f"die{tmp_path / 'died'}")
+    result = run(fault=f"die{tmp_path / 'died'}")
     assert (tmp_path / "died").exists()
-    assert counts(delivery) == (3, 0, [])
+    assert counts(result) == (3, 0, [])
 
 
 def test_nothing_is_written_if_every_cell_fails(run, tmp_path):
@@ -95,9 +103,9 @@ def test_nothing_is_written_if_every_cell_fails(run, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_the_report_says_how_data_was_read_and_whether_it_is_synthetic(run):
-    assert "synthetic" not in run().files["report.html"]
-    page = run(prices(synthetic=True)).files["report.html"]
+def test_the_report_says_how_data_was_read_and_whether_it_is_synthetic(run, tmp_path):
+    assert "synthetic" not in run().save(tmp_path)["report.html"]
+    page = run(prices(synthetic=True)).save(tmp_path)["report.html"]
     assert "The data is synthetic" in page
     assert "Read as hourly prices." in page
     assert page.count("A note.") == 1
@@ -129,12 +137,13 @@ def test_a_full_disk_damages_nothing_already_stored(run, tmp_path, monkeypatch, 
 
 
 def test_a_sweep_stacks_results_under_the_swept_settings(run, tmp_path):
-    delivery = run(sweep={"pack.size_mwh": [1, 4], "days": [[1], [1, 3]]})
+    result = run(sweep={"pack.size_mwh": [1, 4], "days": [[1], [1, 3]]})
     table = pd.read_csv(tmp_path / "out/results.csv", dtype={"days": str})
     assert list(table) == ["pack.size_mwh", "days", "cell", "profit_eur"]
     assert list(table["profit_eur"]) == [5, 5, 15, 20, 20, 60]
-    assert counts(delivery) == (4, 2, [])  # Day 1 is shared by two points of each size.
-    assert "to 80.00 at pack.size_mwh=4 days=1,3" in delivery.answer
+    assert counts(result) == (4, 2, [])  # Day 1 is shared by two points of each size.
+    assert result.answer.startswith("size_mwh=4 days=1,3 wins among 4 variants, with 80 €.")
+    assert result.outcome.summary["profit_eur"].tolist() == [80, 20, 20, 5]
 
 
 def test_an_absurd_sweep_is_refused_with_its_number_of_cells(run):
@@ -143,7 +152,7 @@ def test_an_absurd_sweep_is_refused_with_its_number_of_cells(run):
 
 
 def test_a_bad_point_of_a_sweep_is_named_before_any_work(run, tmp_path):
-    with pytest.raises(InputError, match=r"At days=\[0\]: There is no day 0"):
+    with pytest.raises(InputError, match=r"At days=0: There is no day 0"):
         run(sweep={"days": [[1], [0]]})
     assert not (tmp_path / "cache").exists()
 
@@ -152,3 +161,8 @@ def test_an_output_folder_below_a_file_is_refused(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="--out"):
         check_folder(tmp_path / "file" / "out")
+
+
+def test_a_variant_in_which_every_cell_fails_is_left_out_of_the_ranking(run):
+    result = run(days=(2,), sweep={"fault": ["bug", ""]})
+    assert (list(result.failures), len(result.variants)) == (["earn 2 · fault=bug"], 1)
