@@ -26,6 +26,13 @@ def market():
 
 
 @pytest.fixture(scope="session")
+def with_exaa(market):
+    """The same, with an earlier auction that misses each price by about 5 €/MWh."""
+    noise = np.random.default_rng(1).normal(0, 5, len(market))
+    return market.assign(exaa_eur_mwh=market["price_eur_mwh"] + noise)
+
+
+@pytest.fixture(scope="session")
 def priced():
     """Return a function that puts prices on a grid of time."""
 

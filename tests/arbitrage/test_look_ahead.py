@@ -7,7 +7,7 @@ import pytest
 from wattworth.arbitrage.settings import CLASSIFIERS, SHIFTS, STRATEGIES
 
 DECISIONS = ["forecast_eur_mwh", "bought_mwh", "sold_mwh", "level_mwh"]
-BIDDERS = ["forecast", "mean-28-days", "yesterday", "column:tip", "mine:Forecaster", "mine:Rule"]
+BIDDERS = ["forecast", "exaa", "mean-28-days", "yesterday", "column:tip", "mine:Forecaster", "mine:Rule"]
 SPIES = """
     import numpy as np
 
@@ -38,23 +38,30 @@ def changed(frame, starts):
 
 
 @pytest.fixture(scope="module")
-def spring(market):
-    return market.loc["2024-02-01":"2024-04-02"].assign(tip=lambda frame: frame["load_forecast_mw"] / 700)
+def spring(with_exaa):
+    frame = with_exaa.loc["2024-02-01":"2024-04-02"]
+    gas = 30 + np.cos(frame.index.dayofyear)
+    return frame.assign(
+        tip=frame["load_forecast_mw"] / 700, gas_eur_mwh=gas, ida1_eur_mwh=frame["price_eur_mwh"]
+    )
 
 
 def test_every_built_in_strategy_is_covered():
     assert set(STRATEGIES) - {*BIDDERS, *CLASSIFIERS} == {"optimum", "thesis", *SHIFTS}
 
 
-@pytest.mark.parametrize(("strategy", "gate_hour"), [*((name, 12) for name in BIDDERS), ("mine:Rule", 9)])
+@pytest.mark.parametrize(
+    ("strategy", "gate_hour"), [*((name, 12) for name in BIDDERS), ("forecast", 9), ("mine:Rule", 9)]
+)
 def test_a_bid_ignores_all_that_is_unknown_at_the_gate(
     study, schedule, spring, own_module, strategy, gate_hour
 ):
     own_module(SPIES)
-    ahead = ["load_forecast_mw", "wind_forecast_mw", "solar_forecast_mw"]
-    starts = {"price_eur_mwh": at("2024-03-31"), "load_mw": at(f"2024-03-30 {gate_hour}:00")}
-    starts |= dict.fromkeys(ahead, at("2024-04-01"))
-    starts["tip"] = at("2024-04-01")
+    starts = dict.fromkeys(spring.columns.drop("step_hours"), at("2024-03-31"))
+    starts |= {"load_mw": at(f"2024-03-30 {gate_hour}:00"), "gas_eur_mwh": at("2024-03-30")}
+    starts["tip"] = at("2024-04-01" if strategy == "column:tip" else "2024-03-30")
+    if gate_hour == 12:
+        starts |= dict.fromkeys(["load_forecast_mw", "exaa_eur_mwh"], at("2024-04-01"))
     settings = {"first_day": "2024-03-29", "last_day": "2024-04-01"}
     settings["forecast"] = {"gate_hour": gate_hour, "refit_days": 2}  # One fit falls on the very day.
 
@@ -65,6 +72,17 @@ def test_a_bid_ignores_all_that_is_unknown_at_the_gate(
 
     pd.testing.assert_frame_equal(real.loc[:"2024-03-31"], other.loc[:"2024-03-31"], check_exact=True)
     assert not real.loc["2024-04-01"].equals(other.loc["2024-04-01"])
+
+
+@pytest.mark.parametrize(("known_at", "moves"), [({}, False), ({"wind_forecast_mw": "11:00"}, True)])
+def test_tomorrows_wind_moves_a_bid_only_for_those_who_have_it(study, schedule, market, known_at, moves):
+    frame = market.loc["2024-02-01":"2024-04-01"]
+    settings = {"strategies": ["forecast"], "first_day": "2024-04-01", "forecast": {"known_at": known_at}}
+    real, other = (
+        schedule(study(table, **settings), "forecast")[DECISIONS]
+        for table in (frame, changed(frame, {"wind_forecast_mw": at("2024-04-01")}))
+    )
+    assert real.equals(other) != moves
 
 
 @pytest.mark.parametrize("strategy", CLASSIFIERS)

@@ -4,25 +4,22 @@ import numpy as np
 import pytest
 
 from wattworth.arbitrage.days_off import holiday_country, holiday_shares, rest
-from wattworth.arbitrage.market import known_at_gate, local_market, steps_ahead, whole_days
+from wattworth.arbitrage.market import DAY, between, extended, local_market, resampled, whole_days
 from wattworth.errors import InputError
 from wattworth.series.dataset import Dataset
-
-
-@pytest.mark.parametrize("naive", [False, True])
-def test_at_the_gate_each_column_is_known_as_far_as_it_is_published(market, naive):
-    june = market.loc["2024-06"]
-    known = known_at_gate(june.tz_localize(None) if naive else june, date(2024, 6, 10), 12, 3)
-    ends = {name: f"{column.last_valid_index():%d %H}" for name, column in known.items()}
-    assert (ends["price_eur_mwh"], ends["load_mw"], ends["wind_forecast_mw"]) == ("09 23", "09 11", "10 23")
-    assert f"{known.index[0]:%d %H}" == "07 00"
 
 
 @pytest.mark.parametrize(("day", "steps"), [(date(2024, 3, 31), 92 + 96), (date(2024, 10, 26), 96 + 100)])
 def test_steps_go_on_beyond_the_data_through_a_change_of_clock(priced, day, steps):
     known = priced(np.zeros(96), start=np.datetime64(day) - 1, minutes=15)
-    ahead = steps_ahead(known, day)
+    ahead = between(extended(known, day + DAY), day, day + DAY)["step_hours"]
     assert (len(ahead), ahead.sum(), ahead.index[0].date()) == (steps, steps / 4, day)
+
+
+def test_other_steps_get_the_mean_of_their_time_if_all_of_it_is_known(priced):
+    quarters = priced([1, 2, 3, 6, 1, np.nan, 1, 1], minutes=15)
+    np.testing.assert_array_equal(resampled(quarters, priced([0, 0, 0])), [[3, 1], [np.nan, 1], [np.nan, 1]])
+    assert resampled(priced([7, 9]), quarters)["price_eur_mwh"].tolist() == [7] * 4 + [9] * 4
 
 
 def test_a_day_is_whole_with_prices_from_midnight_to_midnight(priced):

@@ -22,7 +22,30 @@ def test_all_strategies_start_when_each_has_its_history(market):
         scope.notes[0]
         == "Trading starts on 2023-02-27, since forecast needs 56 whole days of earlier prices."
     )
-    assert "solar_forecast_mw are taken to be known at the gate" in scope.notes[1]
+    assert "wind_forecast_mw, solar_forecast_mw come out after the gate" in scope.notes[2]
+
+
+@pytest.mark.parametrize(
+    ("forecast", "is_usual"), [({}, True), ({"gate_hour": 11}, False), ({"inputs": "prices"}, False)]
+)
+def test_exaa_is_a_usual_strategy_where_it_may_be_used(with_exaa, forecast, is_usual):
+    assert (
+        "exaa" in [strategy.name for strategy in scoped(with_exaa, forecast=forecast).strategies]
+    ) == is_usual
+
+
+@pytest.mark.parametrize(
+    ("strategy", "forecast"),
+    [
+        ("exaa", {"gate_hour": 10}),
+        ("column:exaa_eur_mwh", {"gate_hour": 10}),
+        ("column:ida1_eur_mwh", {}),
+        ("column:tip", {"known_at": {"tip": "14:00"}}),
+    ],
+)
+def test_nobody_bids_on_a_column_that_comes_out_after_the_gate(with_exaa, strategy, forecast):
+    with pytest.raises(InputError, match=f"{strategy} cannot bid at"):
+        scoped(with_exaa.assign(ida1_eur_mwh=1.0, tip=1.0), strategies=[strategy], forecast=forecast)
 
 
 def test_a_short_file_gets_the_strategies_that_it_can_feed(priced):
@@ -68,6 +91,7 @@ def test_bidding_cannot_start_right_after_a_long_gap(priced):
         ({"strategies": ["forecast"]}, "forecast needs 56 whole days of earlier prices, and only 39"),
         ({"strategies": ["mean-28-days"], "years": [2024]}, "start later with --set first_day=2024-01-29"),
         ({"strategies": ["forcast"]}, "no strategy 'forcast'. Did you mean 'forecast'"),
+        ({"strategies": ["exaa"]}, "exaa needs the column exaa_eur_mwh"),
         ({"strategies": ["column:mine"]}, "column:mine names no column"),
         ({"strategies": ["column:price_eur_mwh"]}, "names no column of numbers beside the prices"),
         ({"first_day": "2024-03-01"}, "No prices lie within"),

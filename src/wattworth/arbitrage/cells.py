@@ -6,13 +6,15 @@ from typing import Self
 import pandas as pd
 
 from wattworth.arbitrage.days_off import holiday_country
-from wattworth.arbitrage.forecasting.features import MEMORY_DAYS
-from wattworth.arbitrage.forecasting.walk_forward import ForecastRecipe, WalkForward, walk_forward
+from wattworth.arbitrage.forecasting.day_grid import MEMORY_DAYS
+from wattworth.arbitrage.forecasting.model import ForecastRecipe
+from wattworth.arbitrage.forecasting.walk_forward import WalkForward, walk_forward
 from wattworth.arbitrage.imitation.labels import ShiftTrader, trade_shifted
 from wattworth.arbitrage.market import DAY, PRICE, VIEW_DAYS, between, local_market, power_columns, times_of
 from wattworth.arbitrage.periods import BacktestScope, TradingPeriod, scope_of
+from wattworth.arbitrage.publication import Gate
 from wattworth.arbitrage.settings import ArbitrageSettings
-from wattworth.arbitrage.strategies import Strategy, own_column
+from wattworth.arbitrage.strategies import Strategy
 from wattworth.arbitrage.trading import (
     RuleTrader,
     Trader,
@@ -41,7 +43,7 @@ def recipe_of(settings: ArbitrageSettings, strategy: Strategy) -> ForecastRecipe
     return ForecastRecipe(
         strategy=strategy.name,
         country=holiday_country(settings.country, settings.timezone),
-        gate_hour=settings.forecast.gate_hour,
+        gate=Gate.of(settings),
         training_days=settings.forecast.training_days,
         seed=settings.seed,
     )
@@ -49,11 +51,11 @@ def recipe_of(settings: ArbitrageSettings, strategy: Strategy) -> ForecastRecipe
 
 def inputs_of(settings: ArbitrageSettings, strategy: Strategy, market: pd.DataFrame) -> pd.DataFrame:
     """Return the columns that a strategy may use."""
-    if column := own_column(strategy.name):
-        return market[[PRICE, STEP, column]]
+    if strategy.column:
+        return market.filter([PRICE, STEP, strategy.column])
     if strategy.tradable and (settings.forecast.inputs == "prices" or not strategy.learns):
         return market[[PRICE, STEP]]
-    return market if strategy.tradable and strategy.plugins else market[[PRICE, STEP, *power_columns(market)]]
+    return market if strategy.tradable else market[[PRICE, STEP, *power_columns(market)]]
 
 
 def forecasts_name(period: TradingPeriod, strategy: str) -> str:
@@ -121,7 +123,7 @@ def _cell(
         return Cell(name, imitate, imitation, {"market": known}, strategy.plugins)
     history_days = max(strategy.history_days, VIEW_DAYS)
     if strategy.kind == "rule":
-        trader = RuleTrader(**trading, strategy=strategy.name, gate_hour=settings.forecast.gate_hour)
+        trader = RuleTrader(**trading, strategy=strategy.name, gate=Gate.of(settings))
         known = _with_history(inputs, period, history_days)
         return Cell(name, trade_by_rule, trader, {"market": known}, strategy.plugins)
     first_price = times_of(market[PRICE].dropna())[0].date()

@@ -1,6 +1,5 @@
-"""The market's table: its columns, its local days, and what is known of it at the gate."""
+"""The market's table: its columns, its local days and its steps."""
 
-from collections.abc import Collection
 from datetime import date, timedelta
 from typing import Any, cast
 
@@ -10,8 +9,10 @@ from numpy.typing import NDArray
 
 from wattworth.errors import InputError
 from wattworth.series.dataset import STEP, Dataset
+from wattworth.series.track import rebin
 
 PRICE = "price_eur_mwh"
+EXAA = "exaa_eur_mwh"
 FORECAST = "forecast_eur_mwh"
 DEFAULT_ZONE = "Europe/Berlin"
 DAY = timedelta(days=1)
@@ -73,8 +74,8 @@ def length(hours: float) -> pd.Timedelta:
     return pd.Timedelta(seconds=round(hours * 3600))
 
 
-def is_known_ahead(column: str) -> bool:
-    """Tell whether a column is a forecast, and so is published before the auction."""
+def is_forecast(column: str) -> bool:
+    """Tell whether a column's name says that it is a forecast."""
     return "forecast" in column.split("_")
 
 
@@ -83,36 +84,26 @@ def power_columns(market: pd.DataFrame) -> list[str]:
     return [name for name in market.columns if name.endswith("_mw")]
 
 
-def known_at_gate(
-    market: pd.DataFrame, day: date, gate_hour: int, history_days: int, own_forecasts: Collection[str] = ()
-) -> pd.DataFrame:
-    """Return all that a trader knows when the bids for `day` are due, back to `history_days` before it.
-
-    Prices are known to the end of the day before, since they were auctioned a day earlier. Forecasts are
-    known to the end of `day`. A measured value is known once its interval has ended.
-    """
-    rows = between(market, day - history_days * DAY, day)
-    times = times_of(rows)
-    ends = times.values + np.round(rows[STEP].to_numpy() * 3600).astype("timedelta64[s]")
-    auctioned = times.values < moment(day, times).asm8
-    measured = ends <= moment(day - DAY, times, gate_hour).asm8
-    values = rows.to_numpy(copy=True)
-    for position, column in enumerate(rows.columns):
-        if column == PRICE:
-            values[~auctioned, position] = np.nan
-        elif not (column == STEP or column in own_forecasts or is_known_ahead(column)):
-            values[~measured, position] = np.nan
-    return pd.DataFrame(values, index=times, columns=rows.columns)
+def extended(rows: pd.DataFrame, day: date) -> pd.DataFrame:
+    """Add empty rows up to the end of `day`, in which the last step goes on."""
+    if rows.empty:
+        return rows
+    times, hours = times_of(rows), float(rows[STEP].iloc[-1])
+    start, end = times[-1] + length(hours), moment(day + DAY, times)
+    if start >= end:
+        return rows
+    further = pd.date_range(start, end, freq=length(hours), inclusive="left", name=times.name)
+    return pd.concat([rows, pd.DataFrame({STEP: hours}, further.as_unit(times.unit))])
 
 
-def steps_ahead(known: pd.DataFrame, day: date) -> "pd.Series[float]":
-    """Return the lengths in hours of the steps of `day` and of the day after, by their starts.
+def edges(rows: pd.DataFrame) -> NDArray[np.int64]:
+    """Return the start of each step and the end of the last, in microseconds."""
+    starts = times_of(rows).values.astype("datetime64[us]").astype(np.int64)
+    return np.append(starts, starts[-1] + round(rows[STEP].iloc[-1] * 3600) * 10**6)
 
-    Beyond the rows that are known, the last step goes on.
-    """
-    times, last_step = times_of(known), float(known[STEP].iloc[-1])
-    listed = between(known, day, day)[STEP]
-    start = max(times[-1] + length(last_step), moment(day, times))
-    further = pd.date_range(start, moment(day + 2 * DAY, times), freq=length(last_step), inclusive="left")
-    steps = np.append(listed.to_numpy(), np.full(len(further), last_step))
-    return pd.Series(steps, index=listed.index.append(further.as_unit(times.unit)).rename("time"), name=STEP)
+
+def resampled(rows: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
+    """Return each column's means over other steps. A step that is not wholly known is NaN."""
+    old, new = edges(rows), edges(steps)
+    means = {name: rebin(old, rows[name].to_numpy(), new, adds=False) for name in rows}
+    return pd.DataFrame(means, steps.index).assign(**{STEP: steps[STEP]})

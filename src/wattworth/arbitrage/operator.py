@@ -3,18 +3,31 @@
 from datetime import date
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from wattworth.arbitrage.cells import inputs_of, recipe_of, trader_of
-from wattworth.arbitrage.forecasting.walk_forward import DayAheadModel, fit
-from wattworth.arbitrage.market import DAY, FORECAST, PRICE, between, is_known_ahead, local_market, whole_days
-from wattworth.arbitrage.periods import refuse_gaps
+from wattworth.arbitrage.forecasting.model import DayAheadModel, Forecasts, fit
+from wattworth.arbitrage.market import (
+    DAY,
+    FORECAST,
+    PRICE,
+    between,
+    local_market,
+    moment,
+    resampled,
+    times_of,
+    whole_days,
+)
+from wattworth.arbitrage.periods import has_exaa, refuse_gaps, require_column
+from wattworth.arbitrage.publication import Gate
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.strategies import Strategy, own_column
 from wattworth.arbitrage.trading import trade_on_forecasts, trade_with_hindsight
 from wattworth.errors import InputError
 from wattworth.series.dataset import STEP, Dataset
-from wattworth.study import DayPlan, FittedModel, Score
+from wattworth.study import FittedModel, is_plugin
+from wattworth.study.operation import DayPlan, DayResult, Score
 
 
 class MarketOperator:
@@ -26,6 +39,28 @@ class MarketOperator:
     def plugins(self, settings: ArbitrageSettings) -> tuple[str, ...]:
         return _champion(settings).plugins
 
+    def recipe(self, settings: ArbitrageSettings) -> dict[str, Any]:
+        forecast = settings.forecast.model_dump(mode="json", exclude={"refit_days"})
+        general = settings.model_dump(mode="json", include={"country", "timezone", "seed"})
+        return {f"forecast.{key}": value for key, value in forecast.items()} | general
+
+    def follows_recipe(self, settings: ArbitrageSettings, model: Any) -> bool:
+        """Times of publication count only for the columns that the model uses."""
+        strategy, gate = _champion(settings), Gate.of(settings)
+        if (model.strategy, model.gate_hour) != (strategy.name, gate.hour):
+            return False
+        if strategy.plugins:
+            return bool(model.known_at == gate.known_at)
+        if model.inputs and settings.forecast.inputs == "prices":
+            return False
+        day = date.fromisoformat(model.fitted_for) if model.fitted_for else date.today()
+        zone = pd.Timestamp(day, tz=model.timezone).tz
+        return all(each.lag == gate.lag(each.name, day, zone) for each in model.inputs)
+
+    def baseline(self, settings: ArbitrageSettings, data: Dataset, subject: str) -> str:
+        last = self.last_day(settings, data, subject)
+        return _baseline(settings, local_market(data, settings.timezone), last - 27 * DAY, last + DAY).name
+
     def last_day(self, settings: ArbitrageSettings, data: Dataset, subject: str) -> date:
         days = whole_days(local_market(data, settings.timezone))
         if not days:
@@ -34,7 +69,9 @@ class MarketOperator:
 
     def train(self, settings: ArbitrageSettings, data: Dataset, subject: str, through: date) -> FittedModel:
         strategy = _champion(settings)
-        market = _inputs(settings, data, strategy)
+        market = local_market(data, settings.timezone)
+        require_column(settings, strategy, market, through + DAY)
+        market = inputs_of(settings, strategy, market)
         if (days := sum(day <= through for day in whole_days(market))) < strategy.history_days:
             raise InputError(
                 f"Too little history: {strategy.name} needs {strategy.history_days} whole days of prices, "
@@ -45,18 +82,21 @@ class MarketOperator:
     def score(
         self, settings: ArbitrageSettings, data: Dataset, subject: str, model: Any, first: date, last: date
     ) -> Score:
-        market, trader = _inputs(settings, data, Strategy.named(model.strategy)), trader_of(settings)
         if last > (end := self.last_day(settings, data, subject)):
             raise InputError(
                 f"The prices end on {end}, so the days up to {last} cannot be scored. Add prices."
             )
+        market, trader = local_market(data, settings.timezone), trader_of(settings)
         rows = between(market, first, last)
         refuse_gaps(rows)
-        traded = trade_on_forecasts(
-            trader, rows, model.forecast_days(market, pd.date_range(first, last).date)
-        )
+        found = _forecast(settings, market, model, first, last)
+        traded = trade_on_forecasts(trader, rows, found.steps)
         profit, most = traded.metrics["profit_eur"], trade_with_hindsight(trader, rows).metrics["profit_eur"]
-        return Score(-profit, most - profit, traded.metrics["mae_eur_mwh"])
+        schedule = traded.tables["schedule"]
+        costs = 0.0 - schedule.groupby(schedule["time"].dt.date)["profit_eur"].sum()
+        return Score(
+            -profit, most - profit, traded.metrics["mae_eur_mwh"], dict(zip(costs.index, costs, strict=True))
+        )
 
     def plan(
         self,
@@ -67,21 +107,41 @@ class MarketOperator:
         day: date,
         level: float | None,
     ) -> DayPlan:
-        market, trader = _inputs(settings, data, Strategy.named(model.strategy)), trader_of(settings)
+        market, trader = local_market(data, settings.timezone), trader_of(settings)
         _refuse_stale(market, day)
         if level is not None and not 0 <= level <= settings.battery.capacity_mwh:
             capacity = settings.battery.capacity_mwh
             raise InputError(
                 f"The level is {level:g} MWh. Give one from 0 to the capacity, {capacity:g} MWh."
             )
-        forecast = model.forecast(market, day)
-        bid = trader.bid(forecast, level)
-        expected = forecast[forecast["committed"]].rename(columns={FORECAST: PRICE})
-        account = trader.account(expected, bid.charge, bid.discharge, level).rename(columns={PRICE: FORECAST})
-        schedule = account.drop(columns=[STEP, "profit_eur"])
-        return DayPlan(
-            schedule, "profit_eur", float(account["profit_eur"].sum()), _missing_inputs(model, market, day)
+        found = _forecast(settings, market, model, day, day)
+        start = trader.battery.build().floor if level is None else level
+        bid = trader.bid(found.steps, start)
+        expected = found.steps[found.steps["committed"]].rename(columns={FORECAST: PRICE})
+        account = trader.account(expected, bid.charge, bid.discharge, start).rename(columns={PRICE: FORECAST})
+        schedule, money = account.drop(columns=[STEP, "profit_eur"]), float(account["profit_eur"].sum())
+        notes = (*found.notes, *_changed_view(settings, market, model, day))
+        return DayPlan(schedule, "profit_eur", money, start, float(bid.level[-1]), notes)
+
+    def settle(
+        self, settings: ArbitrageSettings, data: Dataset, subject: str, schedule: pd.DataFrame, level: float
+    ) -> DayResult | None:
+        """Each step of the schedule is paid the mean price over its time, whatever the market's steps."""
+        market, trader = local_market(data, settings.timezone), trader_of(settings)
+        zone = times_of(market).tz
+        times = times_of(schedule).tz_convert(zone) if zone else times_of(schedule)
+        lengths = np.diff(times.values, append=moment(times[-1].date() + DAY, times).asm8)
+        steps = pd.DataFrame({STEP: lengths / np.timedelta64(1, "h")}, times)
+        rows = resampled(market[[PRICE, STEP]], steps)
+        if rows[PRICE].isna().any():
+            return None
+        account = trader.account(
+            rows, schedule["bought_mwh"].to_numpy(), schedule["sold_mwh"].to_numpy(), level
         )
+        end = float(account["level_mwh"].iloc[-1])
+        best = trader.best(rows, level=level, end=end)
+        optimum = trader.account(rows, best.charge, best.discharge, level)["profit_eur"].sum()
+        return DayResult(float(account["profit_eur"].sum()), float(optimum), end)
 
 
 def _champion(settings: ArbitrageSettings) -> Strategy:
@@ -93,11 +153,35 @@ def _champion(settings: ArbitrageSettings) -> Strategy:
     return strategy
 
 
-def _inputs(settings: ArbitrageSettings, data: Dataset, strategy: Strategy) -> pd.DataFrame:
-    market = local_market(data, settings.timezone)
-    if (column := own_column(strategy.name)) and column not in market.columns.drop([PRICE, STEP]):
-        raise InputError(f"{strategy.name} names no column of numbers beside the prices. Add the column.")
-    return inputs_of(settings, strategy, market)
+def _baseline(settings: ArbitrageSettings, market: pd.DataFrame, first: date, last: date) -> Strategy:
+    return Strategy.named("exaa" if has_exaa(settings, market, first, last) else "mean-28-days")
+
+
+def _forecast(
+    settings: ArbitrageSettings, market: pd.DataFrame, model: DayAheadModel | None, first: date, last: date
+) -> Forecasts:
+    """Forecast with what the settings say is known, whatever the model was trained on."""
+    if model is None:
+        model = fit(recipe_of(settings, _baseline(settings, market, first - 28 * DAY, last)), market, first)
+    strategy = Strategy.named(model.strategy)
+    if own_column(strategy.name):
+        require_column(settings, strategy, market, first)
+    inputs = inputs_of(settings, strategy, market)
+    return model.at(Gate.of(settings)).forecast(inputs, pd.date_range(first, last).date)
+
+
+def _changed_view(
+    settings: ArbitrageSettings, market: pd.DataFrame, model: DayAheadModel | None, day: date
+) -> list[str]:
+    """Say what a user's forecaster was trained with and no longer sees. The built-in one is trained anew."""
+    if model is None or not is_plugin(model.strategy):
+        return []
+    zone, now = times_of(market).tz, Gate.of(settings)
+    hidden = [
+        name for name in market.columns if model.gate.lag(name, day, zone) == 0 != now.lag(name, day, zone)
+    ]
+    note = f"{model.strategy} was trained with tomorrow's {', '.join(hidden)}, which the gate hides."
+    return [f"{note} Retrain it."] if hidden else []
 
 
 def _refuse_stale(market: pd.DataFrame, day: date) -> None:
@@ -109,14 +193,6 @@ def _refuse_stale(market: pd.DataFrame, day: date) -> None:
             f"The prices are {behind} day{'s' * (behind > 1)} stale: they end on {earlier[-1]}, and the plan "
             f"for {day} needs those of {day - DAY}. Fetch or add them."
         )
-
-
-def _missing_inputs(model: DayAheadModel, market: pd.DataFrame, day: date) -> tuple[str, ...]:
-    """Say which of the model's forecast columns the data lacks for the day."""
-    used = [name for name in model.columns if is_known_ahead(name)]
-    if missing := [name for name in used if day not in whole_days(market, name)]:
-        return (f"{', '.join(missing)}: values for {day} are missing, so last week's stand in. Add them.",)
-    return ()
 
 
 OPERATOR = MarketOperator()

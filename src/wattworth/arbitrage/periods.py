@@ -6,15 +6,8 @@ from datetime import date
 
 import pandas as pd
 
-from wattworth.arbitrage.market import (
-    DAY,
-    PRICE,
-    between,
-    is_known_ahead,
-    power_columns,
-    times_of,
-    whole_days,
-)
+from wattworth.arbitrage.market import DAY, EXAA, PRICE, between, times_of, whole_days
+from wattworth.arbitrage.publication import Gate, explain_inputs
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.strategies import USUAL, Strategy, own_column, resolve
 from wattworth.errors import InputError, suggest
@@ -55,11 +48,14 @@ def scope_of(settings: ArbitrageSettings, market: pd.DataFrame) -> BacktestScope
     first, last = _asked_days(settings, market)
     strategies, notes = resolve(settings.strategies or USUAL), list[str]()
     if not settings.strategies:
+        if not has_exaa(settings, market, first, last):
+            strategies = [strategy for strategy in strategies if strategy.name != "exaa"]
         strategies, notes = _with_enough_history(strategies, whole, settings.first_day, last)
 
     if any(strategy.tradable for strategy in strategies):
         first, last = _without_partial_days(market, first, last, notes)
     for strategy in strategies:
+        require_column(settings, strategy, market, first)
         if column := own_column(strategy.name):
             first, last = _within_column(market, column, first, last, notes)
     longest = max(strategies, key=lambda strategy: strategy.history_days)
@@ -78,7 +74,36 @@ def scope_of(settings: ArbitrageSettings, market: pd.DataFrame) -> BacktestScope
         for column in (PRICE, *filter(None, (own_column(strategy.name) for strategy in strategies))):
             refuse_gaps(between(_priced(market), period.first_day, period.last_day), column)
         _require_recent_prices(strategies, whole, period.first_day)
-    return BacktestScope(strategies, periods, [*notes, *_taken_as_known(settings, strategies, market)])
+    if settings.forecast.inputs == "all" and any(s.tradable and s.learns for s in strategies):
+        notes += explain_inputs(Gate.of(settings), market, last)
+    return BacktestScope(strategies, periods, notes)
+
+
+def has_exaa(settings: ArbitrageSettings, market: pd.DataFrame, first: date, last: date) -> bool:
+    """Tell whether EXAA's prices may be used, are known at the gate, and cover any of these days."""
+    usable = settings.forecast.inputs == "all" and Gate.of(settings).lag(EXAA, last, times_of(market).tz) == 0
+    return usable and EXAA in market and any(first <= day <= last for day in whole_days(market, EXAA))
+
+
+def require_column(settings: ArbitrageSettings, strategy: Strategy, market: pd.DataFrame, day: date) -> None:
+    """Raise unless the column that a strategy bids on, if any, is in the data and known at the gate."""
+    column, others = strategy.column, list(market.columns.drop([PRICE, STEP]))
+    if column is None:
+        return
+    if column not in others:
+        cure = suggest(column, others) if others else "Add your forecast to the file, as a column in €/MWh."
+        fault = (
+            f"needs the column {EXAA}. Add it."
+            if strategy.name == "exaa"
+            else f"names no column of numbers beside the prices. {cure}"
+        )
+        raise InputError(f"{strategy.name} {fault}")
+    gate = Gate.of(settings).with_own_forecast(column)
+    if gate.lag(column, day, times_of(market).tz) != 0:
+        raise InputError(
+            f"{strategy.name} cannot bid at {gate.hour:02}:00, since {column} is not known by then: its "
+            f"time is '{gate.publication(column)}'. Choose another strategy, or correct forecast.known_at."
+        )
 
 
 def refuse_gaps(rows: pd.DataFrame, column: str = PRICE) -> None:
@@ -107,19 +132,6 @@ def _refuse_odd_steps(market: pd.DataFrame) -> None:
             f"The step at {odd.index[0]:%Y-%m-%d %H:%M} lasts {odd.iloc[0] / 60:g} minutes. Give prices for "
             "hours, or for equal parts of an hour."
         )
-
-
-def _taken_as_known(
-    settings: ArbitrageSettings, strategies: Sequence[Strategy], market: pd.DataFrame
-) -> list[str]:
-    columns = [name for name in power_columns(market) if is_known_ahead(name)]
-    learning = any(strategy.tradable and strategy.learns for strategy in strategies)
-    if not (columns and learning and settings.forecast.inputs == "all"):
-        return []
-    return [
-        f"Tomorrow's {', '.join(columns)} are taken to be known at the gate. If they are published later, as "
-        "grid operators' often are, the profit is flattered; --set forecast.inputs=prices does without them."
-    ]
 
 
 def _priced(market: pd.DataFrame) -> pd.DataFrame:
@@ -182,10 +194,6 @@ def _without_partial_days(
 def _within_column(
     market: pd.DataFrame, column: str, first: date, last: date, notes: list[str]
 ) -> tuple[date, date]:
-    others = [name for name in market.columns if name not in (PRICE, STEP)]
-    if column not in others:
-        cure = suggest(column, others) if others else "Add your forecast to the file, as a column in €/MWh."
-        raise InputError(f"column:{column} names no column of numbers beside the prices. {cure}")
     days = [day for day in whole_days(market, column) if first <= day <= last]
     if not days:
         raise InputError(

@@ -1,9 +1,10 @@
 """The settings of the arbitrage study. Defaults describe a grid battery of today."""
 
+import re
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from wattworth.errors import suggest
 from wattworth.settings import Settings
@@ -13,7 +14,12 @@ from wattworth.study import StudySettings, is_plugin
 SHIFTS = {"shift-day": 1, "shift-week": 7}
 """The baselines that copy the optimal schedule, and their delays in days."""
 CLASSIFIERS = ("knn", "tree", "forest", "logistic", "svc-linear", "svc-rbf", "neural-network", "boosting")
-STRATEGIES = ("optimum", "forecast", "mean-28-days", "yesterday", *SHIFTS, *CLASSIFIERS, "thesis")
+STRATEGIES = ("optimum", "forecast", "exaa", "mean-28-days", "yesterday", *SHIFTS, *CLASSIFIERS, "thesis")
+
+AT_THE_GATE = "gate"
+MEASURED = "measured"
+PUBLICATION_TIME = re.compile(r"(?P<day>D(?P<days>[-+]\d\d?)? )?(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)")
+"""A German time on the day before delivery, or on a day that is counted from delivery, as in `D-2 18:00`."""
 
 
 class Economics(Settings):
@@ -31,6 +37,11 @@ class Forecasting(Settings):
     """How the tradable strategies forecast tomorrow's prices."""
 
     gate_hour: int = Field(12, ge=0, le=23, description="Local hour at which tomorrow's bids are due.")
+    known_at: dict[str, str] = Field(
+        default_factory=dict,
+        description="Your own times of publication by column, such as {wind_forecast_mw: '09:00'}: German "
+        "time on the day before delivery, or gate.",
+    )
     inputs: Literal["all", "prices"] = Field(
         "all", description="Forecast from all the columns that are known by then, or from prices alone."
     )
@@ -41,6 +52,18 @@ class Forecasting(Settings):
     champion: str = Field(
         "forecast", description="The strategy that the nightly retrain fits and plans with."
     )
+
+    @field_validator("known_at")
+    @classmethod
+    def _readable_times(cls, known_at: dict[str, str]) -> dict[str, str]:
+        for column, text in known_at.items():
+            if text not in (AT_THE_GATE, MEASURED) and not PUBLICATION_TIME.fullmatch(text):
+                raise ValueError(
+                    f"{column} has '{text}', which is no time. Write one in quotes, such as '09:00' for the "
+                    "day before delivery or 'D-2 18:00' for the day before that, or else "
+                    f"{AT_THE_GATE} or {MEASURED}."
+                )
+        return known_at
 
 
 class Learning(Settings):
@@ -154,3 +177,6 @@ PUBLISHED: dict[str, Any] = {
     },
 }
 """The battery and the costs of Zwieb (2018), Table 2, section 5.5 and appendix ii.c."""
+
+FORECASTS_AT_THE_GATE = {"*forecast*": AT_THE_GATE}
+"""The literature's convention for `forecast.known_at`: every forecast is known when bids are due."""

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from wattworth.arbitrage.market import EXAA
 from wattworth.arbitrage.settings import CLASSIFIERS, SHIFTS, STRATEGIES
 from wattworth.errors import InputError, suggest
 from wattworth.study import is_plugin, load_plugin
 
 OPTIMUM = "optimum"
 MEAN_DAYS = {"yesterday": 1, "mean-28-days": 28}
-USUAL = ("forecast", "mean-28-days", "yesterday", "shift-day", "shift-week", "logistic")
+USUAL = ("forecast", "exaa", "mean-28-days", "yesterday", "shift-day", "shift-week", "logistic")
 _TRAINING_DAYS = 56
 _PLUGIN_HISTORY_DAYS = 28
 _PLUGIN_CURE = (
@@ -38,6 +39,11 @@ class Strategy:
         return self.name == "forecast" or self.kind == "classifier" or bool(self.plugins)
 
     @property
+    def column(self) -> str | None:
+        """The column whose values it bids on as they are."""
+        return EXAA if self.name == "exaa" else own_column(self.name)
+
+    @property
     def delay_days(self) -> int:
         return SHIFTS.get(self.name, 0)
 
@@ -51,6 +57,8 @@ class Strategy:
             return cls(name, "classifier", _TRAINING_DAYS)
         if name == "forecast":
             return cls(name, "forecaster", _TRAINING_DAYS)
+        if name == "exaa":
+            return cls(name, "forecaster", 1)
         if name in MEAN_DAYS or own_column(name):
             return cls(name, "forecaster", MEAN_DAYS.get(name, 0))
         if not is_plugin(name):

@@ -9,7 +9,7 @@ import pandas as pd
 from wattworth.arbitrage.cells import MarketBacktest, forecasts_name
 from wattworth.arbitrage.report.page import summary, write_report
 from wattworth.arbitrage.scores import Scores, years_in
-from wattworth.arbitrage.settings import PUBLISHED, ArbitrageSettings
+from wattworth.arbitrage.settings import FORECASTS_AT_THE_GATE, PUBLISHED, ArbitrageSettings
 from wattworth.arbitrage.strategies import OPTIMUM
 from wattworth.arbitrage.valuation import investment, sizing_table, value
 from wattworth.series.dataset import Dataset
@@ -78,4 +78,5 @@ def _headline(scores: Scores, overall: pd.DataFrame) -> dict[str, float]:
 
 
 _NPV = Objective("npv_eur", "a net present value of {:,.0f} €", highest_wins=True)
-STUDY = Study("arbitrage", "market", ArbitrageSettings, PUBLISHED, check, [_NPV])
+_PRESET = PUBLISHED | {"forecast.known_at": FORECASTS_AT_THE_GATE}
+STUDY = Study("arbitrage", "market", ArbitrageSettings, _PRESET, check, [_NPV])

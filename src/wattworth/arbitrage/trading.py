@@ -14,13 +14,16 @@ from wattworth.arbitrage.market import (
     VIEW_DAYS,
     Floats,
     between,
-    known_at_gate,
+    edges,
     local_days,
+    resampled,
     times_of,
 )
+from wattworth.arbitrage.publication import Gate
 from wattworth.arbitrage.strategies import plugin_instance
 from wattworth.errors import InputError
 from wattworth.series.dataset import STEP
+from wattworth.series.track import rebin
 from wattworth.settings import Settings
 from wattworth.storage.battery import Battery
 from wattworth.storage.planning import plan
@@ -36,14 +39,19 @@ class Trader(Settings):
     battery: MarketBattery
     simultaneous: bool = False
 
-    def best(self, rows: pd.DataFrame, column: str = PRICE, level: float | None = None) -> Plan:
-        """Return the flows that earn most at the prices in `column`."""
-        prices, hours = rows[column].to_numpy(), rows[STEP].to_numpy()
+    def best(
+        self, rows: pd.DataFrame, column: str = PRICE, level: float | None = None, end: float | None = None
+    ) -> Plan:
+        """Return the flows that earn most at the prices in `column`, from `level` to exactly `end`."""
+        battery, prices, hours = self.battery.build(), rows[column].to_numpy(), rows[STEP].to_numpy()
+        surplus_cost = 0.0 if end is None else 2 * np.abs(prices).max() / battery.charge_efficiency
         return plan(
-            self.battery.build(),
+            battery,
             prices,
             hours,
             start_level=level,
+            end_level=end,
+            end_value=0.0 - surplus_cost,
             days=self._days(rows),
             simultaneous=self.simultaneous,
         )
@@ -111,10 +119,28 @@ def trade_with_hindsight(trader: Trader, rows: pd.DataFrame) -> CellResult:
 
 def trade_on_forecasts(trader: Trader, rows: pd.DataFrame, forecasts: pd.DataFrame) -> CellResult:
     """Bid each day on its forecast, and settle at the real prices."""
-    account = trader.account(rows, *trader.bid_daily(forecasts))
-    account[FORECAST] = forecasts.loc[forecasts["committed"], FORECAST]
+    bids = forecasts[forecasts["committed"]]
+    account = trader.account(resampled(rows[[PRICE, STEP]], bids), *trader.bid_daily(forecasts))
+    account[FORECAST] = bids[FORECAST]
+    if not np.array_equal(edges(bids), edges(rows)):
+        account = _on_market_steps(account, rows, trader.battery.build().floor)
     metrics = trader.metrics(account) | {"mae_eur_mwh": mean_absolute_error(account)}
     return CellResult(metrics, {"schedule": account.reset_index()})
+
+
+def _on_market_steps(account: pd.DataFrame, rows: pd.DataFrame, start_level: float) -> pd.DataFrame:
+    """Spread the trades evenly over the market's steps. They differ only on a day when those change."""
+    old, new = edges(account), edges(rows)
+    sales = (account["sold_mwh"] - account["bought_mwh"]) * account[PRICE]
+    amounts = (account["bought_mwh"], account["sold_mwh"], sales - account["profit_eur"])
+    bought, sold, wear = (rebin(old, amount.to_numpy(), new, adds=True) for amount in amounts)
+    return rows[[STEP, PRICE]].assign(
+        bought_mwh=bought,
+        sold_mwh=sold,
+        level_mwh=np.interp(new[1:], old, np.append(start_level, account["level_mwh"])),
+        profit_eur=(sold - bought) * rows[PRICE] - wear,
+        **{FORECAST: resampled(account[[FORECAST, STEP]], rows)[FORECAST]},
+    )
 
 
 def mean_absolute_error(steps: pd.DataFrame) -> float:
@@ -136,7 +162,7 @@ class RuleTrader(Trader):
 
     strategy: str
     first_day: date
-    gate_hour: int
+    gate: Gate
 
 
 def trade_by_rule(trader: RuleTrader, market: pd.DataFrame) -> CellResult:
@@ -146,7 +172,7 @@ def trade_by_rule(trader: RuleTrader, market: pd.DataFrame) -> CellResult:
     level, view_days, bids = battery.floor, max(VIEW_DAYS, getattr(rule, "history_days", 0)), []
     for day in pd.date_range(trader.first_day, last_day).date:
         hours = between(market, day, day)[STEP]
-        known = known_at_gate(market, day, trader.gate_hour, view_days)
+        known = trader.gate.cut(market, day, view_days)
         amounts = np.asarray(rule.bid(known, times_of(hours), battery, level), dtype=float)
         if amounts.shape != hours.shape or np.isnan(amounts).any():
             raise InputError(

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from in_process import PlainExecutor
 from wattworth.arbitrage.forecasting.baselines import day_after
 
 USUAL = np.linspace(40, 63, 24)
@@ -14,6 +15,17 @@ def test_a_baseline_is_the_mean_of_its_days_at_each_hour(study, schedule, market
     np.testing.assert_allclose(
         schedule(study(frame, strategies=[strategy]), strategy)["forecast_eur_mwh"], means.dropna()
     )
+
+
+def test_exaa_is_taken_as_it_is_and_the_mean_of_28_days_stands_in_with_a_note(study, schedule, with_exaa):
+    frame = with_exaa.loc["2024-05-01":"2024-06-05"].copy()
+    frame.loc["2024-06-03 07:00", "exaa_eur_mwh"] = np.nan
+    executor = PlainExecutor()
+    outcome = study(frame, executor, strategies=["exaa", "mean-28-days"], first_day="2024-06-01")
+    found, expected = (schedule(outcome, name)["forecast_eur_mwh"] for name in ("exaa", "mean-28-days"))
+    np.testing.assert_array_equal(found, expected.where(found.index.day == 3, frame["exaa_eur_mwh"]))
+    note = "For 2024-06-03, exaa_eur_mwh was missing at the gate, so the mean of 28 days was used."
+    assert executor.results["2024 prices by exaa"].notes == (note,)
 
 
 def test_an_own_column_trades_on_the_days_that_it_covers(study, priced):

@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 
 from wattworth.arbitrage.forecasting.features import Features
-from wattworth.arbitrage.forecasting.learners import Boosting, HourlyRidge, SimilarDays, SimilarHours
+from wattworth.arbitrage.forecasting.learners import (
+    Boosting,
+    HourlyRidge,
+    SimilarDays,
+    SimilarHours,
+    SimilarPartsOfDays,
+)
 
 
 def days(count, seed):
@@ -21,6 +27,17 @@ def test_each_learner_corrects_the_guess_on_days_that_it_has_not_seen(learner, s
     unseen, z = days(40, seed=1)
     found = learner.fit(*days(150, seed=0), *seed).predict(unseen)
     assert np.abs(found - z).mean() < 0.5 * np.abs(unseen.guess - z).mean()
+
+
+def test_parts_of_days_learn_a_morning_and_an_evening_that_vary_apart():
+    def mixed(count, seed):
+        curves = np.random.default_rng(seed).normal(size=(count, 2)).repeat(12, axis=1)
+        by_hour = np.dstack([curves, np.ones((count, 24)), np.tile(np.arange(24.0), (count, 1))])
+        return Features(by_hour, curves, np.zeros((count, 24))), np.abs(curves)
+
+    unseen, z = mixed(40, seed=1)
+    found = SimilarPartsOfDays.fit(*mixed(300, seed=0)).predict(unseen)
+    assert np.abs(found - z).mean() < 0.5 * np.abs(z.mean() - z).mean()
 
 
 def test_the_ridge_shrugs_off_spikes():

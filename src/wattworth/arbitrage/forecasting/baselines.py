@@ -1,13 +1,14 @@
 """Forecasts that need no training: the baselines for tomorrow, and the outlook on the day after."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from wattworth.arbitrage.days_off import holiday_shares, rest, similarity
 from wattworth.arbitrage.forecasting.day_grid import DayGrid, complete, filled, interpolated, slots_of
-from wattworth.arbitrage.market import DAY, FORECAST, PRICE, Floats, times_of
+from wattworth.arbitrage.market import DAY, EXAA, FORECAST, PRICE, Floats, between, times_of
 
 _USUAL_DAYS = 28
 _FADING_HOURS = 24
@@ -41,6 +42,22 @@ class OwnColumn:
 
     def predict(self, known: pd.DataFrame, times: pd.DatetimeIndex) -> Floats:
         return known[self.column].reindex(times).to_numpy(dtype=float)
+
+
+@dataclass
+class EarlierAuction:
+    """EXAA's prices for tomorrow as they are, or the mean of 28 days when any of them is missing."""
+
+    history_days: int = _USUAL_DAYS
+    format_version: int = 1
+
+    def predict(self, known: pd.DataFrame, times: pd.DatetimeIndex) -> Floats:
+        if self.is_there(known, times[0].date()):
+            return OwnColumn(EXAA).predict(known, times)
+        return MeanOfDays(self.history_days).predict(known, times)
+
+    def is_there(self, known: pd.DataFrame, day: date) -> bool:
+        return EXAA in known and bool(between(known, day, day)[EXAA].notna().all())
 
 
 def day_after(

@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wattworth.arbitrage.market import Floats, times_of
+from wattworth.arbitrage.days_off import holiday_shares, rest, similarity
+from wattworth.arbitrage.market import DAY, Floats, times_of
 from wattworth.series.dataset import STEP
 
+MEMORY_DAYS = 28
 _MOST_INTERPOLATED_HOURS = 3
+_LINEAR_RANGE = 2.5  # Prices within so many spreads of the level are hardly squeezed.
+_LEAST_SPREAD_EUR_MWH = 0.5
 
 
 @dataclass(frozen=True)
@@ -32,10 +37,12 @@ class DayGrid:
 
         The hour that a long day has twice is averaged too, and the hour that a short day lacks is NaN.
         """
-        hours, values = market[STEP].to_numpy(), market[column].to_numpy()
+        times = times_of(market)
+        near = slice(int(times.values.searchsorted(np.datetime64(self.first_day - 2 * DAY))), None)
+        hours, values = market[STEP].to_numpy()[near], market[column].to_numpy()[near]
         spans = np.maximum(np.round(hours * self.slots / 24), 1).astype(int)
         rows = np.repeat(np.arange(len(spans)), spans)
-        slots = self.positions(times_of(market))[rows] + np.arange(len(rows)) - (spans.cumsum() - spans)[rows]
+        slots = self.positions(times[near])[rows] + np.arange(len(rows)) - (spans.cumsum() - spans)[rows]
         size = self.days * self.slots
         inside = (slots >= 0) & (slots < size) & ~np.isnan(values[rows])
         rows, slots = rows[inside], slots[inside]
@@ -43,6 +50,82 @@ class DayGrid:
         total = np.bincount(slots, hours[rows] * values[rows], size)
         means: Floats = np.divide(total, weight, out=np.full(size, np.nan), where=weight > 0)
         return means.reshape(self.days, -1)
+
+
+@dataclass(frozen=True)
+class ScaledDays:
+    """Some `rows` of a table of `prices` by day and hour, with the scale that each is forecast on.
+
+    A price p becomes z = k asinh((p − level) / (k × spread)), where the level is last week's mean and the
+    spread the recent mean deviation. So calm years and crises look alike, and spikes are tamed.
+    """
+
+    noons: pd.DatetimeIndex
+    prices: Floats
+    rows: NDArray[np.int64]
+    country: str | None
+
+    def before(self, table: Floats) -> Floats:
+        return days_before(table, self.rows, MEMORY_DAYS)
+
+    @cached_property
+    def level(self) -> Floats:
+        return week_mean(self.before(self.prices))
+
+    @cached_property
+    def spread(self) -> Floats:
+        weeks = self.before(self.prices).reshape(len(self.rows), 4, -1)
+        deviation = np.abs(weeks - weeks.mean(axis=2, keepdims=True)).mean(axis=2)
+        spread: Floats = np.maximum((deviation[:, 0] + deviation.mean(axis=1)) / 2, _LEAST_SPREAD_EUR_MWH)
+        return spread[:, None]
+
+    def scaled(self, prices: Floats) -> Floats:
+        return np.asarray(_LINEAR_RANGE * np.arcsinh((prices - self.level) / (_LINEAR_RANGE * self.spread)))
+
+    @property
+    def relative_level(self) -> Floats:
+        return np.asarray(np.arcsinh(self.level / (_LINEAR_RANGE * self.spread))[:, 0])
+
+    def unscaled(self, z: Floats) -> Floats:
+        return np.asarray(self.level + _LINEAR_RANGE * self.spread * np.sinh(z / _LINEAR_RANGE))
+
+    @cached_property
+    def past(self) -> Floats:
+        return self.scaled_before(self.prices)
+
+    def scaled_before(self, prices: Floats) -> Floats:
+        """Return the prices of the days before, on each day's own scale."""
+        z = self.scaled(self.before(prices).reshape(len(self.rows), -1))
+        return z.reshape(-1, MEMORY_DAYS, 24)
+
+    @cached_property
+    def holiday(self) -> Floats:
+        return holiday_shares(self.noons, self.country)
+
+    @cached_property
+    def rest(self) -> Floats:
+        return rest(self.noons, self.holiday)
+
+    def like_days(self, before: Floats, fading: float = 0.9, back: int = 0) -> Floats:
+        """Average the days before, favouring recent ones that were as restful as the day itself.
+
+        With `back`, do so for the day that many days earlier.
+        """
+        alike = similarity(self.before(self.rest), self.rest[self.rows - back, None])
+        ages = np.arange(MEMORY_DAYS) - back
+        weights = alike * fading**ages * (ages >= 0)
+        mean: Floats = np.einsum("dl,dlh->dh", weights / weights.sum(axis=1, keepdims=True), before)
+        return mean
+
+    def usual_shape(self, ages: range) -> Floats:
+        """Return the mean shape, of size 1, of like days so long ago, or else of recent ones."""
+        rows = self.rows[:, None] - np.array([*ages, *range(1, MEMORY_DAYS + 1)])
+        prices, rests = self.prices[np.maximum(rows, 0)], self.rest[np.maximum(rows, 0)]
+        weights = similarity(rests, self.rest[self.rows, None]) * (rows >= 0) * ~np.isnan(prices).any(axis=2)
+        weights[:, len(ages) :] *= 1e-3
+        shape = np.einsum("dl,dlh->dh", weights / weights.sum(axis=1, keepdims=True), np.nan_to_num(prices))
+        shape -= shape.mean(axis=1, keepdims=True)
+        return np.asarray(shape / np.maximum(shape.std(axis=1, keepdims=True), _LEAST_SPREAD_EUR_MWH))
 
 
 def slots_of(times: pd.DatetimeIndex) -> int:
@@ -71,7 +154,8 @@ def filled(table: Floats) -> Floats:
     Before the first values, NaN remains. The result serves as a model's input, never as a price to settle at.
     """
     table = interpolated(table)
-    for day in np.flatnonzero(~complete(table)):
+    whole = complete(table)
+    for day in np.flatnonzero(~whole & np.maximum.accumulate(whole)):
         week = table[max(day - 7, 0) : day]
         week = week[complete(week)]
         if len(week):
@@ -82,6 +166,18 @@ def filled(table: Floats) -> Floats:
 def days_before(table: Floats, days: NDArray[np.int64], count: int) -> Floats:
     """Return (days, count, slots): for each day its yesterday, the day before that, and so on."""
     return np.asarray(table[days[:, None] - np.arange(1, count + 1)])
+
+
+def week_mean(before: Floats) -> Floats:
+    """Return, as a column, the mean of the first seven of each day's `days_before`."""
+    mean: Floats = before[:, :7].mean(axis=(1, 2))
+    return mean[:, None]
+
+
+def within_hours(table: Floats) -> Floats:
+    """Return how far each slot lies from the mean of its hour."""
+    hours = table.reshape(len(table), 24, -1)
+    return np.asarray((hours - hours.mean(axis=2, keepdims=True)).reshape(table.shape))
 
 
 def refine(hourly: Floats, recent: Floats) -> Floats:

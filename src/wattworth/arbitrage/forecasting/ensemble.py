@@ -1,54 +1,70 @@
-"""The strategy `forecast`: tomorrow's prices as a mean of four regressions."""
+"""The strategy `forecast`: tomorrow's prices as a weighted mean of regressions."""
 
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from scipy.optimize import nnls
 
 from wattworth.arbitrage.forecasting.day_grid import (
+    MEMORY_DAYS,
     DayGrid,
+    ScaledDays,
     complete,
-    days_before,
     filled,
     interpolated,
     refine,
     slots_of,
+    within_hours,
 )
-from wattworth.arbitrage.forecasting.features import (
-    LONG_MEMORY_DAYS,
-    MEMORY_DAYS,
-    Features,
-    ScaledDays,
-    describe,
-    residual_load_weights,
+from wattworth.arbitrage.forecasting.features import LONG_MEMORY_DAYS, Drivers, Features, describe
+from wattworth.arbitrage.forecasting.inputs import Extrapolation, Input, backfilled, choose
+from wattworth.arbitrage.forecasting.learners import (
+    Boosting,
+    HourlyRidge,
+    Learner,
+    SimilarDays,
+    SimilarHours,
+    SimilarPartsOfDays,
 )
-from wattworth.arbitrage.forecasting.learners import Boosting, HourlyRidge, SimilarDays, SimilarHours
-from wattworth.arbitrage.market import DAY, PRICE, Floats, is_known_ahead, power_columns, times_of
+from wattworth.arbitrage.forecasting.supply import Fundamental, residual_load_weights
+from wattworth.arbitrage.market import DAY, PRICE, VIEW_DAYS, Floats, between, is_forecast, times_of
 from wattworth.errors import InputError
 
 _LEAST_TRAINING_DAYS = 14
-_ENOUGH_DAYS_OF_A_COLUMN = 180
-_WEIGHTS = (2, 1, 1, 1)
+_TRUST_IN_OTHER_PRICES = 0.7
 
 
 @dataclass
 class PriceEnsemble:
-    """Forecasts hourly prices from past prices, the calendar and the columns in MW that have a history."""
+    """Forecasts hourly prices from past prices, the calendar and those `inputs` that have a fair history."""
 
     country: str | None
-    gate_hour: int
     seed: int
+    inputs: list[Input]
     history_days: int = 0
-    format_version: int = 1
-    columns: dict[str, tuple[float, float]] = field(init=False)  # The mean and deviation of each, in MW.
-    weights: Floats = field(init=False)
+    format_version: int = 2
+    knows_weather: bool = field(init=False)
+    extrapolations: dict[str, Extrapolation] = field(init=False)
+    weights: Floats = field(init=False)  # Of the fundamentals, in the residual load.
+    price_shares: Floats = field(init=False)  # Of the other prices, in the first guess.
     bounds: tuple[float, float] = field(init=False)
-    learners: list[SimilarDays | SimilarHours | HourlyRidge | Boosting] = field(init=False)
+    learners: list[Learner] = field(init=False)
+    learner_weights: tuple[float, ...] = field(init=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open format 1 too, which took every forecast for tomorrow to be known at the gate."""
+        if state["format_version"] == 1:
+            hour, columns = state.pop("gate_hour"), state.pop("columns")
+            inputs = [Input(name, 0 if is_forecast(name) else None, hour, *columns[name]) for name in columns]
+            state |= {"inputs": inputs, "knows_weather": any(map(is_forecast, columns)), "extrapolations": {}}
+            state |= {"price_shares": np.empty(0), "learner_weights": (2, 1, 1, 1), "format_version": 2}
+        self.__dict__.update(state)
 
     def fit(self, known: pd.DataFrame, day: date) -> None:
-        """Learn from the days before `day`."""
+        """Learn from the days before `day`, each as it looked at its own gate."""
         grid = _grid(known, day)
         actual = interpolated(grid.table(known, PRICE))
         prices, whole = filled(actual), complete(actual)
@@ -56,83 +72,91 @@ class PriceEnsemble:
         rows = rows[rows >= np.argmax(whole) + MEMORY_DAYS]
         if len(rows) < _LEAST_TRAINING_DAYS:
             raise InputError(f"Too few whole days of prices come before {day}. Add history, or start later.")
-        rows = self._choose_columns(known, grid, rows)
-
+        self.inputs, rows = choose(self.inputs, known, grid, rows)
         days = ScaledDays(_noons(known, grid), prices, rows, self.country)
-        forecasts, measured = self._tables(known, grid)
-        self.history_days = 0 if forecasts else min(LONG_MEMORY_DAYS, grid.days - 1)
-        self.weights = residual_load_weights(days, forecasts) if forecasts else np.empty(0)
-        features = self._features(days, forecasts, measured)
         z = days.scaled(actual[rows])
-        seed = (self.seed + day.toordinal()) % 2**31
+
+        tables = {each.name: each.table(known, grid) for each in self.inputs}
+        fundamentals, ahead = self._pick(tables, "fundamental"), self._ahead(tables)
+        late = [name for name in fundamentals if name not in ahead]
+        self.extrapolations = {name: Extrapolation.fit(days, tables[name], ahead) for name in late}
+        self.knows_weather = not late and any(not name.startswith("load") for name in ahead)
+        self.history_days = 0 if self.knows_weather else min(LONG_MEMORY_DAYS, grid.days - 1)
+        self.weights = residual_load_weights(days, fundamentals) if fundamentals else np.empty(0)
+        self.price_shares = _shares(days, list(self._prices(tables).values()), z)
+
+        features = self._features(days, tables)
         self.bounds = (float(z.min()) - 1, float(z.max()) + 1)
-        self.learners = [
-            SimilarDays.fit(features, z),
-            SimilarHours.fit(features, z, seed),
-            HourlyRidge.fit(features, z),
-            Boosting.fit(features, z, seed),
-        ]
+        seed = (self.seed + day.toordinal()) % 2**31
+        similar_hours = SimilarHours.fit(features, z, seed)
+        if late and not len(self.price_shares):  # Each mix is the one that earned most on such inputs.
+            self.learners, self.learner_weights = [SimilarPartsOfDays.fit(features, z), similar_hours], (1, 1)
+            return
+        self.learners = [SimilarDays.fit(features, z), similar_hours, HourlyRidge.fit(features, z)]
+        self.learner_weights = (1, 1, 1)
+        if not len(self.price_shares):
+            self.learners.append(Boosting.fit(features, z, seed))
+            self.learner_weights = (2, 1, 1, 1)
 
     def predict(self, known: pd.DataFrame, times: pd.DatetimeIndex) -> Floats:
         """Forecast the prices at `times`, the steps of tomorrow."""
         day = times[0].date()
         grid = _grid(known, day)
-        prices = _backfilled(filled(grid.table(known, PRICE)))
+        prices = backfilled(filled(grid.table(known, PRICE)))
         if np.isnan(prices[:-1]).any():
             return np.full(len(times), np.nan)
         days = ScaledDays(_noons(known, grid), prices, np.array([grid.days - 1]), self.country)
-        features = self._features(days, *self._tables(known, grid))
+        recent = between(known, day - VIEW_DAYS * DAY, day)
+        features = self._features(days, {each.name: each.table(recent, grid) for each in self.inputs})
 
-        z = np.average([learner.predict(features) for learner in self.learners], axis=0, weights=_WEIGHTS)
+        z = np.average(
+            [each.predict(features) for each in self.learners], axis=0, weights=self.learner_weights
+        )
         forecast = days.unscaled(np.clip(z, *self.bounds))
 
-        slots = slots_of(times)
-        if slots > 24:
-            recent = DayGrid(day - MEMORY_DAYS * DAY, MEMORY_DAYS, slots).table(known, PRICE)
-            forecast = refine(forecast, recent)
-        return forecast.ravel()[DayGrid(day, 1, slots).positions(times)]
+        tomorrow = DayGrid(day, 1, slots_of(times))
+        if tomorrow.slots > 24:
+            past = DayGrid(day - MEMORY_DAYS * DAY, MEMORY_DAYS, tomorrow.slots).table(recent, PRICE)
+            forecast = refine(forecast, past)
+            others = [each.name for each in self.inputs if each.role == "price"]
+            for name, share in zip(others, self.price_shares, strict=True):
+                if np.abs(theirs := within_hours(interpolated(tomorrow.table(recent, name)))).max() > 1e-9:
+                    forecast += share * (theirs - within_hours(forecast))
+        return forecast.ravel()[tomorrow.positions(times)]
 
-    def _choose_columns(
-        self, known: pd.DataFrame, grid: DayGrid, rows: NDArray[np.int64]
-    ) -> NDArray[np.int64]:
-        """Use each column that is current and has a fair history. Return the days that have all of them."""
-        self.columns, usable = {}, np.ones(len(rows), dtype=bool)
-        for name in power_columns(known):
-            table = interpolated(self._table(known, grid, name))
-            present = complete(table)
-            has = present[rows] & (rows >= np.argmax(present) + MEMORY_DAYS)
-            enough = (usable & has).sum() >= min(_ENOUGH_DAYS_OF_A_COLUMN, 0.8 * len(rows))
-            if enough and present[-7:].any() and table[present].std() > 0:
-                self.columns[name] = (float(table[present].mean()), float(table[present].std()))
-                usable &= has
-        return rows[usable]
+    def _pick(self, tables: dict[str, Floats], role: str) -> dict[str, Floats]:
+        return {each.name: tables[each.name] for each in self.inputs if each.role == role}
 
-    def _table(self, known: pd.DataFrame, grid: DayGrid, name: str) -> Floats:
-        """Return a column by day and hour. Of a measured one, a day gets the 24 hours before its gate."""
-        if name not in known:
-            raise InputError(f"The model was trained with the column {name}, but the data lacks it. Add it.")
-        table = grid.table(known, name)
-        if is_known_ahead(name):
-            return table
-        before = days_before(np.vstack([np.full((2, 24), np.nan), table]), np.arange(grid.days) + 2, 2)
-        return np.where(np.arange(24) < self.gate_hour, before[:, 0], before[:, 1])
+    def _ahead(self, tables: dict[str, Floats]) -> dict[str, Floats]:
+        return {
+            each.name: tables[each.name]
+            for each in self.inputs
+            if (each.role, each.lag) == ("fundamental", 0)
+        }
 
-    def _tables(self, known: pd.DataFrame, grid: DayGrid) -> tuple[dict[str, Floats], dict[str, Floats]]:
-        """Return the forecasts and the measured columns, standardised and without gaps."""
-        forecasts: dict[str, Floats] = {}
-        measured: dict[str, Floats] = {}
-        for name, (mean, deviation) in self.columns.items():
-            table = _backfilled(filled(self._table(known, grid, name)))
-            (forecasts if is_known_ahead(name) else measured)[name] = np.nan_to_num(
-                (table - mean) / deviation
-            )
-        return forecasts, measured
+    def _prices(self, tables: dict[str, Floats]) -> dict[str, Floats]:
+        """Return the other prices for tomorrow, in €/MWh."""
+        return {e.name: tables[e.name] * e.deviation + e.mean for e in self.inputs if e.role == "price"}
 
-    def _features(
-        self, days: ScaledDays, forecasts: dict[str, Floats], measured: dict[str, Floats]
-    ) -> Features:
-        residual_load = np.tensordot(self.weights, list(forecasts.values()), axes=1) if forecasts else None
-        return describe(days, forecasts, measured, residual_load)
+    def _features(self, days: ScaledDays, tables: dict[str, Floats]) -> Features:
+        fundamentals = {}
+        for name, table in self._pick(tables, "fundamental").items():
+            late = self.extrapolations.get(name)
+            expected = late.predict(days, table, self._ahead(tables)) if late else table[days.rows]
+            fundamentals[name] = Fundamental(table, expected)
+        prices, context = self._prices(tables), self._pick(tables, "context")
+        drivers = Drivers(fundamentals, self.weights, prices, self.price_shares, context)
+        return describe(days, drivers, knows_weather=self.knows_weather)
+
+
+def _shares(days: ScaledDays, prices: list[Floats], z: Floats) -> Floats:
+    """Weigh other prices by how well their shapes told the real ones, beside the shape of similar days."""
+    if not prices:
+        return np.empty(0)
+    curves = [*(days.scaled(table[days.rows]) for table in prices), days.like_days(days.past), z]
+    shapes = np.column_stack([(curve - curve.mean(axis=1, keepdims=True)).ravel() for curve in curves])
+    shares = nnls(shapes[:, :-1], shapes[:, -1])[0][:-1]
+    return np.asarray(_TRUST_IN_OTHER_PRICES * shares / max(shares.sum(), 1))
 
 
 def _grid(known: pd.DataFrame, day: date) -> DayGrid:
@@ -144,9 +168,3 @@ def _grid(known: pd.DataFrame, day: date) -> DayGrid:
 def _noons(known: pd.DataFrame, grid: DayGrid) -> pd.DatetimeIndex:
     noons = pd.date_range(grid.first_day, periods=grid.days + 1) + pd.Timedelta(hours=12)
     return noons.tz_localize(times_of(known).tz, ambiguous=True, nonexistent="shift_forward")
-
-
-def _backfilled(table: Floats) -> Floats:
-    """Let the first whole day stand in for the days before it."""
-    first = int(np.argmax(complete(table)))
-    return np.vstack([table[[first]].repeat(first, axis=0), table[first:]])

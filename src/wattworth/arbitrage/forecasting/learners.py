@@ -1,10 +1,12 @@
-"""Four regressions that err in different ways. Each corrects the first guess, and favours late days."""
+"""Regressions that err in different ways. Each corrects the first guess, and favours late days."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from lightgbm import Dataset, train
+from numpy.typing import NDArray
 from scipy.linalg import solve
 
 from wattworth.arbitrage.forecasting.features import Features
@@ -13,6 +15,9 @@ from wattworth.arbitrage.market import Floats
 _HUBER_Z = 0.15  # A larger error counts in proportion, not squared.
 _LANDMARKS = 700
 _GUESS_KEPT = 0.6
+_COMPONENTS = 16
+_PARTS = np.exp(-0.5 * np.square((np.arange(24) - np.array([[2], [7], [12], [17], [21]])) / 3))
+"""How much each hour belongs to the night, the morning, noon, the afternoon and the evening."""
 
 
 @dataclass
@@ -105,6 +110,39 @@ class SimilarDays:
 
 
 @dataclass
+class SimilarPartsOfDays:
+    """`SimilarDays` for each part of the day, as the morning may be like one day and the evening another.
+
+    Features that vary by the hour enter as their principal components.
+    """
+
+    is_hourly: NDArray[np.bool_]
+    components: Floats
+    parts: list[SimilarDays]
+
+    @classmethod
+    def fit(cls, features: Features, z: Floats) -> Self:
+        X = features.by_hour[..., :-1]
+        is_hourly = X.std(axis=1).mean(axis=0) > 1e-6
+        hours = _shapes(X[..., is_hourly]).reshape(z.size, -1)
+        model = cls(is_hourly, np.linalg.eigh(hours.T @ hours)[1][:, -_COMPONENTS:], [])
+        model.parts = [SimilarDays.fit(part, z) for part in model._split(features)]
+        return model
+
+    def predict(self, features: Features) -> Floats:
+        each = [part.predict(seen) for part, seen in zip(self.parts, self._split(features), strict=True)]
+        return np.asarray(np.einsum("pdh,ph->dh", each, _PARTS / _PARTS.sum(axis=0)))
+
+    def _split(self, features: Features) -> Iterator[Features]:
+        X = features.by_hour[..., :-1]
+        hourly, daily = X[..., self.is_hourly] @ self.components, X[:, 0][:, ~self.is_hourly]
+        for weights in _PARTS:
+            near = weights > 0.1
+            curves = (_shapes(hourly[:, near]) * weights[near, None]).reshape(len(X), -1)
+            yield replace(features, by_day=np.hstack([curves, 1.5 * daily], dtype=np.float32))
+
+
+@dataclass
 class SimilarHours:
     """Kernel ridge regression on all hours together, through a sample of them (Nyström's method).
 
@@ -134,6 +172,14 @@ class SimilarHours:
     def predict(self, features: Features) -> Floats:
         correction = [self.kernel(day) @ self.duals for day in _with_hour_angles(features)]
         return np.asarray(features.guess + correction)
+
+
+Learner = HourlyRidge | Boosting | SimilarDays | SimilarPartsOfDays | SimilarHours
+
+
+def _shapes(X: Floats) -> Floats:
+    """Take most of the mean over the hours out of (days, hours, features)."""
+    return np.asarray(X - 0.6 * X.mean(axis=1, keepdims=True))
 
 
 def _recency(days: int, half_life_days: float = 700) -> Floats:

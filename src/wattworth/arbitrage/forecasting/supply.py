@@ -5,10 +5,14 @@ follows fuel prices and outages without a refit. Its variances, in units of z²,
 marginal likelihood on German prices of 2014–2015 and 2020–2022.
 """
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve
 
+from wattworth.arbitrage.forecasting.day_grid import MEMORY_DAYS, ScaledDays
 from wattworth.arbitrage.market import Floats
 
 SUPPLY_DAYS = 14
@@ -32,6 +36,51 @@ _BY_TIME = (
 )
 _BY_REST = 0.025 + 0.012 * _SAME_HOUR * _LASTING
 _BY_RESIDUAL_LOAD = (0.1 + 0.013 * _SAME_HOUR) * _LASTING + 0.06 * _PASSING + 0.037 * _SAME_SPELL
+
+
+class Fundamental(NamedTuple):
+    """A part of the residual load: its `table` by day and hour, and what is `expected` at each row's gate."""
+
+    table: Floats
+    expected: Floats
+
+
+def residual_load_weights(days: ScaledDays, forecasts: Mapping[str, Floats]) -> Floats:
+    """Regress the price on the forecasts, each against last week's. Load weighs plus, wind and sun minus.
+
+    The weighted sum is a residual load, even if a column covers only a part of the market.
+    """
+    changes = [table[days.rows] - days.before(table)[:, :7].mean(axis=1) for table in forecasts.values()]
+    price_change = days.scaled(days.prices[days.rows]) - days.past[:, :7].mean(axis=1)
+    inputs = np.stack(changes, axis=-1).reshape(-1, len(changes))
+    return np.asarray(np.linalg.lstsq(inputs, price_change.ravel(), rcond=1e-3)[0])
+
+
+def merit_order(loads: Floats, prices: Floats, asked: Floats) -> Floats:
+    """Read the price at the `asked` loads off the recent supply curve, by local linear regression."""
+    recency = np.repeat(0.88 ** np.arange(MEMORY_DAYS), 24)
+    result = np.empty_like(asked)
+    for day in range(len(asked)):
+        x, z = loads[day].ravel(), prices[day].ravel()
+        weights = recency / np.square(1 + np.square((x - asked[day, :, None]) / 0.35))
+        sums = weights @ np.column_stack([x, z, x * x, x * z])
+        mean_x, mean_z, mean_xx, mean_xz = sums.T / weights.sum(axis=1)
+        slope = (mean_xz - mean_x * mean_z + 0.02) / (mean_xx - mean_x**2 + 0.02)  # Shrunk towards 1.
+        result[day] = mean_z + slope * (asked[day] - mean_x)
+    return result
+
+
+def supply_prices(days: ScaledDays, total: Fundamental, parts: Fundamental) -> Floats:
+    """Return `supply_price` for each of the days, given the residual load and its stacked `parts`."""
+    prices = np.empty((len(days.rows), 24))
+    for number, row in enumerate(days.rows):
+        window = row - np.arange(SUPPLY_DAYS + 1)
+        residual_load, forecasts = total.table[window], parts.table[:, window]
+        residual_load[0], forecasts[:, 0] = total.expected[number], parts.expected[:, number]
+        prices[number] = supply_price(
+            days.past[number, :SUPPLY_DAYS], residual_load, forecasts, days.rest[window]
+        )
+    return prices
 
 
 def supply_price(prices: Floats, residual_load: Floats, forecasts: Floats, rest: Floats) -> Floats:

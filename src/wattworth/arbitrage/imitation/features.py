@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from wattworth.arbitrage.days_off import holiday_shares, rest
-from wattworth.arbitrage.market import PRICE, Floats, is_known_ahead, power_columns, steps_at, times_of
+from wattworth.arbitrage.market import PRICE, Floats, is_forecast, power_columns, steps_at, times_of
 
 _LAG_HOURS = (*range(2, 25), 168)
 _WINDOW_HOURS = (24, 168, 720)
@@ -55,7 +55,7 @@ def _powers(market: pd.DataFrame) -> dict[str, "pd.Series[float]"]:
     """Return the columns in MW, and the renewables' sum and the residual load, measured and forecast."""
     powers = {name.removesuffix("_mw"): market[name] for name in power_columns(market)}
     for suffix in ("", "_forecast"):
-        alike = [name for name in powers if is_known_ahead(name) == bool(suffix) and "capacity" not in name]
+        alike = [name for name in powers if is_forecast(name) == bool(suffix) and "capacity" not in name]
         parts = [powers[name] for name in alike if name.split("_")[0] in _RENEWABLES]
         if parts and f"renewables{suffix}" not in powers:
             powers[f"renewables{suffix}"] = pd.concat(parts, axis=1).sum(axis=1, skipna=False)
@@ -65,7 +65,7 @@ def _powers(market: pd.DataFrame) -> dict[str, "pd.Series[float]"]:
 
 
 def _power_features(name: str, series: "pd.Series[float]") -> dict[str, Floats]:
-    known = series if is_known_ahead(name) else series.shift()
+    known = series if is_forecast(name) else series.shift()
     latest = known.to_numpy(dtype=float)
     if "capacity" in name:
         return {name: latest}

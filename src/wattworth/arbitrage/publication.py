@@ -1,0 +1,170 @@
+"""When each column of the market's table is published, and what is known of the table at the gate.
+
+Backtests, retrains, plans and plug-ins all get their data from `Gate.cut`.
+"""
+
+from collections.abc import Mapping
+from datetime import date, datetime, time, tzinfo
+from fnmatch import fnmatchcase
+from itertools import count
+from typing import Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from wattworth.arbitrage.market import DAY, DEFAULT_ZONE, EXAA, PRICE, between, extended, moment, times_of
+from wattworth.arbitrage.settings import (
+    AT_THE_GATE,
+    FORECASTS_AT_THE_GATE,
+    MEASURED,
+    PUBLICATION_TIME,
+    ArbitrageSettings,
+)
+from wattworth.arbitrage.strategies import own_column
+from wattworth.errors import suggest
+from wattworth.series.dataset import STEP
+from wattworth.settings import Settings
+
+CLOSING_PRICES = ("gas_eur_*", "*_eur_t")
+"""The columns that hold one price for each trading day, which stands until the next."""
+
+_KNOWN_SOURCES = {
+    PRICE: "13:00",
+    EXAA: "11:15",
+    "load_forecast_mw": "10:00",
+    "fcr_eur_mw_h": "09:00",
+    "afrr_*_eur_mw_h": "10:00",
+    "ida1_eur_mwh": "15:30",
+    "ida2_eur_mwh": "22:30",
+    "ida3_eur_mwh": "D 10:30",
+    **dict.fromkeys(CLOSING_PRICES, "D 23:30"),
+    # `fetch` takes the weather from runs that began two days before each hour.
+    **dict.fromkeys(
+        ["wind_speed_forecast_*_m_s", "ghi_forecast_*_w_m2", "temperature_forecast_*_c"], "06:00"
+    ),
+}
+_OTHER_SOURCES = {
+    "*forecast*": "18:00",  # The grid operators' deadline for wind and sun.
+    **dict.fromkeys(["*_mw", "*_c", "*_m_s", "*_w_m2"], MEASURED),
+    "*": "D+1 00:00",  # It may sum up its whole day.
+}
+_NEVER_BEFORE_THE_GATE = (PRICE, "ida?_eur_mwh")
+_GERMANY = ZoneInfo(DEFAULT_ZONE)
+
+
+class Gate(Settings):
+    """The local `hour` at which bids are due, and the user's own times of publication."""
+
+    hour: int = 12
+    known_at: dict[str, str] = Field(default_factory=dict)
+
+    @classmethod
+    def of(cls, settings: ArbitrageSettings) -> Self:
+        return cls(hour=settings.forecast.gate_hour, known_at=settings.forecast.known_at)
+
+    def with_own_forecast(self, column: str | None) -> Self:
+        """Take a user's own price forecast as known at the gate, unless its time is stated."""
+        if column is None or _look_up(column, self.known_at, _KNOWN_SOURCES):
+            return self
+        return self.model_copy(update={"known_at": self.known_at | {column: AT_THE_GATE}})
+
+    def publication(self, column: str) -> str:
+        """Return a column's time of publication, written as in `forecast.known_at`."""
+        return _look_up(column, self.known_at, _KNOWN_SOURCES, _OTHER_SOURCES)
+
+    def published_at(self, column: str, day: date, zone: tzinfo | None) -> datetime:
+        """Return the moment from which all of a delivery day's values are known."""
+        text = self.publication(column)
+        if text == AT_THE_GATE:
+            return self._closes(day, zone)
+        if parts := PUBLICATION_TIME.fullmatch(text):
+            days = int(parts["days"] or 0) if parts["day"] else -1
+            return datetime.combine(
+                day + days * DAY, time(int(parts["hour"]), int(parts["minute"])), _GERMANY
+            )
+        return datetime.combine(day + DAY, time(), zone or _GERMANY)
+
+    def lag(self, column: str, day: date, zone: tzinfo | None) -> int | None:
+        """Count the days by which the newest one known at the gate precedes `day`; None for a measurement.
+
+        The auction's own result, and those of later auctions, never count as known for `day` itself.
+        """
+        if column == PRICE:
+            return 1
+        if self.publication(column) == MEASURED:
+            return None
+        lags, gate = count(int(matches(column, *_NEVER_BEFORE_THE_GATE))), self._closes(day, zone)
+        return next(lag for lag in lags if self.published_at(column, day - lag * DAY, zone) <= gate)
+
+    def cut(self, market: pd.DataFrame, day: date, history_days: int) -> pd.DataFrame:
+        """Return the rows from `history_days` before `day` to its end, with NaN for all not yet known."""
+        rows = extended(between(market, day - history_days * DAY, day), day)
+        times = times_of(rows)
+        ends = times.values + np.round(rows[STEP].to_numpy() * 3600).astype("timedelta64[s]")
+        values = rows.to_numpy(copy=True)
+        for position, column in enumerate(rows.columns):
+            if column != STEP:
+                lag = self.lag(column, day, times.tz)
+                limit = (
+                    moment(day - DAY, times, self.hour)
+                    if lag is None
+                    else moment(day - (lag - 1) * DAY, times)
+                )
+                values[ends > limit.asm8, position] = np.nan
+        return pd.DataFrame(values, index=times, columns=rows.columns)
+
+    def _closes(self, day: date, zone: tzinfo | None) -> datetime:
+        return datetime.combine(day - DAY, time(self.hour), zone or _GERMANY)
+
+
+def published_at(settings: ArbitrageSettings, column: str, day: date) -> pd.Timestamp:
+    """Return when, in German time, a delivery day's values of a column are taken to be known."""
+    gate = Gate.of(settings)
+    for strategy in (settings.forecast.champion, *settings.strategies):
+        gate = gate.with_own_forecast(own_column(strategy))
+    known = gate.published_at(column, day, ZoneInfo(settings.timezone or DEFAULT_ZONE))
+    return pd.Timestamp(known.timestamp(), unit="s", tz=DEFAULT_ZONE)
+
+
+def explain_inputs(gate: Gate, market: pd.DataFrame, day: date) -> list[str]:
+    """Say which columns are known for tomorrow at the gate, which are not, and what is assumed."""
+    zone, usual, columns = times_of(market).tz, Gate(hour=gate.hour), list(market.columns.drop([PRICE, STEP]))
+    ahead = [name for name in columns if gate.lag(name, day, zone) == 0]
+    assumed = [name for name in ahead if usual.lag(name, day, zone) != 0]
+    late = [name for name in columns if name not in ahead and gate.publication(name) != MEASURED]
+    notes = []
+    if known := ", ".join(name for name in ahead if name not in assumed):
+        notes.append(f"At the gate, {gate.hour:02}:00, tomorrow's values are known of {known}.")
+    if late:
+        notes.append(
+            f"Tomorrow's values of {', '.join(late)} come out after the gate, so only earlier days' are "
+            "used. If you have them sooner, say when in forecast.known_at."
+        )
+    if assumed:
+        is_published = gate.known_at == FORECASTS_AT_THE_GATE
+        why = "as is the convention in the literature" if is_published else "as forecast.known_at says"
+        notes.append(
+            f"Tomorrow's {', '.join(assumed)} are taken to be known at the gate, {why}. The grid "
+            "operators' forecasts of wind and sun are due only at 18:00, so unless you buy earlier ones, the "
+            "profit is flattered."
+        )
+    strays = [key for key in gate.known_at if "*" not in key and key not in market]
+    return notes + [
+        f"forecast.known_at names {key}, which the data lacks. {suggest(key, market.columns)}"
+        for key in strays
+    ]
+
+
+def matches(column: str, *patterns: str) -> bool:
+    """Tell whether a column is one of the patterns, in which `*` stands for any text."""
+    return any(column == pattern or fnmatchcase(column, pattern) for pattern in patterns)
+
+
+def _look_up(column: str, *tables: Mapping[str, str]) -> str:
+    """Return the first table's entry for the column itself, or else for the first pattern that fits it."""
+    entries = (
+        table.get(column, text) for table in tables for key, text in table.items() if matches(column, key)
+    )
+    return next(entries, "")
