@@ -26,6 +26,7 @@ _LIBRARIES = (
     "numba",
     "numpy",
     "pandas",
+    "pvlib",
     "scikit-learn",
     "scipy",
     "tslearn",
