@@ -6,6 +6,7 @@ Any consistent units serve: MW, MWh and prices per MWh, or kW, kWh and prices pe
 import math
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 from wattworth.errors import InputError
 
@@ -89,6 +90,17 @@ class Site:
             fee = getattr(self, name)
             if not (isinstance(fee, Real) and math.isfinite(fee)):
                 raise InputError(f"{name} is {fee}. Give a finite number.")
+
+
+@dataclass(frozen=True, eq=False)
+class SiteByStep(Site):
+    """A site whose limits may be arrays, with a finite power for each step of one horizon."""
+
+    import_limit: Any = None
+    export_limit: Any = None
+
+    def __post_init__(self) -> None:
+        """Only the studies make one, from a `Site` that was checked."""
 
 
 def require_amount(name: str, amount: object) -> None:

@@ -87,7 +87,7 @@ def bill_curves(
     kinks = np.zeros((steps.count, 1)) if loads is None else -loads
     jumps = (buy - sell)[:, None] * shares
     if site.export_limit is not None and curtails:
-        kinks = np.hstack([kinks - site.export_limit * steps.hours[:, None], kinks])
+        kinks = np.hstack([kinks - (site.export_limit * steps.hours)[:, None], kinks])
         jumps = np.hstack([sell[:, None] * shares, jumps])
     if kinks.shape[1] > 1:
         rows, order = np.arange(steps.count)[:, None], kinks.argsort(axis=1, kind="stable")

@@ -95,7 +95,7 @@ def settle(
     exported = surplus = imported - meter
     curtailed: Floats = np.zeros(steps.count)
     if site.export_limit is not None:
-        exported = np.minimum(surplus, site.export_limit * steps.hours[:, None])
+        exported = np.minimum(surplus, (site.export_limit * steps.hours)[:, None])
         curtailed = _mean(surplus - exported, shares)
     imported, exported = _mean(imported, shares), _mean(exported, shares)
     is_one_price = sell is buy and loads is None and site.export_limit is None

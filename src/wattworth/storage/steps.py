@@ -178,7 +178,8 @@ def flow_limits(battery: Battery, site: Site, steps: Steps, loads: Floats | None
             most = np.minimum(most, np.maximum(-peak, 0.0))
     if site.export_limit is not None or not site.battery_export:
         trough = 0.0 if loads is None else loads.min(axis=1)
-        outlet = site.export_limit * steps.hours if site.export_limit and site.battery_export else 0.0
+        limit = site.export_limit if site.battery_export else None
+        outlet = 0.0 if limit is None else limit * steps.hours
         least = np.maximum(least, np.minimum(-trough - outlet, 0.0))
     return least, most
 
