@@ -1,5 +1,10 @@
-"""read homes → backtest (home × pipeline) → combine ensembles; run a year (home) → rank → report."""
+"""The prosumers study as a graph.
 
+read homes → backtest (home × pipeline) → combine ensembles → rank ───────────────┐
+           → forecast a year (home) → run a year (home × tariff × size × control) ─┴→ report
+"""
+
+from wattworth.prosumers.continuous.forecasts import MADE_AT
 from wattworth.prosumers.settings import ProsumerSettings
 from wattworth.series.dataset import Dataset
 from wattworth.study import Outcome
@@ -8,6 +13,7 @@ from wattworth.tasks.prosumers import (
     backtest,
     cluster_homes,
     combine,
+    forecast_a_year,
     rank_pipelines,
     read_homes,
     run_a_year,
@@ -24,7 +30,22 @@ def prosumers(settings: ProsumerSettings, data: Dataset) -> Future[Outcome]:
         (group, pipeline): backtest.submit(homes, group, household=", ".join(group), pipeline=pipeline)
         for group, pipeline in experiment.backtests
     }
-    years = [run_a_year.submit(homes, household=name) for name in experiment.homes if settings.controls]
+    continuous = experiment.continuous
+    forecasts = {
+        name: forecast_a_year.submit(homes, household=name) for name in continuous.days if continuous.made_at
+    }
+    years = [
+        run_a_year.submit(
+            homes,
+            forecasts[name] if control in MADE_AT else None,
+            household=name,
+            tariff=tariff,
+            capacity_kwh=capacity_kwh,
+            control=control,
+        )
+        for name in continuous.days
+        for tariff, capacity_kwh, control in continuous.runs(name)
+    ]
     ensembles = [
         combine.submit(homes, members, household=name, pipeline=pipeline)
         for name in experiment.homes

@@ -33,10 +33,25 @@ def combine(homes: Experiment, members: list[Computed], *, household: str, pipel
     return None
 
 
-@task("run a year {household}")
-def run_a_year(homes: Experiment, *, household: str) -> Computed:
-    """Run each size of battery under each control, without a break."""
-    return compute(homes.continuous_run(household))
+@task("forecast a year {household}")
+def forecast_a_year(homes: Experiment, *, household: str) -> Computed:
+    """Forecast each day of the continuous run, once for all tariffs, sizes and controls."""
+    return compute(homes.year_forecasts(household))
+
+
+@task("run a year {household} {capacity_kwh:g} kWh {control}, {tariff} tariff")
+def run_a_year(
+    homes: Experiment,
+    forecasts: Computed | None,
+    *,
+    household: str,
+    tariff: str,
+    capacity_kwh: float,
+    control: str,
+) -> Computed:
+    """Run one size of battery under one control, without a break."""
+    expected = None if forecasts is None else forecasts.result
+    return compute(homes.continuous.cell(household, tariff, capacity_kwh, control, expected))
 
 
 @task("cluster homes")
@@ -51,9 +66,15 @@ def rank_pipelines(homes: Experiment, backtests: list[Computed]) -> Comparison:
     """Compare the pipelines by their cost on the same days."""
     scores = gather(by_name(backtests, needed=True), "scores")
     comparison = Comparison.of(scores, list(homes.homes), homes.lineup.reported)
-    log(f"{comparison.overall.index[0]} is cheapest, at {comparison.overall['cost'].iloc[0]:.2f} a day")
+    costs = comparison.with_self_consumption["follow_cost"]
+    log(f"{costs.idxmin()} is cheapest under follow, at {costs.min():.2f} {homes.currency} a day")
     for each in (backtest, combine):
-        log_scores(each, comparison.results, ["excess_cost", "cost", "mae_kwh"], highest_wins=False)
+        log_scores(
+            each,
+            comparison.results,
+            ["excess_cost", "follow_excess_cost", "cost", "mae_kwh"],
+            highest_wins=False,
+        )
     return comparison
 
 

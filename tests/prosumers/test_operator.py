@@ -29,10 +29,10 @@ def plan(settings, data, level=None, day=DAY):
 
 
 @pytest.mark.parametrize("pipeline", ["naive", "tree", "boosting", "quantile", "pooled"])
-def test_the_plan_is_what_the_backtest_decides_for_that_day(study, readings, pipeline):
+def test_a_fixed_schedule_is_what_the_backtest_decides_for_that_day(study, readings, pipeline):
     frame = pd.concat([readings(), readings(name="b", seed=1)])
     backtest = study(frame, pipelines=[pipeline], households=["a"], first_origin=str(DAY), origins=1)
-    planned = plan(ProsumerSettings(operate=pipeline), known_at(frame, DAY))
+    planned = plan(ProsumerSettings(operate=pipeline, plan_control="schedule"), known_at(frame, DAY))
 
     decided = backtest.tables["schedules.parquet"].set_index("time")
     pd.testing.assert_frame_equal(planned.schedule[FLOWS], decided[FLOWS], check_freq=False)
@@ -42,20 +42,102 @@ def test_the_plan_is_what_the_backtest_decides_for_that_day(study, readings, pip
 def test_a_fixed_tariff_needs_no_rows_for_the_day(study, readings):
     frame, tariff = readings().drop(columns="price_eur_mwh"), {"buy_per_kwh": 0.3, "sell_per_kwh": 0.1}
     backtest = study(frame, pipelines=["quantile"], first_origin=str(DAY), origins=1, tariff=tariff)
-    planned = plan(ProsumerSettings(tariff=tariff), Dataset(frame[: str(EVE)]))
+    planned = plan(ProsumerSettings(tariff=tariff, plan_control="schedule"), Dataset(frame[: str(EVE)]))
     assert planned.schedule[FLOWS].to_numpy() == pytest.approx(
         backtest.tables["schedules.parquet"][FLOWS].to_numpy()
     )
 
 
-def test_the_score_is_the_backtests_sum(study, readings):
-    data = Dataset(readings())
-    model = OPERATOR.train(MEDIAN, data, "a", EVE).load()
-    score = OPERATOR.score(MEDIAN, data, "a", model, DAY, date(2024, 5, 17))
-    means = study(data.frame, first_origin=str(DAY), origins=3).results.iloc[0]
-    assert (score.cost, score.excess_cost, score.mae) == pytest.approx(
-        (3 * means["cost"], 3 * means["excess_cost"], means["mae_kwh"])
+@pytest.mark.parametrize(
+    ("changes", "control"),
+    [
+        ({"operate": "quantile"}, "follow"),
+        ({"operate": "boosting", "timezone": "Europe/Lisbon", "curtail_pv": True}, "follow"),
+        ({"operate": "median", "plan_control": "schedule"}, "schedule"),
+        ({"operate": "median"}, "self-consumption"),
+    ],
+)
+def test_days_planned_one_by_one_cost_what_the_score_and_the_continuous_run_say(
+    study, readings, changes, control
+):
+    changes = changes | {"battery": {"start_share": 0.05}, "controls": [control], "sizes_kwh": []}
+    settings, data = (
+        ProsumerSettings.check(changes),
+        Dataset(readings(18, zone=changes.get("timezone", "CET"))),
     )
+    days = [date(2024, 5, day) for day in (16, 17, 18)]
+    model = None if control == "self-consumption" else OPERATOR.train(settings, data, "a", EVE).load()
+
+    level, results = 0.5, []
+    for day in days:
+        seen, midnight = data.frame[: str(day)].copy(), pd.Timestamp(day, tz=data.frame.index.tz)
+        if control != "schedule":
+            seen.loc[midnight - pd.Timedelta(hours=9) :, ["load_kwh", "pv_kwh", "temperature_c"]] = np.nan
+        if "timezone" in changes:
+            seen.loc[seen.index[-1], "price_eur_mwh"] = np.nan
+        planned = OPERATOR.plan(settings, Dataset(seen), "a", model, day, level)
+        results.append(OPERATOR.settle(settings, data, "a", planned.schedule.tz_convert("UTC"), level))
+        level = results[-1].end_level
+
+    score = OPERATOR.score(settings, data, "a", model, days[0], days[-1])
+    assert score.daily_cost == pytest.approx(
+        {day: each.realised for day, each in zip(days, results, strict=True)}
+    )
+    assert all(each.optimum <= each.realised + 1e-9 for each in results)
+    # The continuous run fits its first model on the eve of its first day.
+    bills = study(data.frame, continuous_days=3, **changes).tables["sizing.csv"].set_index("control")["bill"]
+    assert score.cost == pytest.approx(bills[control], abs=1e-9 if changes["operate"] == "median" else 0.1)
+    assert score.cost - score.excess_cost == pytest.approx(bills["perfect foresight"])
+
+
+def test_a_policy_keeps_the_columns_of_a_schedule_and_expects_what_a_known_day_costs(readings):
+    frame = readings(16)
+    frame = frame.assign(load_kwh=0.2 + frame.index.hour / 20, pv_kwh=3.0 * (frame.index.hour == 12))
+    settings = ProsumerSettings(operate="naive")
+    planned = plan(settings, known_at(frame, "2024-05-14 15:00"))
+    result = OPERATOR.settle(settings, Dataset(frame), "a", planned.schedule, planned.start_level)
+
+    levels = ["grid_charge_to_kwh", "cover_home_to_kwh", "export_to_kwh", "store_pv_to_kwh"]
+    assert list(planned.schedule) == ["buy_price_per_kwh", "sell_price_per_kwh", *FLOWS, *levels]
+    assert (planned.money, planned.end_level) == pytest.approx((result.realised, result.end_level))
+
+
+def test_a_day_is_not_settled_before_its_readings_arrive(readings):
+    schedule = plan(MEDIAN, known_at(readings(), DAY)).schedule
+    assert OPERATOR.settle(MEDIAN, known_at(readings(), "2024-05-15 23:00"), "a", schedule, 3) is None
+    assert OPERATOR.settle(MEDIAN, Dataset(readings(5)), "a", schedule, 3) is None
+
+
+def test_a_peak_that_the_month_has_reached_raises_the_plans_limit(readings):
+    frame = readings().assign(charge_kwh=0.0, discharge_kwh=0.0)
+    frame.loc["2024-05-13 20:00", "load_kwh"] = 7.0
+    settings = ProsumerSettings(operate="median", tariff={"peak_per_kw_year": 50, "peak_minimum_kw": 2.5})
+    assert set(plan(settings, known_at(frame, DAY)).schedule["import_limit_kw"]) == {7}
+
+
+def test_a_files_prices_that_repeat_every_week_need_no_rows_for_the_day(readings):
+    frame = readings(18, start="2024-04-27").drop(columns="price_eur_mwh")
+    dear = (frame.index.hour == 18) & (frame.index.dayofweek == DAY.weekday())
+    planned = plan(MEDIAN, Dataset(frame.assign(buy_price_per_kwh=0.2 + dear, sell_price_per_kwh=0.05)))
+    assert planned.schedule["buy_price_per_kwh"].tolist() == [0.2] * 18 + [1.2] + [0.2] * 5
+    assert "They repeat every week" in planned.notes[0]
+
+
+def test_a_model_follows_only_its_own_recipe(readings):
+    every = [
+        ProsumerSettings(operate=name)
+        for name in ("naive", "median", "tree", "boosting", "quantile", "pooled")
+    ]
+    models = [
+        OPERATOR.train(settings, Dataset(readings(9)), "a", date(2024, 5, 8)).load() for settings in every
+    ]
+    assert [[OPERATOR.follows_recipe(settings, model) for model in models] for settings in every] == np.eye(
+        6
+    ).tolist()
+    for model in models[2:]:
+        del model.name  # As in models of format 1.
+    assert [OPERATOR.follows_recipe(every[3], model) for model in models] == np.eye(6)[3].tolist()
+    assert OPERATOR.recipe(every[3])["recipes.boosting.history_days"] == 60
 
 
 def test_each_household_is_a_subject_with_its_own_last_whole_day(readings):

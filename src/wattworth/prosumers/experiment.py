@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from wattworth.errors import InputError, suggest
-from wattworth.prosumers.continuous.run import ContinuousRun, run_continuously
+from wattworth.prosumers.continuous.forecasts import YearForecasts, forecast_year
+from wattworth.prosumers.continuous.layout import ContinuousRuns, under_each_tariff
 from wattworth.prosumers.exploration import Exploration
 from wattworth.prosumers.forecasting.forecasters import PipelineRun
 from wattworth.prosumers.homes.home import DAY, Home
@@ -22,6 +23,8 @@ from wattworth.prosumers.settings import ProsumerSettings
 from wattworth.series.dataset import Dataset
 from wattworth.study import Cell, is_plugin
 
+UNNAMED_CURRENCY = "currency units"
+
 
 @dataclass(frozen=True)
 class Experiment:
@@ -31,6 +34,7 @@ class Experiment:
     lineup: Lineup
     households: Households
     homes: dict[str, Home]
+    continuous: ContinuousRuns
 
     @classmethod
     def of(cls, settings: ProsumerSettings, data: Dataset) -> "Experiment":
@@ -48,7 +52,15 @@ class Experiment:
             raise InputError(f"focus: '{settings.focus}' is not among the households studied. {cure}")
         for home in homes.values():
             _check_fuse(home)
-        return cls(settings, lineup, households, homes)
+        priced, days_needed = (
+            under_each_tariff(settings, data, households),
+            lineup.days_needed(lineup.operated),
+        )
+        return cls(settings, lineup, households, homes, ContinuousRuns(settings, priced, homes, days_needed))
+
+    @property
+    def currency(self) -> str:
+        return self.continuous.currency or UNNAMED_CURRENCY
 
     @cached_property
     def origins(self) -> pd.DatetimeIndex:
@@ -132,17 +144,14 @@ class Experiment:
         run = self.pipeline_run(pipeline, group)
         return Cell(f"{group[0]} {pipeline}", backtest, run, data, _plugins(pipeline))
 
-    def continuous_run(self, name: str) -> Cell:
-        settings, pipeline = self.settings, self.lineup.operated
-        run = ContinuousRun(
-            **dict(self.pipeline_run(pipeline, [name])),
-            controls=settings.controls,
-            sizes_kwh=tuple(sorted({*settings.sizes_kwh, settings.battery.capacity_kwh})),
-            days=settings.continuous_days,
-            refit_days=settings.refit_days,
-        )
-        data = {"homes": self._tables(self.training_homes(pipeline, name))}
-        return Cell(f"{name} continuous run", run_continuously, run, data, _plugins(pipeline))
+    def year_forecasts(self, name: str) -> Cell:
+        """Return the forecasts of a home's continuous run. They do not depend on its battery."""
+        pipeline, runs = self.lineup.operated, self.continuous
+        shaping = {"pipeline", "recipe", "households", "tariff", "pv_known", "temperature_known", "seed"}
+        given = {key: value for key, value in self.pipeline_run(pipeline, [name]) if key in shaping}
+        settings = YearForecasts(**given, made_at=runs.made_at, refit_days=self.settings.refit_days)
+        data = {"homes": self._tables(self.training_homes(pipeline, name)), "days": runs.days[name]}
+        return Cell(f"{name} forecasts of the year", forecast_year, settings, data, _plugins(pipeline))
 
     def ensemble(
         self, name: str, pipeline: str, scores: pd.DataFrame, schedules: pd.DataFrame

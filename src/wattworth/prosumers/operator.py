@@ -1,6 +1,7 @@
-"""Daily operation: a model per household, trained, scored and used just as in the backtest."""
+"""Daily operation: a model per household, trained, scored and used just as in the continuous run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -8,22 +9,31 @@ import numpy as np
 import pandas as pd
 
 from wattworth.errors import InputError
+from wattworth.prosumers.continuous.forecasts import DayForecast
+from wattworth.prosumers.continuous.peaks import peak_charges
+from wattworth.prosumers.continuous.run import PERFECT, by_day, run_battery
+from wattworth.prosumers.day_plan import forecast_day, plan_day
 from wattworth.prosumers.decision import Equipment
 from wattworth.prosumers.experiment import Experiment
-from wattworth.prosumers.forecasting.forecasters import Training
-from wattworth.prosumers.homes.home import DAY, Home
+from wattworth.prosumers.forecasting.forecasters import Learner, Rule, Training
+from wattworth.prosumers.forecasting.quantile import QuantileModel
+from wattworth.prosumers.homes.home import DAY, Floats, Home
 from wattworth.prosumers.homes.households import household_names, lengthened
-from wattworth.prosumers.homes.origins import MOST_MISSING_HOURS, forecast_obstacle, measured_span
+from wattworth.prosumers.homes.origins import obstacle
 from wattworth.prosumers.lineup import Lineup
-from wattworth.prosumers.scoring.backtest import forecast_with, score_forecast, usable_view
-from wattworth.prosumers.settings import ProsumerSettings
-from wattworth.prosumers.tariff import BUY, SELL
+from wattworth.prosumers.pipelines import DISTRIBUTIONS
+from wattworth.prosumers.policy import COLUMNS, Policy
+from wattworth.prosumers.settings import SELF_CONSUMPTION, ProsumerSettings
 from wattworth.series.dataset import Dataset
-from wattworth.study import DayPlan, FittedModel, Operator, Score, is_plugin
+from wattworth.study import FittedModel, is_plugin
+from wattworth.study.operation import DayPlan, DayResult, Operator, Score
 
 
 class HomeOperator:
-    """Operates the pipeline that the setting `operate` names, from one local midnight to the next."""
+    """Operates the pipeline that `operate` names, under `plan_control`, from one local midnight to the next.
+
+    A day's money is the bill for its energy. Monthly charges belong to no day, but a score includes a peak's.
+    """
 
     def subjects(self, settings: ProsumerSettings, data: Dataset) -> Sequence[str]:
         Lineup.of(settings)
@@ -34,10 +44,33 @@ class HomeOperator:
         operated = Lineup.of(settings).operated
         return (operated,) if is_plugin(operated) else ()
 
+    def recipe(self, settings: ProsumerSettings) -> Mapping[str, Any]:
+        lineup = Lineup.of(settings)
+        parts = lineup.recipes[lineup.operated].model_dump() if lineup.operated in lineup.recipes else {}
+        return {
+            "operate": lineup.operated,
+            **{f"recipes.{lineup.operated}.{key}": value for key, value in parts.items()},
+            **settings.model_dump(mode="json", include={"pv_known", "temperature_known", "timezone", "seed"}),
+        }
+
+    def follows_recipe(self, settings: ProsumerSettings, model: Any) -> bool:
+        """Models of format 1 do not name their pipeline, so their class and regressor have to tell."""
+        lineup = Lineup.of(settings)
+        if getattr(model, "name", lineup.operated) != lineup.operated:
+            return False
+        if (recipe := lineup.recipes.get(lineup.operated)) is not None:
+            return isinstance(model, Learner) and bool(model.regression.booster) == (
+                recipe.regressor != "tree"
+            )
+        return isinstance(model, QuantileModel if lineup.operated in DISTRIBUTIONS else Rule)
+
+    def baseline(self, settings: ProsumerSettings, data: Dataset, subject: str) -> str:
+        return SELF_CONSUMPTION
+
     def last_day(self, settings: ProsumerSettings, data: Dataset, subject: str) -> date:
         home = _experiment(settings, data, subject).homes[subject]
-        for midnight in home.clock[home.scorable].normalize().unique()[::-1]:
-            if (horizon := home.horizon(midnight)) is not None and home.scorable[horizon].all():
+        for midnight in home.clock[home.billable].normalize().unique()[::-1]:
+            if (horizon := home.horizon(midnight)) is not None and home.billable[horizon].all():
                 return midnight.date()
         raise InputError(f"{subject} has no whole day of readings and prices. Add its data.")
 
@@ -63,15 +96,28 @@ class HomeOperator:
         self, settings: ProsumerSettings, data: Dataset, subject: str, model: Any, first: date, last: date
     ) -> Score:
         home = _experiment(settings, data, subject).homes[subject]
-        views = (usable_view(home, origin, days_needed=1) for origin in pd.date_range(first, last))
-        scores = pd.DataFrame(
-            [score_forecast(home, view, forecast_with(model, view), "").scores for view in views if view]
-        )
-        if scores.empty:
+        days = [day for day in pd.date_range(first, last) if obstacle(home, day, 1, spikes=True) is None]
+        if not days:
             raise InputError(f"{subject} has no whole day to score from {first} to {last}. Add its readings.")
-        return Score(
-            float(scores["cost"].sum()), float(scores["excess_cost"].sum()), float(scores["mae_kwh"].mean())
-        )
+        equipment, rows = Equipment.of(home), home.rows_of(days)
+        control, expected, mae = SELF_CONSUMPTION, [], np.nan
+        if model is not None:
+            control, steps = settings.plan_control, [home.day_steps(day) for day in days]
+            forecasts = [forecast_day(home, day, model, control) for day in steps]
+            expected = [DayForecast(day, each.net_load) for day, each in zip(steps, forecasts, strict=True)]
+            load = np.concatenate([each.median_load for each in forecasts])
+            mae = float(np.nanmean(np.abs(load - home.load[rows])))
+
+        def costs(control: str) -> Floats:
+            level = equipment.start_level
+            flows = run_battery(control, home, equipment, rows, expected, level)
+            settled = equipment.settle(home, rows, flows, home.net_load[rows], level)
+            return settled.costs + peak_charges(home, rows, settled.imported)
+
+        daily = by_day(home, rows, costs(control))
+        cost = float(daily.sum())
+        by_date = dict(zip(pd.DatetimeIndex(daily.index).date, daily.tolist(), strict=True))
+        return Score(cost, cost - float(costs(PERFECT).sum()), mae, by_date)
 
     def plan(
         self,
@@ -82,82 +128,50 @@ class HomeOperator:
         day: date,
         level: float | None,
     ) -> DayPlan:
-        origin, equipment = pd.Timestamp(day), Equipment.of(settings)
-        level = equipment.start_level if level is None else level
-        if not 0 <= level <= equipment.battery.capacity:
-            raise InputError(f"The level is {level:g}. Give kWh from 0 to {equipment.battery.capacity:g}.")
         households = _experiment(settings, data, subject).households
-        home = Home.of(lengthened(households.tables[subject], origin + DAY, settings.tariff), settings)
-        staleness = _check_age(home, origin)
-        horizon = _horizon_to_plan(home, origin)
+        return plan_day(settings, households, subject, model, pd.Timestamp(day), level)
 
-        view = home.view(horizon)
-        forecast = forecast_with(model, view)
-        decided = equipment.decide(view, horizon, forecast.net_load, level)
-        net_load = equipment.within_fuse(forecast.net_load, view.step_hours)
-        expected = equipment.settle(view, horizon, decided.charge - decided.discharge, net_load, level)
-        schedule = {
-            BUY: view.buy[horizon],
-            SELL: view.sell[horizon],
-            "forecast_kwh": forecast.median_load,
-            "pv_forecast_kwh": forecast.median_pv,
-            "charge_kwh": decided.charge,
-            "discharge_kwh": decided.discharge,
-            "level_kwh": decided.level,
-        }
-        money_name = "bill_eur" if households.currency.upper() in ("€", "EUR") else "bill"
-        table = pd.DataFrame(schedule, index=view.time[horizon].rename("time"))
-        return DayPlan(
-            table, money_name, float(expected.bill.sum()), (*staleness, *_stand_ins(home, horizon))
+    def settle(
+        self, settings: ProsumerSettings, data: Dataset, subject: str, schedule: pd.DataFrame, level: float
+    ) -> DayResult | None:
+        home = _experiment(settings, data, subject).homes[subject]
+        if (steps := _steps_of(home, pd.DatetimeIndex(schedule.index))) is None:
+            return None
+        equipment, repeats = Equipment.of(home), (steps.stop - steps.start) // len(schedule)
+        schedule, level = schedule.iloc[np.arange(len(schedule)).repeat(repeats)], float(level)
+        if COLUMNS[0] in schedule and schedule[COLUMNS[0]].notna().all():
+            done = equipment.carry_out(home, steps, Policy.read(schedule), level)
+        else:
+            wishes = (schedule["charge_kwh"] - schedule["discharge_kwh"]).to_numpy(float) / repeats
+            done = equipment.follow(home, steps, wishes, level)
+        end_level = float(done.level[-1])
+        unworn = replace(equipment, battery=replace(equipment.battery, wear_cost=0.0))
+        realised, optimum = (
+            equipment.settle(
+                home, steps, each.charge - each.discharge, home.net_load[steps], level
+            ).bill.sum()
+            for each in (done, unworn.perfect(home, steps, level, end_level))
         )
+        return DayResult(float(realised), float(optimum), end_level)
 
 
 def _experiment(settings: ProsumerSettings, data: Dataset, subject: str) -> Experiment:
-    return Experiment.of(settings.model_copy(update={"households": (subject,)}), data)
+    alone: dict[str, Any] = {"households": (subject,), "focus": None, "tariffs": {}}
+    return Experiment.of(settings.model_copy(update=alone), data)
 
 
-def _check_age(home: Home, origin: pd.Timestamp) -> tuple[str, ...]:
-    """Refuse readings that a backtest would find too old, and remark on any that end before the day."""
-    if (span := measured_span(home)) is None:
-        raise InputError(f"{home.name} has no reading of load. Add its data.")
-    hours = (origin - span[1]) / pd.Timedelta(hours=1)
-    age = f"{hours:g} hour{'s' * (hours != 1)}" if hours < 48 else f"{hours // 24:.0f} days"
-    fact = (
-        f"The readings of {home.name} end at {span[1]:%Y-%m-%d %H:%M}, {age} before {origin:%Y-%m-%d} starts"
-    )
-    if hours > MOST_MISSING_HOURS:
+def _steps_of(home: Home, time: pd.DatetimeIndex) -> slice | None:
+    """Find a plan's day in the data, if that has all its readings and prices."""
+    first = time[0] if home.time.tz is None or time.tz is None else time[0].tz_convert(home.time.tz)
+    steps = home.horizon(first.tz_localize(None))
+    if steps is None or not home.billable[steps].all():
+        return None
+    if (steps.stop - steps.start) % len(time):
         raise InputError(
-            f"{fact}: too old to plan that day. Add readings up to noon of the day before, or choose an "
-            "earlier --day."
+            f"The plan of {home.name} for {first:%Y-%m-%d} has {len(time)} steps, but that day now has "
+            f"{steps.stop - steps.start} in the data. Restore the time zone and the readings' step."
         )
-    return (f"{fact}. The forecast does without those hours.",) if hours > 0 else ()
-
-
-def _horizon_to_plan(home: Home, origin: pd.Timestamp) -> slice:
-    horizon = home.horizon(origin)
-    reason = "its data starts later" if horizon is None else forecast_obstacle(home, horizon.start, 1)
-    if horizon is None or reason:
-        raise InputError(f"{home.name} cannot be planned for {origin:%Y-%m-%d}: {reason}. Add readings.")
-    if (unpriced := np.isnan(home.buy + home.sell)[horizon]).any():
-        raise InputError(
-            f"The prices of {home.name} are too old to plan {origin:%Y-%m-%d}: "
-            f"{unpriced.sum() * home.step_hours:g} hours of that day have none, from "
-            f"{home.clock[horizon][unpriced][0]:%H:%M}. Add that day's prices, or give a fixed tariff."
-        )
-    return horizon
-
-
-def _stand_ins(home: Home, horizon: slice) -> tuple[str, ...]:
-    """Say which series the settings call known, although the data lacks them for the day."""
-    series = {
-        "PV": (home.conditions.pv_known, home.pv),
-        "temperature": (home.conditions.temperature_known, home.temperature),
-    }
-    return tuple(
-        f"{home.name}: the day's {name} is not in the data, so that of the day before stands in."
-        for name, (known, values) in series.items()
-        if known and np.isnan(values[horizon]).any() and np.nan_to_num(values).any()
-    )
+    return steps
 
 
 OPERATOR: Operator[ProsumerSettings] = HomeOperator()

@@ -13,7 +13,8 @@ from wattworth.settings import Settings
 from wattworth.storage.settings import HomeBattery
 from wattworth.study import StudySettings
 
-Control = Literal["schedule", "replan", "self-consumption"]
+Control = Literal["follow", "schedule", "replan", "self-consumption"]
+OWN_TARIFF, SELF_CONSUMPTION = "current", "self-consumption"
 _PipelineName = Annotated[str, Field(json_schema_extra={"examples": [*BUILT_IN, "thesis"]})]
 
 
@@ -36,6 +37,16 @@ class Conditions(Settings):
     fuse_kw: float | None = Field(
         None, gt=0, description="Most power to or from the grid, in kW. Three phases of 16 A carry 11."
     )
+    export_limit_kw: float | None = Field(
+        None, ge=0, description="Most power into the grid, in kW. PV beyond it is stored or curtailed."
+    )
+    grid_charging: bool = Field(True, description="Whether the battery may charge from the grid.")
+    battery_export: bool | None = Field(
+        None,
+        description="Whether the battery may discharge into the grid; by default it may, unless it could "
+        "then resell grid power at a feed-in tariff.",
+    )
+    curtail_pv: bool = Field(False, description="Export nothing while the selling price is negative.")
     tariff: Tariff = Field(Tariff(), description="Buying and selling prices.")
     pv_known: bool = Field(False, description="Treat the coming day's PV as known instead of forecasting it.")
     temperature_known: bool = Field(
@@ -99,8 +110,14 @@ class ProsumerSettings(Conditions, _Scope):
         "the pipelines, else the last that is no ensemble.",
     )
     controls: tuple[Control, ...] = Field(
-        ("schedule", "replan", "self-consumption"),
+        ("follow", "schedule", "replan", "self-consumption"),
         description="Controls of the continuous run; an empty list skips it.",
+    )
+    plan_control: Literal["follow", "schedule"] = Field(
+        "follow", description="Control of daily plans, and of the retrain's comparison."
+    )
+    tariffs: dict[str, Tariff] = Field(
+        {}, description="Other tariffs, by name, to compare with `tariff` in the continuous run."
     )
     continuous_days: int = Field(
         365, ge=1, description="Length of the continuous run, in days, if data allows."
@@ -122,6 +139,8 @@ class ProsumerSettings(Conditions, _Scope):
                 raise ValueError(f"the pipeline name '{name}' is taken. Choose another.")
             if not re.fullmatch(r"[\w.+-]+", name):
                 raise ValueError(f"'{name}' cannot name a pipeline. Use letters, digits and hyphens.")
+        if OWN_TARIFF in self.tariffs:
+            raise ValueError(f"tariffs: '{OWN_TARIFF}' stands for the setting tariff. Choose another name.")
         return self
 
 
@@ -147,6 +166,10 @@ PUBLISHED: dict[str, Any] = {
         "leftover_value": 0.0,
     },
     "fuse_kw": None,
+    "export_limit_kw": None,
+    "grid_charging": True,
+    "battery_export": True,
+    "curtail_pv": False,
     "tariff": {"tax": 0.2, "fee_per_kwh": 0.07, "margin_per_kwh": 0.01, "publication_hour": 15},
     "pv_known": True,
     "temperature_known": True,

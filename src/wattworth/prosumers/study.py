@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from wattworth.prosumers.continuous.sizing import appraise
+from wattworth.prosumers.continuous.sizing import appraise, attainable
 from wattworth.prosumers.experiment import Experiment
 from wattworth.prosumers.report.findings import HomeFindings
 from wattworth.prosumers.report.page import headline_metrics, summary, write_report
 from wattworth.prosumers.scoring.comparison import Comparison
-from wattworth.prosumers.settings import PUBLISHED, ProsumerSettings
+from wattworth.prosumers.settings import OWN_TARIFF, PUBLISHED, ProsumerSettings
 from wattworth.series.dataset import Dataset
 from wattworth.study import Objective, Outcome, Results, Study
 
@@ -21,13 +21,20 @@ def conclude(experiment: Experiment, comparison: Comparison, results: Results) -
     """Draw the outcome from the backtests, the continuous runs and the clustering."""
     settings, exploration = experiment.settings, experiment.exploration
     accounts = gather(results, "accounts")
+    has_a_battery = not accounts.empty and not attainable(accounts).empty
+    tariffs = (
+        appraise(accounts, settings.investment).assign(currency=experiment.currency)
+        if has_a_battery
+        else pd.DataFrame()
+    )
     findings = HomeFindings(
         experiment=experiment,
         comparison=comparison,
         schedules=comparison.arrange(gather(results, "schedules")),
         features=gather(results, "features"),
-        sizing=accounts if accounts.empty else appraise(accounts, settings.investment),
-        daily_bills=gather(results, "daily"),
+        sizing=_current(tariffs),
+        tariffs=tariffs if len(tariffs) > len(_current(tariffs)) > 0 else pd.DataFrame(),
+        daily_bills=_current(gather(results, "daily")),
         exploration=exploration,
         clusters=gather(results, "clusters"),
     )
@@ -35,13 +42,15 @@ def conclude(experiment: Experiment, comparison: Comparison, results: Results) -
         "schedules.parquet": findings.schedules,
         "scores.parquet": comparison.scores,
         "sizing.csv": findings.sizing,
+        "tariffs.csv": findings.tariffs,
+        "continuous.parquet": _current(gather(results, "steps")),
         "left_out.csv": experiment.left_out,
         "features.csv": findings.features,
         "neighbours.csv": exploration.neighbours,
         "clusters.csv": findings.clusters,
     }
     return Outcome(
-        results=comparison.results,
+        results=comparison.results.assign(currency=experiment.currency),
         summary=summary(findings),
         metrics=headline_metrics(findings),
         report=write_report(findings),
@@ -53,6 +62,11 @@ def gather(results: Results, name: str) -> pd.DataFrame:
     """Stack the tables of one name from all cells that have it."""
     tables = [result.tables[name] for result in results.values() if name in result.tables]
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def _current(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep the rows of the current tariff."""
+    return table if table.empty else table[table["tariff"] == OWN_TARIFF].drop(columns="tariff")
 
 
 _BILLS = [

@@ -5,7 +5,7 @@ import pytest
 from wattworth.prosumers.continuous.replanning import corrected, outlooks, replan
 from wattworth.prosumers.decision import Equipment
 
-CONTROLS = ["schedule", "replan", "self-consumption"]
+CONTROLS = ["follow", "schedule", "replan", "self-consumption"]
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1, "floor_share": 0}
 
 
@@ -37,7 +37,7 @@ def test_three_days_worked_by_hand(study, readings):
     saving = (1.5 - 0.9) / 3 * 365.25
 
     assert table.loc[(0, "no battery"), "bill"] == pytest.approx(9 * 0.3 - 12 * 0.1)
-    assert table.loc[2].loc[CONTROLS, "bill"].tolist() == pytest.approx([5 * 0.3 - 6 * 0.1] * 3)
+    assert table.loc[2].loc[CONTROLS, "bill"].tolist() == pytest.approx([5 * 0.3 - 6 * 0.1] * 4)
     assert table.loc[(2, "perfect foresight"), "bill"] == pytest.approx(5 * 0.3 - 8 * 0.1)
     assert rule["self_sufficiency"] == pytest.approx(1 - 5 / 9.72)
     assert rule["saving_per_year"] == pytest.approx(saving)
@@ -74,7 +74,7 @@ def test_replanning_reads_neither_later_load_nor_unpublished_prices(readings, ho
     def flows(rows):
         home = home_of(rows)
         ahead = outlooks(home, today, forecast, past_surprises=np.sin(np.arange(200) / 9))
-        return replan(Equipment.of(home.conditions), np.ones(1), home, today, ahead, np.array([3.0]))[0][0]
+        return replan(Equipment.of(home), home, today, ahead, 3.0)[0]
 
     differs = pd.Series(flows(frame) != flows(changed))
     assert differs.idxmax() == 15

@@ -7,6 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from wattworth.prosumers.decision import Equipment
 from wattworth.prosumers.homes.home import Floats, Home, take
+from wattworth.storage.battery import OPEN_SITE
 from wattworth.storage.planning import plan
 from wattworth.storage.settlement import follow
 
@@ -76,33 +77,30 @@ def outlooks(home: Home, today: slice, forecast: Floats, past_surprises: Floats)
 
 
 def replan(
-    equipment: Equipment, scales: Floats, home: Home, today: slice, ahead: Outlooks, levels: Floats
-) -> tuple[Floats, Floats]:
-    """Carry out the first step of each new plan, for batteries that are `scales` times the given one.
-
-    Returns each battery's flows, charging positive, and its last level. A battery k times as large acts as
-    this one does for 1 / k of the load, so one call plans all sizes. A fuse does not scale: it needs k = 1.
-    """
-    battery, site, hours = equipment.battery, equipment.site, home.step_hours
-    real = home.net_load[today] / scales[:, None]
-    scenarios = equipment.within_fuse(ahead.net_load, hours)
-    flows, levels, charged = np.empty(real.shape), levels / scales, np.zeros(len(scales))
-    for step, buy in enumerate(ahead.buy):
+    equipment: Equipment, home: Home, today: slice, ahead: Outlooks, level: float
+) -> tuple[Floats, float]:
+    """Carry out the first step of each new plan. Return the flows, charging positive, and the last level."""
+    battery, hours = equipment.battery, home.step_hours
+    scenarios = equipment.scenarios(ahead.net_load, hours)
+    flows, charged = np.empty(len(ahead.buy)), 0.0
+    for step, (buy, sell, real) in enumerate(zip(ahead.buy, ahead.sell, home.net_load[today], strict=True)):
         done = plan(
             battery,
-            np.tile(buy, (len(scales), 1)),
+            buy,
             hours,
-            sell_prices=ahead.sell[step],
-            net_load=scenarios[step] / scales[:, None, None],
-            site=site,
-            start_level=levels,
+            sell_prices=sell,
+            net_load=scenarios[step],
+            site=equipment.site_at(sell),
+            start_level=level,
             end_value=equipment.end_value(buy),
             days=ahead.tomorrow[step],
             charged_today=charged,
         )
-        if site.import_limit is not None:
-            wishes = (done.charge - done.discharge)[:, :1]
-            done = follow(battery, wishes, hours, net_load=real[:, [step]], site=site, start_level=levels)
-        flows[:, step], levels = done.charge[:, 0] - done.discharge[:, 0], done.level[:, 0]
-        charged += done.charge[:, 0]
-    return flows * scales[:, None], levels * scales
+        if (site := equipment.site_at(sell[:1])) != OPEN_SITE:
+            wish = (done.charge - done.discharge)[:1]
+            done = follow(
+                battery, wish, hours, net_load=[real], site=site, start_level=level, charged_today=charged
+            )
+        flows[step], level = done.charge[0] - done.discharge[0], float(done.level[0])
+        charged += done.charge[0]
+    return flows, level

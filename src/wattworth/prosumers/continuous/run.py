@@ -1,164 +1,142 @@
-"""A year without a break: the level is carried over, under each control and for each size of battery."""
+"""A year without a break, for one size of battery under one control: the level is carried over."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from wattworth.prosumers.continuous.following import DayPlanner
+from wattworth.prosumers.continuous.forecasts import DayForecast, read_forecasts
+from wattworth.prosumers.continuous.peaks import monthly_limits, peak_charges
 from wattworth.prosumers.continuous.replanning import outlooks, replan, surprises
 from wattworth.prosumers.decision import Equipment
-from wattworth.prosumers.forecasting.forecasters import PipelineRun, Training
-from wattworth.prosumers.homes.home import DAY, Floats, Home, Positions
-from wattworth.prosumers.homes.origins import obstacle, scorable_span
-from wattworth.prosumers.scoring.backtest import forecast_with, usable_view
-from wattworth.prosumers.settings import Control
-from wattworth.storage.planning import plan
+from wattworth.prosumers.homes.home import Floats, Home, Positions
+from wattworth.prosumers.settings import SELF_CONSUMPTION, Conditions
 from wattworth.storage.settlement import Settlement
 from wattworth.study import CellResult
 
 NO_BATTERY, OWNER, PERFECT = "no battery", "as the owner ran it", "perfect foresight"
+DAYS_A_YEAR = 365.25
 
 _SURPRISE_DAYS = 28
 
 
-class ContinuousRun(PipelineRun):
-    """The continuous run of one household."""
+class YearRun(Conditions):
+    """One household's continuous run."""
 
-    controls: tuple[Control, ...] = Field(description="How the battery is run.")
-    sizes_kwh: tuple[float, ...] = Field(description="Capacities to run, in kWh.")
-    days: int = Field(description="Most days to run, the latest of the data.")
-    refit_days: int = Field(description="Days between fits of the pipeline.")
-
-
-@dataclass(frozen=True)
-class _Day:
-    """A day's steps, and the net load that was expected of them at midnight."""
-
-    steps: slice
-    net_load: Floats
+    control: str = Field(description="How the battery is run: a control, or a yardstick.")
+    capacity_kwh: float = Field(description="Capacity to run, in kWh; 0 for no battery, or the owner's.")
+    tariff_name: str = Field(description="Name of the tariff.")
 
 
-def run_continuously(settings: ContinuousRun, homes: pd.DataFrame) -> CellResult:
-    """Return the `accounts` of each size and control, and the `daily` bills of the battery's own size.
+def run_year(
+    settings: YearRun, homes: pd.DataFrame, days: pd.DataFrame, forecasts: pd.DataFrame | None = None
+) -> CellResult:
+    """Return the run's row of `accounts`, and for the battery's own size its `daily` bills and its `steps`.
 
-    Every battery starts at its floor, and what it holds at the end counts for nothing.
+    Every battery starts at its floor, and what it holds at the end counts for nothing. Over a day that is
+    left out, the level stays as it is.
     """
-    training = Training(settings, homes)
-    home = training.forecast_homes[0]
-    days = _days(settings, home)
-    if not days:
-        return CellResult(
-            notes=(f"{home.name} has no continuous run: no day has readings and enough history.",)
-        )
-    rows = np.flatnonzero(home.clock.normalize().isin(days))  # Over a day left out, the level stays.
-    equipments = {size: Equipment.of(settings, size) for size in settings.sizes_kwh}
-    forecasts = (
-        list(_forecasts(settings, training, days)) if {"schedule", "replan"} & {*settings.controls} else []
-    )
-    batteries, own_size = list(equipments.values()), settings.battery.capacity_kwh
-    controls: dict[str, Callable[[], Iterable[Floats]]] = {
-        "schedule": lambda: [_scheduled(home, forecasts, each) for each in batteries],
-        "replan": lambda: _replanned(home, forecasts, batteries),
-        "self-consumption": lambda: [_self_consumption(home, rows, each) for each in batteries],
+    home, control = Home.of(homes, settings), settings.control
+    equipment, rows = Equipment.of(home, settings.capacity_kwh or None), home.rows_of(days["day"])
+    if control in (NO_BATTERY, OWNER):
+        flows = np.zeros(len(rows))
+        settled = equipment.idle(home, rows, home.owner_net if control == OWNER else home.net_load)
+    else:
+        expected = () if forecasts is None else read_forecasts(home, forecasts)
+        flows = run_battery(control, home, equipment, rows, expected, equipment.battery.floor)
+        settled = equipment.settle(home, rows, flows, home.net_load[rows])
+
+    fixed = settings.tariff.standing_per_month * 12 / DAYS_A_YEAR / 24 * home.step_hours
+    peaks = peak_charges(home, rows, settled.imported)
+    bills = settled.bill + peaks + fixed
+    keys = {"household": home.name, "tariff": settings.tariff_name, "control": control}
+    load_kwh = float(np.nansum(home.load[rows])) if homes["gross"].all() else np.nan
+    figures = {"bill": float(bills.sum()), **_figures(settled, load_kwh), "peak_charge": float(peaks.sum())}
+    if control == OWNER:
+        figures["cycles"] = np.nan
+    span = {"days": len(days), "first_day": days["day"].iloc[0], "last_day": days["day"].iloc[-1]}
+    size = {"capacity_kwh": np.nan if control == OWNER else settings.capacity_kwh}
+    tables = {"accounts": pd.DataFrame([size | keys | figures | span])}
+    if settings.capacity_kwh in (0, settings.battery.capacity_kwh):
+        tables["daily"] = by_day(home, rows, bills).reset_index(name="bill").assign(**keys)
+    if settings.capacity_kwh == settings.battery.capacity_kwh:
+        moves = {"charge_kwh": flows.clip(0), "discharge_kwh": (-flows).clip(0) + 0.0}
+        tables["steps"] = pd.DataFrame({"time": home.time[rows], **keys, **moves, "level_kwh": settled.level})
+    metrics = {name: value for name, value in figures.items() if np.isfinite(value)}
+    per_year = figures["bill"] * DAYS_A_YEAR / len(days)
+    return CellResult({**metrics, "bill_per_year": per_year, "days": len(days)}, tables)
+
+
+def by_day(home: Home, rows: Positions, amounts: Floats) -> "pd.Series[float]":
+    """Sum some steps' amounts by their local day."""
+    return pd.Series(amounts).groupby(home.clock[rows].normalize().rename("day")).sum()
+
+
+def _figures(settled: Settlement, load_kwh: float) -> dict[str, float]:
+    imported = float(settled.imported.sum())
+    return {
+        "wear": float(settled.wear.sum()),
+        "import_kwh": imported,
+        "export_kwh": float(settled.exported.sum()),
+        "self_sufficiency": max(1 - imported / load_kwh, 0.0) if load_kwh > 0 else np.nan,
+        "cycles": settled.cycles,
+        "curtailed_kwh": float(settled.curtailed.sum()),
     }
-    flows: dict[tuple[float, str], Floats] = {
-        (size, name): flow
-        for name in dict.fromkeys(settings.controls)
-        for size, flow in zip(equipments, controls[name](), strict=True)
-    }
-    if settings.battery.max_cycles is None:  # A daily cap would tie the whole year into one large programme.
-        flows[own_size, PERFECT] = _perfect(home, rows, equipments[own_size])
-
-    own = equipments[own_size]
-    settled = {(0.0, NO_BATTERY): own.idle(home, rows, home.net_load)}
-    if np.isfinite(home.owner_net[rows]).all():
-        settled[np.nan, OWNER] = own.idle(home, rows, home.owner_net)
-    settled |= {
-        key: equipments[key[0]].settle(home, rows, flow, home.net_load[rows]) for key, flow in flows.items()
-    }
-
-    gross = bool(homes.loc[homes["household"] == home.name, "gross"].all())
-    load_kwh = float(home.load[rows].sum()) if gross else np.nan
-    accounts = pd.DataFrame([_account(*key, account, load_kwh) for key, account in settled.items()])
-    accounts = accounts.assign(household=home.name, days=len(days), first_day=days[0], last_day=days[-1])
-    bills = {control: account.bill for (size, control), account in settled.items() if size in (0, own_size)}
-    daily = pd.DataFrame(bills).groupby(home.clock[rows].normalize().rename("day")).sum()
-    metrics = {f"bill_{name}".replace(" ", "_").replace("-", "_"): float(sum(daily[name])) for name in daily}
-    return CellResult({**metrics, "days": len(days)}, {"accounts": accounts, "daily": daily.reset_index()})
 
 
-def _days(settings: ContinuousRun, home: Home) -> list[pd.Timestamp]:
-    """List the days that can be forecast and scored, among the latest `settings.days`."""
-    if (span := scorable_span(home)) is None:
-        return []
-    midnights = pd.date_range(
-        end=span[1].floor("D") - DAY, periods=min(settings.days, (span[1] - span[0]).days)
-    )
-    return [day for day in midnights if obstacle(home, day, settings.days_needed) is None]
-
-
-def _forecasts(settings: ContinuousRun, training: Training, days: Sequence[pd.Timestamp]) -> Iterator[_Day]:
-    """Forecast each day with a model that is fitted anew every `refit_days`."""
-    home = training.forecast_homes[0]
-    fitted_on, model = days[0], training.fit(days[0])
-    for day in days:
-        if (day - fitted_on).days >= settings.refit_days:
-            fitted_on, model = day, training.fit(day)
-        if (view := usable_view(home, day, settings.days_needed)) is not None:
-            yield _Day(view.horizon, forecast_with(model, view).net_load)
-
-
-def _self_consumption(home: Home, rows: Positions, equipment: Equipment) -> Floats:
-    """Store every surplus and cover every shortfall, as an inverter does by itself."""
-    done = equipment.follow(home, rows, -home.net_load[rows])
+def run_battery(
+    control: str, home: Home, equipment: Equipment, rows: Positions, days: Iterable[DayForecast], level: float
+) -> Floats:
+    """Return the flows in `rows`, charging positive. A control that plans needs those days' forecasts."""
+    if control == SELF_CONSUMPTION:
+        done = equipment.follow(home, rows, -home.net_load[rows], level)
+    elif control == PERFECT:
+        if home.conditions.tariff.peak_per_kw_year:
+            equipment = equipment.with_import_limits(monthly_limits(equipment, home, rows, level))
+        done = equipment.perfect(home, rows, level)
+    else:
+        return np.concatenate(list(_PLANNING[control](home, equipment, days, level)))
     return done.charge - done.discharge
 
 
-def _perfect(home: Home, rows: Positions, equipment: Equipment) -> Floats:
-    buy, sell, net_load = home.buy[rows], home.sell[rows], home.net_load[rows]
-    best = plan(
-        equipment.battery, buy, home.step_hours, sell_prices=sell, net_load=net_load, site=equipment.site
-    )
-    return best.charge - best.discharge
-
-
-def _scheduled(home: Home, days: Sequence[_Day], equipment: Equipment) -> Floats:
-    """Fix each day's flows at midnight, when all its prices are published."""
-    flows, level = [], equipment.battery.floor
+def _followed(
+    home: Home, equipment: Equipment, days: Iterable[DayForecast], level: float
+) -> Iterable[Floats]:
+    planner, meter = DayPlanner(home, equipment), np.full(len(home.time), np.nan)
     for day in days:
-        schedule = equipment.decide(home, day.steps, day.net_load, level)
-        done, _ = equipment.carry_out(home, day.steps, schedule, level)
-        flows.append(done.charge - done.discharge)
+        done = equipment.carry_out(home, day.steps, planner.policy(day.steps, day.net_load, meter), level)
+        flows, level = done.charge - done.discharge, float(done.level[-1])
+        meter[day.steps] = home.net_load[day.steps] + flows
+        yield flows
+
+
+def _scheduled(
+    home: Home, equipment: Equipment, days: Iterable[DayForecast], level: float
+) -> Iterable[Floats]:
+    for day in days:
+        done = equipment.carry_out(
+            home, day.steps, equipment.decide(home, day.steps, day.net_load, level), level
+        )
         level = float(done.level[-1])
-    return np.concatenate(flows)
+        yield done.charge - done.discharge
 
 
-def _replanned(home: Home, days: Sequence[_Day], equipments: Sequence[Equipment]) -> Floats:
-    """Plan anew at every step. Return a row of flows for each size."""
-    if len(equipments) > 1 and home.conditions.fuse_kw is not None:
-        return np.vstack([_replanned(home, days, [equipment]) for equipment in equipments])
-    scales = np.array([each.battery.capacity / equipments[0].battery.capacity for each in equipments])
-    flows, levels, past_surprises = [], equipments[0].battery.floor * scales, np.zeros(0)
+def _replanned(
+    home: Home, equipment: Equipment, days: Iterable[DayForecast], level: float
+) -> Iterable[Floats]:
+    past_surprises = np.zeros(0)
     for day in days:
         ahead = outlooks(home, day.steps, day.net_load, past_surprises)
-        flow, levels = replan(equipments[0], scales, home, day.steps, ahead, levels)
-        flows.append(flow)
+        flows, level = replan(equipment, home, day.steps, ahead, level)
         latest = surprises(day.net_load, home.net_load[day.steps])
         past_surprises = np.append(past_surprises, latest)[-_SURPRISE_DAYS * home.day :]
-    return np.hstack(flows)
+        yield flows
 
 
-def _account(size_kwh: float, control: str, settlement: Settlement, load_kwh: float) -> dict[str, object]:
-    imported = float(settlement.imported.sum())
-    return {
-        "capacity_kwh": size_kwh,
-        "control": control,
-        "bill": float(settlement.bill.sum()),
-        "wear": float(settlement.wear.sum()),
-        "import_kwh": imported,
-        "export_kwh": float(settlement.exported.sum()),
-        "self_sufficiency": max(1 - imported / load_kwh, 0.0) if load_kwh > 0 else np.nan,
-        "cycles": np.nan if control == OWNER else settlement.cycles,
-    }
+_PLANNING: Mapping[str, Callable[[Home, Equipment, Iterable[DayForecast], float], Iterable[Floats]]] = {
+    "follow": _followed,
+    "schedule": _scheduled,
+    "replan": _replanned,
+}

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wattworth.prosumers.continuous.run import NO_BATTERY, OWNER, PERFECT
+from wattworth.prosumers.continuous.run import DAYS_A_YEAR, NO_BATTERY, OWNER, PERFECT
 from wattworth.prosumers.settings import Investment
-from wattworth.storage.economics import life_years, net_present_value, payback_years
+from wattworth.storage.economics import annuity_factor, life_years, net_present_value, payback_years
 
-DAYS_A_YEAR = 365.25
+_LATER_COLUMNS = ["share_of_best_saving", "peak_charge", "curtailed_kwh", "tariff"]
 
 
 def appraise(accounts: pd.DataFrame, investment: Investment) -> pd.DataFrame:
@@ -19,9 +19,17 @@ def appraise(accounts: pd.DataFrame, investment: Investment) -> pd.DataFrame:
     """
     table = accounts.reset_index(drop=True)
     years = table["days"] / DAYS_A_YEAR
-    without = table[table["control"] == NO_BATTERY].set_index("household")["bill"]
+
+    def of_control(control: str, values: "pd.Series[float]") -> "pd.Series[float]":
+        chosen = values.where(table["control"] == control)
+        return chosen.groupby([table["household"], table["tariff"]]).transform("first")
+
+    saving = of_control(NO_BATTERY, table["bill"]) - table["bill"]
+    best = of_control(PERFECT, saving - table["wear"])
+    is_comparable = (table["capacity_kwh"] == of_control(PERFECT, table["capacity_kwh"])) & (best > 1e-9)
+    table["share_of_best_saving"] = (saving - table["wear"]) / best.where(is_comparable)
     table["bill_per_year"] = table["bill"] / years
-    table["saving_per_year"] = (table["household"].map(without) - table["bill"]) / years
+    table["saving_per_year"] = saving / years
     table["cycles_per_year"] = table["cycles"] / years
     bought = table[~table["control"].isin((NO_BATTERY, OWNER))]
     prices = investment.fixed + investment.per_kwh * bought["capacity_kwh"]
@@ -32,7 +40,7 @@ def appraise(accounts: pd.DataFrame, investment: Investment) -> pd.DataFrame:
         )
     ]
     table = table.join(pd.DataFrame(economics, index=bought.index))
-    return table[["household", *table.columns.drop("household")]]
+    return table[["household", *table.columns.drop(["household", *_LATER_COLUMNS]), *_LATER_COLUMNS]]
 
 
 def _economics(
@@ -46,6 +54,7 @@ def _economics(
         "payback_years": payback_years(price, saving),
         "net_present_value": value,
         "break_even_price": price + value,
+        "battery_per_year": price / annuity_factor(life, investment.interest),
     }
 
 
@@ -61,14 +70,34 @@ def best_choices(sizing: pd.DataFrame) -> pd.DataFrame:
 
 
 def mean_home(sizing: pd.DataFrame) -> pd.DataFrame:
-    """Average each size and control over the households. The payback is that of the mean saving."""
+    """Average each size and control over the households. The payback and the share are the mean saving's."""
     groups = sizing.groupby(["capacity_kwh", "control"], sort=False, dropna=False)
     means = groups.mean(numeric_only=True).reset_index()
     pairs = zip(means["investment"], means["saving_per_year"], strict=True)
     means["payback_years"] = [
         np.nan if np.isnan(price) else payback_years(price, saved) for price, saved in pairs
     ]
+    net = (
+        means["saving_per_year"]
+        - (sizing["wear"] * DAYS_A_YEAR / sizing["days"]).groupby(groups.ngroup()).mean()
+    )
+    best = net[means["control"] == PERFECT].max()
+    means["share_of_best_saving"] = (net / best).where(means["share_of_best_saving"].notna())
     return means
+
+
+def shares_of_best_saving(sizing: pd.DataFrame) -> "pd.Series[float]":
+    """Return, by control, all homes' saving after wear as a share of that with perfect foresight."""
+    return attainable(mean_home(sizing)).set_index("control")["share_of_best_saving"].dropna()
+
+
+def yearly_costs(tariffs: pd.DataFrame) -> pd.DataFrame:
+    """Return the mean home's bill plus its battery's annuity, by tariff and size, under the best control."""
+    rows = tariffs[~tariffs["control"].isin((OWNER, PERFECT))].fillna({"battery_per_year": 0.0})
+    groups = rows.groupby(["tariff", "capacity_kwh", "control"], sort=False)
+    means = groups[["bill_per_year", "battery_per_year"]].mean().reset_index()
+    means["cost_per_year"] = means["bill_per_year"] + means["battery_per_year"]
+    return means.loc[means.groupby(["tariff", "capacity_kwh"], sort=False)["cost_per_year"].idxmin()]
 
 
 def best_controls(sizing: pd.DataFrame) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wattworth.prosumers.forecasting.pv import weather_examples
 from wattworth.prosumers.homes.home import Floats, View, take
 
 LEVELS = (np.arange(20) + 0.5) / 20
@@ -44,7 +45,9 @@ def recent_load_quantiles(view: View) -> Floats:
 
 
 def pv_quantiles(view: View) -> Floats:
-    """Forecast PV from the same time on recent days. Weather persists, so yesterday counts extra."""
+    """Forecast PV from the weather, or else from the same time on recent days, of which yesterday most."""
+    if (examples := weather_examples(view)) is not None:
+        return weighted_quantiles(*examples)
     ages = np.arange(1, _PV_DAYS + 1)
     weights = 0.5 ** (ages / _PV_HALF_LIFE_DAYS)
     weights *= (1 - _PV_YESTERDAY_SHARE) / weights.sum()

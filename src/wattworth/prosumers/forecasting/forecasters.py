@@ -10,6 +10,7 @@ from pydantic import Field
 
 from wattworth.errors import InputError
 from wattworth.prosumers.forecasting import features
+from wattworth.prosumers.forecasting.distributions import Forecast
 from wattworth.prosumers.forecasting.features import Pool
 from wattworth.prosumers.forecasting.quantile import QuantileModel
 from wattworth.prosumers.forecasting.regressors import Regression, search
@@ -29,6 +30,11 @@ class Forecaster(Protocol):
 
     def predict(self, inputs: pd.DataFrame, /) -> pd.DataFrame:
         """Return kWh in one column, or in several that are equally likely."""
+
+
+def forecast_with(model: Forecaster, view: View) -> Forecast:
+    """Ask a model for the load, and add the PV."""
+    return Forecast.of(model.predict(model.inputs(view)).to_numpy(float), view)
 
 
 def _yesterday(view: View) -> Floats:
@@ -59,6 +65,7 @@ class Rule:
         self.name = name
 
     def inputs(self, view: View) -> pd.DataFrame:
+        view = view.with_stand_ins()
         load = _BASELINES[self.name](view) if self.name in _BASELINES else _ask_plugin(self.name, view)
         return pd.DataFrame(load).add_prefix("load_kwh_")
 
@@ -88,8 +95,8 @@ def _ask_plugin(path: str, view: View) -> Floats:
 class Learner:
     """A pipeline of the thesis, fitted at one origin: selection, then a search, then the regressor."""
 
-    def __init__(self, recipe: Recipe, table: pd.DataFrame, load: Floats, seed: int) -> None:
-        self.format_version = 1
+    def __init__(self, recipe: Recipe, table: pd.DataFrame, load: Floats, seed: int, name: str) -> None:
+        self.format_version, self.name = 2, name
         table = table[select(recipe.features, table, load, seed)]
         values = without_gaps(table.to_numpy(), typical_values(table.to_numpy()))
         self.regression = Regression(recipe.regressor, table, load, search(recipe, values, load, seed), seed)
@@ -146,5 +153,5 @@ class Training:
         if not views:
             raise InputError(f"There are no readings before {label(origin)} to train on. Add some.")
         if run.recipe is None:
-            return QuantileModel(views, run.seed)
-        return Learner(run.recipe, *self._pool.cut(views[0], run.recipe.history_days), run.seed)
+            return QuantileModel(views, run.seed, run.pipeline)
+        return Learner(run.recipe, *self._pool.cut(views[0], run.recipe.history_days), run.seed, run.pipeline)

@@ -33,8 +33,8 @@ class QuantileModel:
     It learns the square root of the load, so that rare peaks do not dominate. Quantiles survive that.
     """
 
-    def __init__(self, views: Sequence[View], seed: int) -> None:
-        self.format_version = 1
+    def __init__(self, views: Sequence[View], seed: int, name: str = "quantile") -> None:
+        self.format_version, self.name = 2, name
         table, load, weights = _examples(views, seed)
         self.columns = list(table.columns)
         self.lowest_root = 0.0 if load.min() >= 0 else -np.inf  # Only a net load can be negative.

@@ -1,12 +1,15 @@
 """A household's series, and the view of them that a decision may use."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from wattworth.prosumers.homes.faults import SPIKE
+from wattworth.prosumers.homes.households import SOLAR
 from wattworth.prosumers.settings import Conditions
 from wattworth.prosumers.tariff import BUY, SELL
 
@@ -15,10 +18,16 @@ Positions = NDArray[np.intp]
 
 DAY = pd.Timedelta(days=1)
 
+MOST_MISSING_HOURS = 12
+"""How much of the day before an origin may lack readings."""
+
 
 @dataclass(frozen=True)
 class Series:
-    """Arrays on a regular grid, in kWh per step, °C and money per kWh. A gap is NaN."""
+    """Arrays on a regular grid, in kWh per step, °C and money per kWh. A gap is NaN.
+
+    `solar` has the columns that `households.SOLAR` names: the forecasts of irradiance, and the PV's size.
+    """
 
     time: pd.DatetimeIndex
     step_hours: float
@@ -27,6 +36,7 @@ class Series:
     temperature: Floats
     buy: Floats
     sell: Floats
+    solar: Floats
 
     @property
     def day(self) -> int:
@@ -51,11 +61,13 @@ class Series:
 class View(Series):
     """All that is known at an origin: the series up to the horizon's end, with the origin at `start`.
 
-    What is not yet known has been replaced by its value a day earlier, so no forecaster can read it.
+    What is not yet known has been replaced by its value a day earlier, so no forecaster can read it. The
+    readings of the last `unread` steps before the origin are still to come, and missing.
     """
 
     start: int
     pv_known: bool
+    unread: int
 
     @property
     def horizon(self) -> slice:
@@ -65,23 +77,37 @@ class View(Series):
     def steps(self) -> int:
         return len(self.time) - self.start
 
+    def with_stand_ins(self) -> "View":
+        """Let the day before stand in for the unread steps too, for forecasters that expect no gap there."""
+        if not self.unread:
+            return self
+        first, stop = self.start - self.unread, len(self.time)
+        load, pv = (_carry_on(values, first, stop, self.day) for values in (self.load, self.pv))
+        return replace(self, load=load, pv=pv)
+
 
 @dataclass(frozen=True)
 class Home(Series):
     """A household with its future, as only the settlement may see it.
 
     `temperature` is what was expected for a step: the data's forecast where it has one, and else the
-    reading of a day earlier, or of the step itself if the settings call that known.
+    reading of a day earlier, or of the step itself if the settings call that known. A step is
+    `billable` if it is `scorable` or a spike, in which case its net load counts as zero.
     """
 
     name: str
     scorable: NDArray[np.bool_]
+    billable: NDArray[np.bool_]
+    fault: NDArray[np.str_]
     owner_net: Floats
+    temperature_forecast: Floats
+    spot: bool
+    battery_export: bool
     conditions: Conditions
 
     @cached_property
     def net_load(self) -> Floats:
-        return self.load - self.pv
+        return np.where(self.fault == SPIKE, 0.0, self.load - self.pv)
 
     @classmethod
     def of(cls, table: pd.DataFrame, conditions: Conditions) -> "Home":
@@ -90,7 +116,9 @@ class Home(Series):
         step_hours = (time[1] - time[0]) / pd.Timedelta(hours=1)
         delay = 0 if conditions.temperature_known else round(24 / step_hours)
         temperature = table["temperature_forecast_c"].fillna(table["temperature_c"].shift(delay))
-        complete = table[["load_kwh", "pv_kwh", BUY, SELL]].notna().all(axis=1) & ~table["dead"]
+        fault, priced = table["fault"].to_numpy(str), table[[BUY, SELL]].notna().all(axis=1).to_numpy()
+        scorable = priced & (fault == "") & table[["load_kwh", "pv_kwh"]].notna().all(axis=1).to_numpy()
+        owner_net, may_export = table["owner_net_kwh"], conditions.battery_export
         return cls(
             time=time,
             step_hours=step_hours,
@@ -100,8 +128,14 @@ class Home(Series):
             buy=table[BUY].to_numpy(float),
             sell=table[SELL].to_numpy(float),
             name=str(table["household"].iloc[0]),
-            scorable=complete.to_numpy(bool),
-            owner_net=table["owner_net_kwh"].to_numpy(float),
+            solar=table[list(SOLAR)].to_numpy(float),
+            scorable=scorable,
+            billable=scorable | (priced & (fault == SPIKE)),
+            fault=fault,
+            owner_net=owner_net.mask((fault == SPIKE) & owner_net.notna().any(), 0.0).to_numpy(float),
+            temperature_forecast=table["temperature_forecast_c"].to_numpy(float),
+            spot=bool(table["spot"].iloc[0]),
+            battery_export=not table["rewards_resale"].iloc[0] if may_export is None else may_export,
             conditions=conditions,
         )
 
@@ -110,8 +144,16 @@ class Home(Series):
         data_end = self.clock[-1] + pd.Timedelta(hours=self.step_hours)
         if origin < self.clock[0] or origin + DAY > data_end:
             return None
-        start, stop = self.positions(np.array([origin.to_datetime64(), (origin + DAY).to_datetime64()]))
+        return self.day_steps(origin)
+
+    def day_steps(self, midnight: pd.Timestamp) -> slice:
+        """Return the steps of a day that the data spans."""
+        start, stop = self.positions(np.array([midnight.to_datetime64(), (midnight + DAY).to_datetime64()]))
         return slice(int(start), int(stop))
+
+    def rows_of(self, midnights: Iterable[pd.Timestamp]) -> Positions:
+        """Return the steps of some days, laid end to end."""
+        return np.flatnonzero(self.clock.normalize().isin(list(midnights)))
 
     def days_before(self, start: int) -> float:
         """Count the days' worth of load readings before a step."""
@@ -126,25 +168,40 @@ class Home(Series):
         days_ahead = np.where(clock.hour >= tariff.publication_hour, 2, 1).astype("timedelta64[D]")
         return self.positions(clock.normalize().to_numpy() + days_ahead)
 
-    def view(self, horizon: slice) -> View:
-        """Cut the series at the start of a horizon."""
+    def planning_step(self, day: slice) -> int:
+        """Return the step at which a day is planned: on its eve, once its prices are out, from noon on."""
+        hours_early = min(24 - self.conditions.tariff.publication_hour, MOST_MISSING_HOURS)
+        moment = self.clock[day.start].normalize() - pd.Timedelta(hours=hours_early)
+        # The step under way has not been read yet.
+        return max(int(np.searchsorted(self._forward_clock, moment.to_datetime64(), side="right")) - 1, 0)
+
+    def view(self, horizon: slice, read_until: int | None = None) -> View:
+        """Cut the series at the start of a horizon, and the readings at an earlier step if one is given."""
         start, stop = horizon.start, horizon.stop
+        read = start if read_until is None else read_until
         priced = int(self.prices_known_until(np.array([start]))[0])
 
         def known(values: Floats, until: int) -> Floats:
             return _carry_on(values[: min(until, stop)], start, stop, self.day)
 
         pv_known, temperature_known = self.conditions.pv_known, self.conditions.temperature_known
+        temperature = self.temperature
+        if read < start and not temperature_known:
+            temperature = np.append(
+                temperature[: read + self.day], self.temperature_forecast[read + self.day :]
+            )
         return View(
             time=self.time[:stop],
             step_hours=self.step_hours,
-            load=known(self.load, start),
-            pv=known(self.pv, stop if pv_known else start),
-            temperature=known(self.temperature, stop if temperature_known else start + self.day),
+            load=known(self.load, read),
+            pv=known(self.pv, stop if pv_known else read),
+            temperature=known(temperature, stop if temperature_known else start + self.day),
             buy=known(self.buy, priced),
             sell=known(self.sell, priced),
+            solar=self.solar[:stop],
             start=start,
             pv_known=pv_known,
+            unread=start - read,
         )
 
 

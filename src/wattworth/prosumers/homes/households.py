@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from wattworth.errors import InputError, suggest
+from wattworth.prosumers.homes import faults
 from wattworth.prosumers.tariff import BUY, SELL, SPOT, Tariff
 from wattworth.series.dataset import FILLED, STEP, Dataset
 
-DEAD_HOURS = 24
-"""A meter that reads less than a watt for so long is taken to be dead."""
+SOLAR = ("ghi_forecast_w_m2", "dni_forecast_w_m2", "pv_capacity_kw")
 
-_DEAD_KW = 0.001
+_DAY = pd.Timedelta(days=1)
 _NOTABLE_NETTING = 0.03
 _SHORTEST_STEP_MINUTES = 15
 _LONGEST_STEP_MINUTES = 360
-_TEMPERATURES = ("temperature_c", "temperature_forecast_c")
+_WEATHER = ("temperature_c", "temperature_forecast_c", *SOLAR)
 _ENERGIES = ("load_kwh", "pv_kwh", "import_kwh", "export_kwh", "charge_kwh", "discharge_kwh")
 
 
@@ -25,15 +25,17 @@ _ENERGIES = ("load_kwh", "pv_kwh", "import_kwh", "export_kwh", "charge_kwh", "di
 class Households:
     """The homes of a data set, and what was done to get them.
 
-    Each table has one step length, and the columns `household`, `load_kwh`, `pv_kwh`, the two temperatures,
-    the two prices, `owner_net_kwh` (the meter under the owner's own battery, if it was measured), and the
-    flags `dead` (the meter is stuck at zero) and `gross` (the load is not net of unmeasured PV). A value
-    that the reader filled in is a gap. `refused` says of each home without a table why it has none.
+    Each table has one step length, and the columns `household`, `load_kwh`, `pv_kwh`, the weather, the two
+    prices, `owner_net_kwh` (the meter under the owner's own battery, if it was measured), `fault` (what was
+    wrong with the meter, if anything), and the flags `gross` (the load is not net of unmeasured PV), `spot`
+    (a price comes from the day-ahead auction) and `rewards_resale`. A value that the reader filled in is a
+    gap. `refused` says of each home without a table why it has none, and `faults` tells of lying meters.
     """
 
     tables: dict[str, pd.DataFrame]
     refused: dict[str, str]
     notes: tuple[str, ...]
+    faults: tuple[str, ...]
     currency: str
 
 
@@ -61,6 +63,7 @@ def prepare(data: Dataset, tariff: Tariff, timezone: str | None, chosen: Sequenc
     tables: dict[str, pd.DataFrame] = {}
     refused: dict[str, str] = {}
     notes: list[str] = []
+    found: list[str] = []
     for name in household_names(data, chosen):
         rows = rows_of[name]
         minutes = _step_minutes(rows[STEP])
@@ -71,8 +74,12 @@ def prepare(data: Dataset, tariff: Tariff, timezone: str | None, chosen: Sequenc
             continue
         if round(rows[STEP].min() * 60) < minutes:
             notes.append(f"{name}: shorter readings were summed to steps of {minutes} minutes.")
-        tables[name] = _table(name, _regular(rows, minutes), tariff, minutes / 60, notes)
-    return Households(tables, refused, tuple(notes), currency)
+        rows = _regular(_with_hourly_prices(name, rows, notes), minutes)
+        energies, fault, lies = faults.screen(rows.filter(_ENERGIES), minutes / 60)
+        found += [f"{name}: {lie}" for lie in lies]
+        rows = rows.assign(fault=fault, **dict(energies))
+        tables[name] = _table(name, rows, tariff, minutes / 60, notes)
+    return Households(tables, refused, tuple(notes), tuple(found), currency)
 
 
 def _step_minutes(step_hours: "pd.Series[float]") -> int | None:
@@ -82,10 +89,24 @@ def _step_minutes(step_hours: "pd.Series[float]") -> int | None:
     return next((minutes for minutes in steps if minutes % longest == 0 == 24 * 60 % minutes), None)
 
 
+def _with_hourly_prices(name: str, rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """On a day whose prices stand only at the full hours, let each hold for its hour's other readings."""
+    clock = pd.DatetimeIndex(rows.index).tz_localize(None)
+    if rows[STEP].min() >= 1 or not np.allclose(1 / rows[STEP], np.round(1 / rows[STEP])):
+        return rows
+    for column, prices in rows.filter([SPOT, BUY, SELL]).items():
+        has_finer = (prices.notna() & (clock.minute > 0)).groupby(clock.normalize()).transform("any")
+        held = prices.where(has_finer, prices.groupby((clock.minute == 0).cumsum()).ffill())
+        if held.count() > prices.count():
+            notes.append(f"{name}: {column} stands only at full hours, and was taken to hold for each hour.")
+            rows = rows.assign(**{str(column): held})
+    return rows
+
+
 def _regular(rows: pd.DataFrame, minutes: int) -> pd.DataFrame:
     """Sum energies and average the rest to one step. A step that is not measured in full is missing."""
     energies = [name for name in _ENERGIES if name in rows and rows[name].notna().any()]
-    levels = [name for name in (SPOT, BUY, SELL, *_TEMPERATURES) if name in rows and rows[name].notna().any()]
+    levels = [name for name in (SPOT, BUY, SELL, *_WEATHER) if name in rows and rows[name].notna().any()]
     values = rows[energies + levels].astype(float)
     if FILLED in rows:
         values.loc[rows[FILLED].to_numpy(float) > 0, energies] = np.nan
@@ -113,25 +134,24 @@ def _table(
 
     has_battery = "charge_kwh" in rows and "discharge_kwh" in rows
     metered = "import_kwh" in rows and "export_kwh" in rows
-    buy, sell = tariff.prices(rows)
+    buy, sell = tariff.prices(rows, step_hours)
     table = pd.DataFrame({"household": name, "load_kwh": load, "pv_kwh": pv, BUY: buy, SELL: sell})
-    table = table.assign(**{name: rows.get(name, missing) for name in _TEMPERATURES})
+    table = table.assign(**{name: rows.get(name, missing) for name in _WEATHER})
     table["owner_net_kwh"] = (meter if metered else load - pv + stored) if has_battery else missing
-    table["gross"] = gross
+    priced = bool(np.isfinite(buy + sell).any())
+    spot = priced and (tariff.sells_at_spot(rows.columns) or tariff.kind(rows.columns) == "spot")
+    resale = priced and tariff.rewards_resale(rows)
+    table = table.assign(gross=gross, spot=spot, rewards_resale=resale)
 
     if metered and not has_battery:
         notes += _netting(name, rows, step_hours)
 
-    silent = load.abs() < _DEAD_KW * step_hours
-    spells = silent.groupby((~silent).cumsum())
-    table["dead"] = silent & (spells.transform("sum") * step_hours >= DEAD_HOURS)
-    # Forecasters lose a reading only from the moment at which they could have told that the meter is dead.
-    table["load_kwh"] = load.mask(spells.cumsum() * step_hours >= DEAD_HOURS)
-    if table["dead"].any():
-        since = table.index[table["dead"]][0]
+    dead, evident = faults.dead(load, step_hours)
+    table["fault"], table["load_kwh"] = rows["fault"].mask(dead, faults.DEAD), load.mask(evident)
+    if dead.any():
         notes.append(
-            f"{name}: the meter is taken to be dead for {table['dead'].sum() * step_hours:,.0f} hours, in "
-            f"spells of a day or more at zero, the first from {since:%Y-%m-%d %H:%M}."
+            f"{name}: the meter is taken to be dead for {dead.sum() * step_hours:,.0f} hours, in "
+            f"spells of a day or more at zero, the first from {dead.idxmax():%Y-%m-%d %H:%M}."
         )
     return table
 
@@ -166,6 +186,24 @@ def lengthened(table: pd.DataFrame, until: pd.Timestamp, tariff: Tariff) -> pd.D
     spare = pd.Timedelta(hours=1)  # The clock may be put back.
     count = max((until + spare - time[-1].tz_localize(None)) // step, 0)
     rows = pd.DataFrame(index=pd.date_range(time[-1] + step, periods=count, freq=step, name=time.name))
-    rows[BUY], rows[SELL] = tariff.prices(rows)
-    rows = rows.assign(household=table["household"].iloc[0], gross=table["gross"].iloc[0], dead=False)
-    return pd.concat([table, rows]) if count else table
+    rows[BUY], rows[SELL] = tariff.prices(rows, step / pd.Timedelta(hours=1))
+    constants = table.iloc[0][["household", "gross", "spot", "rewards_resale"]]
+    return pd.concat([table, rows.assign(**constants, fault="")]) if count else table
+
+
+def with_repeated_prices(table: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame | None:
+    """Give a day's steps without prices those of a week before, if the last two weeks' prices were alike."""
+    clock = pd.DatetimeIndex(table.index).tz_localize(None)
+    prices = table[[BUY, SELL]].set_axis(clock)
+    known = prices[~clock.duplicated() & (clock < day + _DAY)].dropna()
+    if known.empty or table["spot"].iloc[0]:
+        return None
+    last_week = known[known.index > known.index[-1] - 7 * _DAY]
+    change = (last_week - known.shift(7, freq="D")).dropna()
+    if (
+        len(change) < 0.95 * 7 * _DAY / (table.index[1] - table.index[0])
+        or change.abs().max(axis=None) > 1e-9
+    ):
+        return None
+    repeated = prices.fillna(known.shift(7, freq="D")).set_axis(table.index)
+    return table.assign(**{name: repeated[name] for name in (BUY, SELL)})

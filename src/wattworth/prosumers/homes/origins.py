@@ -7,13 +7,11 @@ import numpy as np
 import pandas as pd
 
 from wattworth.errors import InputError
-from wattworth.prosumers.homes.home import DAY, Home
+from wattworth.prosumers.homes.faults import SPIKE, STUCK
+from wattworth.prosumers.homes.home import DAY, MOST_MISSING_HOURS, Home
 from wattworth.prosumers.settings import ProsumerSettings, duration
 
 Span = tuple[pd.Timestamp, pd.Timestamp]
-
-MOST_MISSING_HOURS = 12
-"""How much of the day before an origin may lack readings."""
 
 _WARM_UP_DAYS = 28
 
@@ -95,15 +93,19 @@ def forecast_obstacle(home: Home, start: int, days_needed: int) -> str | None:
     return None
 
 
-def obstacle(home: Home, origin: pd.Timestamp, days_needed: int) -> str | None:
-    """Say why an origin cannot be forecast or scored, if so."""
+def obstacle(home: Home, origin: pd.Timestamp, days_needed: int, spikes: bool = False) -> str | None:
+    """Say why an origin cannot be forecast or scored, if so. A bill can omit `spikes`."""
     horizon = home.horizon(origin)
     if horizon is None:
         return "outside its data"
     if np.isnan(home.buy[horizon] + home.sell[horizon]).any():
         return "missing prices"
-    if not home.scorable[horizon].all():
+    if STUCK in home.fault[horizon]:
+        return "a stuck meter"
+    if not home.billable[horizon].all():
         return "a gap or a dead meter"
+    if SPIKE in home.fault[horizon] and not spikes:
+        return "a spike in the readings"
     return forecast_obstacle(home, horizon.start, days_needed)
 
 

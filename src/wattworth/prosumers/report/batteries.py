@@ -13,8 +13,11 @@ from wattworth.prosumers.continuous.sizing import (
     best_controls,
     best_for_all,
     mean_home,
+    shares_of_best_saving,
 )
 from wattworth.prosumers.report.findings import HomeFindings, counted
+from wattworth.prosumers.report.tariffs import terms
+from wattworth.prosumers.settings import SELF_CONSUMPTION
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
 
 if TYPE_CHECKING:
@@ -22,16 +25,31 @@ if TYPE_CHECKING:
 
 _LINES = {
     "schedule": (COLOURS[1], "s", "-"),
-    "replan": (COLOURS[0], "o", "-"),
+    "replan": (COLOURS[3], "D", "-"),
+    "follow": (COLOURS[0], "o", "-"),
     "self-consumption": (COLOURS[2], "^", "--"),
     PERFECT: (GREY, "", ":"),
 }
 _MEANINGS = {
+    "follow": "“follow” plans, on the afternoon before, the levels up to which to charge and down to which "
+    "to discharge, from the forecast “{pipeline}”; between them the battery follows the meter.",
     "schedule": "“schedule” fixes each day's flows at midnight, from the forecast “{pipeline}”.",
     "replan": "“replan” plans the next 24 hours anew at every step, from the forecast “{pipeline}” and the "
     "latest reading.",
     "self-consumption": "“self-consumption” stores every surplus and covers every shortfall, with no plan.",
 }
+
+
+def headline(findings: HomeFindings) -> list[str]:
+    """Say in a clause, if both ran, how much of the best saving `follow` gets, beside self-consumption."""
+    shares = shares_of_best_saving(findings.sizing)
+    if not {"follow", SELF_CONSUMPTION} <= {*shares.index}:
+        return []
+    return [
+        f"with {findings.experiment.settings.battery.capacity_kwh:g} kWh, the control “follow” gets "
+        f"{shares['follow']:.1%} of the saving with perfect foresight, and the inverter's own "
+        f"self-consumption {round(shares[SELF_CONSUMPTION], 3) + 0.0:.1%}"
+    ]
 
 
 def conclusion(findings: HomeFindings) -> str:
@@ -69,7 +87,7 @@ def _whose(sizing: pd.DataFrame) -> str:
 
 def _sizes(findings: HomeFindings) -> Section:
     sizing, investment = findings.sizing, findings.experiment.settings.investment
-    terms = (
+    assumed = (
         f"A battery is taken to cost {findings.money(investment.fixed)} plus "
         f"{findings.money(investment.per_kwh)} per kWh, and to last {investment.life_years:g} years or "
         f"{investment.life_cycles:,.0f} cycles. The net present value is its savings over that life at "
@@ -77,7 +95,7 @@ def _sizes(findings: HomeFindings) -> Section:
         "investment.fixed and investment.per_kwh, and other sizes into sizes_kwh."
     )
     blocks: list[str | Chart | Table] = [
-        terms,
+        assumed,
         Chart(
             "battery-sizes", f"What each size is worth, for {_whose(sizing)}.", partial(_draw_sizes, findings)
         ),
@@ -121,19 +139,20 @@ def _draw_sizes(findings: HomeFindings, figure: "Figure") -> None:
         axes.axhline(0, color="black", lw=0.8)
         axes.set(xlabel="Capacity (kWh)", xlim=(0, None))
         axes.grid()
-    figure.legend(loc="outside upper center", ncols=3)
+    figure.legend(loc="outside upper center", ncols=4)
 
 
 def _controls(findings: HomeFindings) -> Section:
     sizing, settings = findings.sizing, findings.experiment.settings
     size = settings.battery.capacity_kwh
     meanings = (
-        _MEANINGS[name].format(pipeline=findings.experiment.lineup.operated) for name in settings.controls
+        _MEANINGS[name].format(pipeline=findings.experiment.lineup.operated)
+        for name in findings.experiment.continuous.controls
     )
     method = (
         f"The battery runs from {sizing['first_day'].min():%Y-%m-%d} to {sizing['last_day'].max():%Y-%m-%d}, "
         f"with its level carried over, on up to {counted(int(sizing['days'].max()), 'day')} with whole "
-        f"readings. The control {' '.join(meanings)}"
+        f"readings. The control {' '.join(meanings)} {terms(findings)}"
     )
     own = sizing[(sizing["capacity_kwh"] == size) | sizing["control"].isin((NO_BATTERY, OWNER))]
     blocks: list[str | Chart | Table] = [method]
@@ -156,20 +175,28 @@ def _bills(findings: HomeFindings, rows: pd.DataFrame, caption: str) -> Table:
         "bill": f"paid in the run ({findings.unit()})",
         "bill_per_year": f"bill ({findings.unit('a year')})",
         "saving_per_year": f"saving ({findings.unit('a year')})",
+        "share_of_best_saving": "share of the best",
         "self_sufficiency": "self-sufficiency",
         "cycles_per_year": "cycles a year",
     }
     table = (
         mean_home(rows).sort_values("bill", ascending=False, kind="stable")[list(names)].rename(columns=names)
     )
-    return Table(table, caption, dict.fromkeys(names.values(), ",.0f") | {"self-sufficiency": ".0%"})
+    return Table(
+        table,
+        caption,
+        dict.fromkeys(names.values(), ",.0f") | {"self-sufficiency": ".0%", "share of the best": ".1%"},
+    )
 
 
 def _draw_savings(findings: HomeFindings, figure: "Figure") -> None:
-    bills = findings.daily_bills.groupby("day").sum() / findings.sizing["household"].nunique()
+    bills = (
+        findings.daily_bills.pivot_table("bill", "day", "control", "sum")
+        / findings.sizing["household"].nunique()
+    )
     axes = figure.subplots()
     for control, (colour, _, dashes) in _LINES.items():
-        if control in bills:
+        if control in bills and NO_BATTERY in bills:
             saving = (bills[NO_BATTERY] - bills[control]).cumsum()
             days = pd.DatetimeIndex(saving.index)
             axes.plot(

@@ -14,13 +14,17 @@ _LEAST_DAYS_FOR_A_YEAR = 330
 
 @dataclass(frozen=True)
 class HomeFindings:
-    """The tables of all cells, stacked. One that no cell made is empty."""
+    """The tables of all cells, stacked. One that no cell made is empty.
+
+    `sizing` holds the continuous runs under the current tariff, and `tariffs` those under several.
+    """
 
     experiment: Experiment
     comparison: Comparison
     schedules: pd.DataFrame
     features: pd.DataFrame
     sizing: pd.DataFrame
+    tariffs: pd.DataFrame
     daily_bills: pd.DataFrame
     exploration: Exploration
     clusters: pd.DataFrame
@@ -38,16 +42,16 @@ class HomeFindings:
 
     @property
     def currency(self) -> str:
-        return self.experiment.households.currency
+        return self.experiment.currency
 
     def money(self, amount: float) -> str:
         """Write an amount with as many decimals as its size calls for."""
         decimals = 0 if abs(amount) >= 20 else 2 if abs(amount) >= 1 else 3
-        return f"{amount:,.{decimals}f} {self.currency}".rstrip()
+        return f"{amount:,.{decimals}f} {self.currency}"
 
     def unit(self, per: str = "") -> str:
         """Name the unit of money for an axis or a column, such as `€ a day`."""
-        return f"{self.currency or 'money'} {per}".rstrip()
+        return f"{self.currency} {per}".rstrip()
 
 
 def counted(count: int, noun: str) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from wattworth.prosumers.homes.origins import label
 from wattworth.prosumers.report.findings import HomeFindings, counted, short
 from wattworth.prosumers.scoring.comparison import SIGNIFICANCE, Ranking
+from wattworth.prosumers.settings import SELF_CONSUMPTION
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
 
 if TYPE_CHECKING:
@@ -18,23 +19,37 @@ _MOST_LABELS = 30
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MEASURES = {"excess_cost": "excess cost", "mae_kwh": "MAE"}
+_MEASURES = {"follow_excess_cost": "excess cost under follow", "excess_cost": "excess cost", "mae_kwh": "MAE"}
 _MOST_DOTS = 3000
 
 
 def conclusion(findings: HomeFindings) -> str:
-    """Say in a clause which pipeline is the cheapest, and by how much."""
+    """Say in a clause which pipeline is the cheapest under `follow`, and which for fixed schedules."""
+    excess = findings.comparison.with_self_consumption["follow_excess_cost"]
+    best, rule = str(excess.index[0]), findings.money(excess[SELF_CONSUMPTION])
+    if best == SELF_CONSUMPTION:
+        clause = f"no forecast beats self-consumption, which costs {rule} a day above perfect foresight"
+    else:
+        clause = (
+            f"the cheapest forecast for “follow” is “{best}”, at {findings.money(excess.iloc[0])} a day "
+            f"above perfect foresight, against {rule} for self-consumption"
+        )
+    return clause if findings.experiment.settings.controls else f"{_for_schedules(findings)}; {clause}"
+
+
+def _for_schedules(findings: HomeFindings) -> str:
     excess = findings.comparison.overall["excess_cost"]
     best, yardstick = str(excess.index[0]), findings.comparison.yardstick()
     gap = f"{findings.money(excess.iloc[0])} a day above perfect foresight"
     if len(excess) == 1:
         return f"a schedule from the forecast “{best}” costs {gap}"
     if np.ptp(excess) < 1e-9:
-        return f"the choice of forecast makes no difference here: each costs {gap}"
+        return f"the choice of forecast makes no difference to a schedule: each costs {gap}"
+    cheapest = f"the cheapest forecast for a schedule is “{best}”, at {gap}"
     if yardstick is None or yardstick == best:
-        return f"the cheapest forecast is “{best}”, at {gap}"
+        return cheapest
     share = excess.iloc[0] / excess[yardstick]
-    return f"the cheapest forecast is “{best}”, at {gap}, {share:.0%} of the gap that “{yardstick}” leaves"
+    return f"{cheapest}, {share:.0%} of the gap that “{yardstick}” leaves"
 
 
 def sections(findings: HomeFindings) -> list[Section]:
@@ -44,32 +59,43 @@ def sections(findings: HomeFindings) -> list[Section]:
 
 def _pipelines(findings: HomeFindings) -> Section:
     comparison, unit = findings.comparison, findings.unit("a day")
-    overall, common = comparison.overall, comparison.common
+    overall, common = comparison.with_self_consumption, comparison.common
     homes, origins = counted(common["household"].nunique(), "household"), common["origin"].nunique()
     method = (
-        "At each origin, a pipeline forecasts the next 24 hours, the battery gets the schedule of least "
-        "expected cost, and that schedule is settled on the real load. The excess cost is what it costs "
-        f"above a schedule made with perfect foresight. These are means over {homes} and "
+        "At each origin, a pipeline forecasts the next 24 hours. The battery gets the policy (“follow”) or "
+        "the fixed schedule of least expected cost, which is then settled on the real load. The excess "
+        f"cost is what it costs above perfect foresight. These are means over {homes} and "
         f"{counted(origins, 'origin')}, wherever all pipelines have a result."
     )
-    names = {"mae_kwh": "MAE (kWh a step)", "cost": f"cost ({unit})", "excess_cost": f"excess cost ({unit})"}
+    names = {
+        "mae_kwh": "MAE (kWh a step)",
+        "follow_cost": "cost under follow",
+        "follow_excess_cost": "its excess",
+        "cost": "cost of a schedule",
+        "excess_cost": "excess cost",
+    }
     table = overall[list(names)].rename(columns=names)
-    share = f"excess, as a share of {comparison.yardstick()}'s"
+    share = f"as a share of {comparison.yardstick()}'s"
     if (yardstick := comparison.yardstick()) is not None:
         table[share] = overall["excess_cost"] / overall["excess_cost"][yardstick]
     table["households won"] = overall["households_won"]
-    caption = "Mean excess cost of each pipeline. Lower is better."
-    chart = Chart("excess-cost", caption, partial(_draw_excess, findings), 1 + 0.3 * len(overall))
-    return Section(
-        "Forecasts", [method, chart, Table(table.reset_index(), formats={share: ".0%"}), _costs(findings)]
-    )
+    caption = "Mean excess cost of each pipeline, beside self-consumption's. Lower is better."
+    chart = Chart("excess-cost", caption, partial(_draw_excess, findings), 1.2 + 0.3 * len(overall))
+    listed = Table(table.reset_index(), f"Costs in {unit}.", {share: ".0%", "households won": ".0f"})
+    return Section("Forecasts", [method, chart, listed, _costs(findings)])
 
 
 def _costs(findings: HomeFindings) -> Table:
     """Set the thesis's three costs side by side, on the days on which all of them are known."""
     best = findings.comparison.overall.index[0]
     scores = findings.comparison.common[findings.comparison.common["pipeline"] == best]
-    names = {"no_battery_cost": "none", "cost": f"scheduled from {best}", "perfect_cost": "perfect foresight"}
+    names = {
+        "no_battery_cost": "none",
+        "self_consumption_cost": SELF_CONSUMPTION,
+        "cost": f"scheduled from {best}",
+        "follow_cost": f"follow, from {best}",
+        "perfect_cost": "perfect foresight",
+    }
     caption = "The cost without a battery, and with one."
     if scores["owner_cost"].notna().any():
         scores = scores.dropna(subset="owner_cost")
@@ -80,12 +106,17 @@ def _costs(findings: HomeFindings) -> Table:
 
 
 def _draw_excess(findings: HomeFindings, figure: "Figure") -> None:
-    excess = findings.comparison.overall["excess_cost"]
-    axes = figure.subplots()
-    colours = [COLOURS[0], *[GREY] * (len(excess) - 1)]
-    bars = axes.barh(range(len(excess)), excess, color=colours, tick_label=list(map(short, excess.index)))
-    axes.bar_label(bars, fmt="{:.3f}", padding=3)
-    axes.set(xlabel=f"Excess cost ({findings.unit('a day')})", xmargin=0.1, ylim=(len(excess) - 0.4, -0.6))
+    table = findings.comparison.with_self_consumption
+    titles = {"follow_excess_cost": "Under follow", "excess_cost": "Under a fixed schedule"}
+    for axes, (measure, title) in zip(
+        figure.subplots(1, 2, sharex=True, sharey=True), titles.items(), strict=True
+    ):
+        excess = table[measure]
+        colours = [COLOURS[0] if name == excess.idxmin() else GREY for name in excess.index]
+        bars = axes.barh(range(len(excess)), excess, color=colours, tick_label=list(map(short, excess.index)))
+        axes.bar_label(bars, fmt="{:.3f}", padding=3)
+        axes.set(title=title, xlabel=f"Excess cost ({findings.unit('a day')})")
+        axes.set(xmargin=0.2, ylim=(len(excess) - 0.4, -0.6))
 
 
 def _households(findings: HomeFindings) -> Section:
@@ -102,7 +133,7 @@ def _households(findings: HomeFindings) -> Section:
         gains = findings.features.groupby(["household", "feature"])["share_of_gain"].sum().sort_values()
         leading = gains[::-1].reset_index().groupby("household").head(2).groupby("household")["feature"]
         table["leading features"] = table["household"].map(leading.agg(", ".join))
-    blocks: list[Chart | Table] = [Table(table, "The winner in each household.")]
+    blocks: list[Chart | Table] = [Table(table, "The winner in each household, by its schedules.")]
     if min(len(table), len(comparison.overall)) > 1:
         caption = (
             "Each pipeline's excess cost in each household, as a multiple of the least in that household. "
@@ -161,7 +192,9 @@ def _draw_day(findings: HomeFindings, day: pd.DataFrame, figure: "Figure") -> No
     price.stairs(home.sell[rows], edges, baseline=None, color=GREY, lw=1.2, ls="--", label="selling")
     load.set(ylabel="Power (kW)")
     battery.set(ylabel="Battery (kW)")
-    price.set(ylabel=f"Price ({findings.unit()}/kWh)", xlabel="Hours from the origin", xticks=range(0, 25, 3))
+    price.set(
+        ylabel=f"Price ({findings.unit()}\nper kWh)", xlabel="Hours from the origin", xticks=range(0, 25, 3)
+    )
     for axes in (load, battery, price):
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
         axes.set_xlim(0, edges[-1])

@@ -5,11 +5,19 @@ import re
 import numpy as np
 import pandas as pd
 
-from wattworth.prosumers.continuous.sizing import attainable, best_controls, best_for_all, mean_home
+from wattworth.prosumers.continuous.sizing import (
+    attainable,
+    best_controls,
+    best_for_all,
+    mean_home,
+    shares_of_best_saving,
+    yearly_costs,
+)
 from wattworth.prosumers.homes.home import DAY
 from wattworth.prosumers.pipelines import USUAL
-from wattworth.prosumers.report import batteries, forecasts, loads
+from wattworth.prosumers.report import batteries, forecasts, loads, tariffs
 from wattworth.prosumers.report.findings import HomeFindings, counted
+from wattworth.prosumers.scoring.comparison import FOLLOW_MEASURES
 from wattworth.prosumers.settings import Investment
 from wattworth.report import Report, Section, Table
 
@@ -21,9 +29,13 @@ def write_report(findings: HomeFindings) -> Report:
     clauses = [forecasts.conclusion(findings)]
     sections = [*forecasts.sections(findings), *loads.sections(findings)]
     if not findings.sizing.empty:
-        clauses.insert(0, batteries.conclusion(findings))
+        clauses = [*batteries.headline(findings), batteries.conclusion(findings), *clauses]
         sections = [*batteries.sections(findings), *sections]
-    if remarks := [*findings.experiment.describe_left_out().values(), *findings.experiment.households.notes]:
+    if not findings.tariffs.empty:
+        clauses[-1] = tariffs.conclusion(findings)
+        sections.insert(0, tariffs.section(findings))
+    households = findings.experiment.households
+    if remarks := [*findings.experiment.describe_left_out().values(), *households.faults, *households.notes]:
         sections.append(Section("Left out or derived", [Table(pd.DataFrame({"remark": remarks}))]))
     answer = " ".join(f"{clause[0].upper()}{clause[1:]}." for clause in clauses)
     return Report("Prosumers", answer, sections, _caveats(findings))
@@ -40,7 +52,7 @@ def _caveats(findings: HomeFindings) -> list[str]:
         caveats.append(
             f"{len(left_out)} households sit out some origins; the report's “Left out or derived” names them."
         )
-    caveats += experiment.households.refused.values()
+    caveats += [*experiment.households.refused.values(), *_of_the_bills(findings)]
     if len(origins) < settings.origins:
         caveats.append(
             f"The data has room for {len(origins):,} of the {settings.origins:,} origins asked for."
@@ -63,12 +75,47 @@ def _caveats(findings: HomeFindings) -> list[str]:
     return caveats
 
 
+def _of_the_bills(findings: HomeFindings) -> list[str]:
+    """Warn of what makes the bills differ from the real ones."""
+    experiment = findings.experiment
+    settings, runs, faults = experiment.settings, experiment.continuous, experiment.households.faults
+    caveats = list(faults[:_MOST_HOMES_NAMED])
+    if len(faults) > _MOST_HOMES_NAMED:
+        caveats.append(f"The report's “Left out or derived” names all {len(faults)} faults of meters.")
+    caveats += [
+        f"{name} has no continuous run: no day has readings, prices and enough history."
+        for name in runs.homes
+        if runs.controls and name not in runs.days
+    ]
+    if not runs.currency:
+        caveats.append("The prices have no currency. Name it, as in --set tariff.currency=USD")
+    if any(
+        priced.tables[name]["rewards_resale"].iloc[0]
+        for priced in runs.priced.values()
+        for name in runs.homes
+    ):
+        caveats.append(tariffs.terms(findings))
+    has_peak_charge = any(each.peak_per_kw_year for each in (settings.tariff, *settings.tariffs.values()))
+    if has_peak_charge and max(home.step_hours for home in runs.homes.values()) > 0.25:
+        caveats.append(
+            "The peak charge is billed on the highest step, but the steps are longer than a quarter-hour, "
+            "so the real peaks are higher. Give quarter-hourly readings."
+        )
+    return caveats
+
+
 def summary(findings: HomeFindings) -> pd.DataFrame:
-    """Return the means of each pipeline, the cheapest first.
+    """Return the means of each pipeline, the cheapest under `follow` first, or else the tariffs compared.
 
     Whoever brings one home and chooses no pipelines wants to buy a battery, and gets its sizes instead.
     """
+    return _summary(findings).assign(currency=findings.currency)
+
+
+def _summary(findings: HomeFindings) -> pd.DataFrame:
     experiment = findings.experiment
+    if not findings.tariffs.empty:
+        return yearly_costs(findings.tariffs)
     if len(experiment.homes) == 1 and experiment.settings.pipelines == USUAL and not findings.sizing.empty:
         names = [
             "capacity_kwh",
@@ -79,14 +126,17 @@ def summary(findings: HomeFindings) -> pd.DataFrame:
             "net_present_value",
         ]
         return best_controls(findings.sizing)[names].replace(np.inf, np.nan)
-    columns = ["pipeline", "mae_kwh", "cost", "excess_cost", "households_won"]
-    return findings.comparison.overall.reset_index()[columns]
+    columns = ["pipeline", "mae_kwh", "follow_cost", "cost", "excess_cost", "households_won"]
+    return findings.comparison.with_self_consumption.reset_index()[columns].astype(
+        {"households_won": "Int64"}
+    )
 
 
 def headline_metrics(findings: HomeFindings) -> dict[str, float]:
     """Return the cheapest pipeline's means a day, the best battery's economics, and each excess cost."""
     overall = findings.comparison.overall
     metrics = {name: overall[name].iloc[0] for name in ("cost", "excess_cost", "mae_kwh", "no_battery_cost")}
+    metrics |= {name: overall[name].min() for name in FOLLOW_MEASURES}
     if not findings.sizing.empty:
         best = best_for_all(findings.sizing)
         names = ("capacity_kwh", "saving_per_year", "payback_years", "net_present_value")
@@ -94,6 +144,8 @@ def headline_metrics(findings: HomeFindings) -> dict[str, float]:
         runs = attainable(mean_home(findings.sizing))
         own = runs[runs["capacity_kwh"] == findings.experiment.settings.battery.capacity_kwh]
         metrics["bill_per_year"] = own["bill_per_year"].min()
+        for control, share in shares_of_best_saving(findings.sizing).items():
+            metrics[f"share_of_best_saving_{str(control).replace('-', '_')}"] = share
     for pipeline, excess in overall["excess_cost"].sort_index().items():
         metrics["excess_cost_" + re.sub("[^A-Za-z0-9]", "_", str(pipeline))] = excess
     return {name: float(value) for name, value in metrics.items()}

@@ -8,9 +8,17 @@ import pandas as pd
 
 from wattworth.prosumers.decision import Equipment
 from wattworth.prosumers.forecasting.distributions import Forecast
-from wattworth.prosumers.forecasting.forecasters import Forecaster, Learner, PipelineRun, Rule, Training
-from wattworth.prosumers.homes.home import Floats, Home, View
+from wattworth.prosumers.forecasting.forecasters import (
+    Forecaster,
+    Learner,
+    PipelineRun,
+    Rule,
+    Training,
+    forecast_with,
+)
+from wattworth.prosumers.homes.home import Home, View
 from wattworth.prosumers.homes.origins import obstacle
+from wattworth.prosumers.policy import Policy
 from wattworth.study import CellResult, FittedModel
 
 
@@ -22,22 +30,17 @@ class ScoredForecast:
     schedule: pd.DataFrame
 
 
-def forecast_with(model: Forecaster, view: View) -> Forecast:
-    """Ask a model for the load, and add the PV."""
-    return Forecast.of(_load(model, view), view)
-
-
-def _load(model: Forecaster, view: View) -> Floats:
-    return model.predict(model.inputs(view)).to_numpy(float)
-
-
 def score_forecast(home: Home, view: View, forecast: Forecast, pipeline: str) -> ScoredForecast:
-    """Schedule the battery on a forecast, and compare the cost with that of perfect foresight."""
-    equipment, horizon = Equipment.of(home.conditions), view.horizon
-    level = equipment.start_level
-    done, cost = equipment.carry_out(
-        home, horizon, equipment.decide(view, horizon, forecast.net_load, level), level
+    """Run the battery on a forecast, by a schedule and by `follow`, and compare with perfect foresight."""
+    equipment, horizon = Equipment.of(home), view.horizon
+    level, net_load = equipment.start_level, forecast.net_load
+    decisions = (
+        equipment.decide(view, horizon, net_load, level),
+        equipment.policy(view.step_hours, view.buy[horizon], view.sell[horizon], net_load),
+        Policy.self_consumption(equipment.battery, view.steps),
     )
+    done, *others = (equipment.carry_out(home, horizon, decision, level) for decision in decisions)
+    cost, follow_cost, plain_cost = (equipment.cost(home, horizon, each, level) for each in (done, *others))
     least = equipment.least_cost(home, horizon, level)
     origin, owner_ran_one = home.time[view.start], np.isfinite(home.owner_net[horizon]).all()
     scores = {
@@ -50,6 +53,9 @@ def score_forecast(home: Home, view: View, forecast: Forecast, pipeline: str) ->
         "perfect_cost": least,
         "no_battery_cost": equipment.idle(home, horizon, home.net_load).cost,
         "owner_cost": equipment.idle(home, horizon, home.owner_net).cost if owner_ran_one else np.nan,
+        "follow_cost": follow_cost,
+        "follow_excess_cost": round(follow_cost - least, 9) + 0.0,
+        "self_consumption_cost": plain_cost,
     }
     schedule = {
         "origin": origin,
@@ -116,7 +122,6 @@ def summarise(
 
 def mean_scores(scores: pd.DataFrame) -> dict[str, float]:
     """Return a cell's metrics: the means over its origins, and their number."""
-    means = {
-        name: float(scores[name].mean()) for name in ("mae_kwh", "cost", "excess_cost", "no_battery_cost")
-    }
+    names = ("mae_kwh", "cost", "excess_cost", "no_battery_cost", "follow_cost", "follow_excess_cost")
+    means = {name: float(scores[name].mean()) for name in (*names, "self_consumption_cost")}
     return {**means, "origins": len(scores)}

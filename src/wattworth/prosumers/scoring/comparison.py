@@ -7,8 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from wattworth.prosumers.settings import SELF_CONSUMPTION
+
 SIGNIFICANCE = 0.05
 MEASURES = ["mae_kwh", "cost", "excess_cost", "perfect_cost", "no_battery_cost", "owner_cost"]
+FOLLOW_MEASURES = ["follow_cost", "follow_excess_cost", "self_consumption_cost"]
 _KEYS = ["household", "pipeline"]
 
 
@@ -95,14 +98,30 @@ class Comparison:
         """Means per household and pipeline, over the origins that all of that household's pipelines share."""
         shared = _completed(self.scores) == self.scores.groupby("household")["pipeline"].transform("nunique")
         groups = self.scores[shared].groupby(["household", "pipeline"], sort=False)
-        return groups[MEASURES].mean().assign(origins=groups.size()).dropna(axis=1, how="all").reset_index()
+        means = groups[MEASURES].mean().assign(origins=groups.size()).join(groups[FOLLOW_MEASURES].mean())
+        return means.dropna(axis=1, how="all").reset_index()
 
     @cached_property
     def overall(self) -> pd.DataFrame:
         """Means per pipeline over the common scores, the cheapest first, and the households that it wins."""
-        means = self.common.groupby("pipeline", sort=False)[MEASURES].mean()
+        means = self.common.groupby("pipeline", sort=False)[MEASURES + FOLLOW_MEASURES].mean()
         wins = self.winners["pipeline"].value_counts().reindex(means.index, fill_value=0)
         return means.assign(households_won=wins).sort_values("excess_cost", kind="stable")
+
+    @cached_property
+    def with_self_consumption(self) -> pd.DataFrame:
+        """`overall` with a row for the inverter's own rule, the cheapest under `follow` first."""
+        cost, least = (self.overall[name].iloc[0] for name in ("self_consumption_cost", "perfect_cost"))
+        row = {
+            "cost": cost,
+            "excess_cost": cost - least,
+            "follow_cost": cost,
+            "follow_excess_cost": cost - least,
+        }
+        rule = pd.DataFrame(row, pd.Index([SELF_CONSUMPTION], name="pipeline"))
+        # In a tie, the rule that needs no forecast comes first.
+        table = pd.concat([rule, self.overall])[self.overall.columns]
+        return table.sort_values("follow_excess_cost", kind="stable", key=lambda costs: costs.round(8))
 
     @cached_property
     def winners(self) -> pd.DataFrame:
@@ -113,8 +132,11 @@ class Comparison:
         return results.loc[groups["excess_cost"].idxmin()].assign(most_accurate=accurate)
 
     def ranking(self, measure: str) -> Ranking | None:
-        """Rank the pipelines by a measure, if there are at least two of them and two blocks."""
+        """Rank the pipelines by a measure, and by a cost self-consumption too, given two blocks or more."""
         losses = self.common.pivot(index=["household", "origin"], columns="pipeline", values=measure)
+        if measure != "mae_kwh":
+            blocks = self.common.groupby(["household", "origin"]).first()
+            losses[SELF_CONSUMPTION] = blocks["self_consumption_cost"] - blocks["perfect_cost"]
         return rank(losses) if min(losses.shape) > 1 else None
 
     def correlation(self) -> float:

@@ -1,0 +1,81 @@
+"""A year of forecasts for one home, which every size, control and tariff reuses."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from wattworth.prosumers.forecasting.forecasters import PipelineRun, Training, forecast_with
+from wattworth.prosumers.homes.home import DAY, Floats, Home
+from wattworth.prosumers.homes.origins import obstacle, scorable_span
+from wattworth.study import CellResult
+
+EVE, MIDNIGHT = "eve", "midnight"
+MADE_AT = {"follow": EVE, "schedule": MIDNIGHT, "replan": MIDNIGHT}
+"""When each control that plans gets its day's forecast."""
+
+
+class YearForecasts(PipelineRun):
+    """The forecasts of one household's continuous run."""
+
+    made_at: tuple[str, ...] = Field(
+        description="When the forecasts are made: on the eve, at midnight, or both."
+    )
+    refit_days: int = Field(description="Days between fits of the pipeline.")
+
+
+@dataclass(frozen=True)
+class DayForecast:
+    """A day's steps, and equally likely values of their net load."""
+
+    steps: slice
+    net_load: Floats
+
+
+def days_to_run(homes: Sequence[Home], most: int, days_needed: int) -> list[pd.Timestamp]:
+    """List the days among the latest `most` that can be forecast and billed, for a home under each tariff."""
+    spans = [span for home in homes if (span := scorable_span(home)) is not None]
+    if len(spans) < len(homes):
+        return []
+    start, end = max(span[0] for span in spans), min(span[1] for span in spans)
+    midnights = pd.date_range(end=end.floor("D") - DAY, periods=max(min(most, (end - start).days), 0))
+    return [
+        day for day in midnights if not any(obstacle(home, day, days_needed, spikes=True) for home in homes)
+    ]
+
+
+def forecast_year(settings: YearForecasts, homes: pd.DataFrame, days: pd.DataFrame) -> CellResult:
+    """Return a table of net loads for each of `made_at`, from a model that is fitted every `refit_days`.
+
+    Fits are made at midnight, so a day's forecast on its eve comes from the fit before.
+    """
+    training = Training(settings, homes)
+    home, fitted_on = training.forecast_homes[0], days["day"].iloc[0]
+    latest = training.fit(fitted_on)
+    models = {EVE: training.fit(fitted_on - DAY)} if EVE in settings.made_at else {}
+    tables: dict[str, list[pd.DataFrame]] = {when: [] for when in settings.made_at}
+    errors = []
+    for day in days["day"]:
+        if (day - fitted_on).days >= settings.refit_days:
+            fitted_on, latest = day, training.fit(day)
+        steps, models[MIDNIGHT] = home.day_steps(day), latest
+        for when in settings.made_at:
+            view = home.view(steps, home.planning_step(steps) if when == EVE else None)
+            forecast = forecast_with(models[when], view)
+            tables[when].append(pd.DataFrame(forecast.net_load).add_prefix("net_load_kwh_").assign(day=day))
+            if when == settings.made_at[0]:
+                errors.append([forecast.median_load - home.load[steps], forecast.median_pv - home.pv[steps]])
+        models[EVE] = latest
+    load_error, pv_error = np.nanmean(np.abs(np.hstack(errors)), axis=1)
+    metrics = {"days": len(days), "mae_kwh": float(load_error), "pv_mae_kwh": float(pv_error)}
+    return CellResult(metrics, {when: pd.concat(parts, ignore_index=True) for when, parts in tables.items()})
+
+
+def read_forecasts(home: Home, table: pd.DataFrame) -> Iterator[DayForecast]:
+    """Split one of the tables of `forecast_year` into its days."""
+    values = table.drop(columns="day").to_numpy()
+    for day, rows in table.groupby("day").indices.items():
+        net_load = values[rows]  # A user's forecaster may give more values on some days than on others.
+        yield DayForecast(home.day_steps(pd.Timestamp(str(day))), net_load[:, np.isfinite(net_load[0])])

@@ -1,0 +1,53 @@
+import pytest
+
+from wattworth.errors import InputError
+from wattworth.report import render
+
+FLAT = {"buy_per_kwh": 0.3, "sell_per_kwh": 0.08, "currency": "EUR"}
+QUICK = {"controls": ["follow"], "sizes_kwh": [5], "origins": 1}
+
+
+@pytest.mark.parametrize(("standing", "words"), [(0, "is worth it"), (500, "is not worth it")])
+def test_the_answer_says_whether_a_dynamic_tariff_is_worth_it(study, readings, standing, words):
+    dynamic = {"standing_per_month": standing}
+    cheap = {"fixed": 0, "per_kwh": 50, "interest": 0, "life_years": 10, "life_cycles": 1e6}
+    outcome = study(readings(6), tariff=FLAT, tariffs={"dynamic": dynamic}, investment=cheap, **QUICK)
+    alone = study(readings(6), tariff=dynamic, investment=cheap, **QUICK).tables["sizing.csv"]
+
+    compared = outcome.tables["tariffs.csv"].query("tariff != 'current'")
+    assert compared["bill"].tolist() == alone.query("control != 'perfect foresight'")["bill"].tolist()
+    assert f"The tariff “dynamic” {words}: at its best, with 10 kWh" in outcome.report.answer
+    costs = outcome.summary.query("capacity_kwh == 5")
+    assert (costs["cost_per_year"] - costs["bill_per_year"]).tolist() == pytest.approx([25, 25])
+
+
+def test_tariffs_are_compared_on_the_same_days(study, readings):
+    frame = readings(8)
+    frame.loc["2024-05-04 10:00", "price_eur_mwh"] = None
+    table = study(frame, tariff=FLAT, tariffs={"dynamic": {}}, **QUICK).tables["tariffs.csv"]
+    assert set(table["days"]) == {6}
+
+
+def test_a_tariffs_name_stays_text(study, readings):
+    outcome = study(readings(3), tariff=FLAT, tariffs={r"<b>$\oops$": {}}, **QUICK)
+    assert "&lt;b&gt;" in (page := render(outcome.report))
+    assert "<b>$" not in page
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"tariffs": {"current": {}}}, "'current' stands for the setting tariff"),
+        ({"tariffs": {"us": FLAT | {"currency": "USD"}}}, "'current' is in €, 'us' is in USD"),
+        ({"tariffs": {"spot": {"currency": "USD"}}}, "tariffs.spot.currency is 'USD'"),
+        ({"tariffs": {"flat": FLAT}, "controls": []}, "controls is empty"),
+    ],
+)
+def test_tariffs_that_cannot_be_compared_get_one_message(study, readings, changes, words):
+    with pytest.raises(InputError, match=words):
+        study(readings(4), **QUICK | changes)
+
+
+def test_a_tariff_without_prices_for_the_readings_is_named(study, readings):
+    with pytest.raises(InputError, match=r"tariffs\.dynamic has no prices"):
+        study(readings(4).assign(price_eur_mwh=float("nan")), tariff=FLAT, tariffs={"dynamic": {}}, **QUICK)
