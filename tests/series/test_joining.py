@@ -93,3 +93,36 @@ def test_a_homes_weather_and_pv_capacity_hold_for_each_part_of_their_hour(file, 
     meter = file("a.csv", "load_kwh", [1, 2, 1, 2], step="30min")
     frame = joined(meter, file("b.csv", column, [0.5, 0.75]), kind="homes").frame
     assert frame[column].tolist() == [0.5, 0.5, 0.75, 0.75]
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        *("exaa_eur_mwh", "ida1_eur_mwh", "gas_eur_mwh", "co2_eur_t", "afrr_up_marginal_eur_mw_h"),
+        *("wind_speed_forecast_north_sea_m_s", "ghi_forecast_south_w_m2", "temperature_forecast_south_c"),
+    ],
+)
+def test_a_markets_other_inputs_keep_their_names_beside_the_price(file, column):
+    prices = file("a.csv", "price_eur_mwh", [50, 60])
+    apart = joined(prices, file("b.csv", column, [7.5, 8]), kind="market").frame
+    together = joined(file("c.csv", f"price_eur_mwh,{column}", ["50,7.5", "60,8"]), kind="market").frame
+    told = read_series(file("d.csv", "value", [7.5, 8]), as_=column)
+    for frame in (apart, together):
+        assert frame[["price_eur_mwh", column]].to_numpy().tolist() == [[50, 7.5], [60, 8]]
+    assert told[column].tolist() == [7.5, 8]
+
+
+def test_a_closing_price_holds_for_its_trading_day_on_the_markets_clock(file, write):
+    days = ["2024-03-27,26,60", "2024-03-28,27,61", "2024-03-29,28,62", "2024-04-01,29,", "2024-04-02,30,64"]
+    fuels = write(["time,gas_eur_mwh,co2_eur_t", *days], "fuels.csv")
+    start = pd.Timestamp("2024-03-27", tz="Europe/Berlin")
+    frame = joined(file("a.csv", "price_eur_mwh", range(167), start=start), fuels, kind="market").frame
+    gas = frame["gas_eur_mwh"].groupby(frame.index.day).agg(["mean", "count"]).dropna()
+    assert gas.to_dict("split")["data"] == [[29, 24], [30, 24], [26, 24], [27, 24], [28, 24]]
+    assert frame.loc["2024-04-01", "co2_eur_t"].isna().all()
+
+
+def test_a_lone_file_of_another_auction_is_the_market(file):
+    data = joined(file("a.csv", "exaa_eur_mwh", [50, 60]), kind="market")
+    assert data.frame["price_eur_mwh"].tolist() == [50, 60]
+    assert "exaa_eur_mwh is the only auction, so it is read as price_eur_mwh." in data.notes

@@ -16,6 +16,7 @@ from wattworth.series.track import Track, extended, pinned, rebin
 from wattworth.series.zones import DAY, HOUR, Times
 
 _LEADERS = (*HOME_FLOWS, "price_eur_mwh", "demand_mw")
+_CLOSING_PRICES = ("gas_eur_mwh", "co2_eur_t")  # Their files have dates, which need no zone of their own.
 _DAYS_PAST_THE_METER = 3
 _FEWEST_TO_CONTRADICT = 6
 
@@ -39,8 +40,7 @@ def join(tracks: Sequence[Track], timezone: str | None, lone_home: str | None, l
     by_home: dict[str | None, list[Track]] = defaultdict(list)
     for track in tracks:
         by_home[track.household].append(track)
-    zone = timezone or next((each.zone for each in sorted(tracks, key=_rank) if each.zone != "UTC"), "UTC")
-    zone = zone if tracks[0].exact else None
+    zone = (timezone or _common_zone(tracks)) if tracks[0].exact else None
     shared = by_home.pop(None, [])
     if not by_home:
         return _table(shared, [], zone, log)
@@ -50,6 +50,10 @@ def join(tracks: Sequence[Track], timezone: str | None, lone_home: str | None, l
     ]
     frame = pd.concat(homes) if len(homes) > 1 else homes[0]
     return frame[["household", *frame.columns.drop(["household", STEP]), STEP]]
+
+
+def _common_zone(tracks: Sequence[Track]) -> str | None:
+    return next((each.zone for each in sorted(tracks, key=_rank) if each.zone != "UTC"), "UTC")
 
 
 def _rank(track: Track) -> int:
@@ -97,6 +101,8 @@ def _on_one_clock(tracks: list[Track], timezone: str | None, log: ReadLog) -> li
     for track in tracks:
         if not track.exact:
             zone = track.zone or timezone or zones.get((track.household, track.name))
+            if zone is None and track.name in _CLOSING_PRICES:
+                zone = _common_zone(exact)
             if zone is None:
                 raise log.error(
                     f"{track.file} has local times without a zone, so cannot be joined with {exact[0].file}. "

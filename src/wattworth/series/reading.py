@@ -1,5 +1,6 @@
 """Read files into one tidy dataset."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from os import PathLike
@@ -83,6 +84,8 @@ def read_dataset(
         raise unmatched or InputError(f"No column matches '{missing[0]}'. Check --column.")
 
     tracks = [_for_kind(track, kind) for track in tracks if kind == "homes" or track.name != FILLED]
+    if kind == "market" and len(logs) == 1:
+        tracks = _with_a_price(tracks, joint)
     frame = join(tracks, timezone, LONE_HOME if kind == "homes" else None, joint)
     frame = frame if verbatim else balanced(frame, joint)
     _require(frame, kind, sources)
@@ -112,6 +115,15 @@ def _read_whole(
 def _for_kind(track: Track, kind: Kind | None) -> Track:
     renamed = {("system", "load_mw"): "demand_mw", ("market", "demand_mw"): "load_mw"}
     return replace(track, name=renamed.get((kind or "", track.name), track.name))
+
+
+def _with_a_price(tracks: list[Track], log: ReadLog) -> list[Track]:
+    """Let a lone file with the prices of just one other auction be the market that is traded."""
+    prices = [track for track in tracks if re.fullmatch(r"(price|exaa|ida\d)_eur_mwh", track.name)]
+    if len(prices) != 1 or prices[0].name == "price_eur_mwh":
+        return tracks
+    log.say(f"{prices[0].name} is the only auction, so it is read as price_eur_mwh.")
+    return [replace(track, name="price_eur_mwh") if track is prices[0] else track for track in tracks]
 
 
 def _require(frame: pd.DataFrame, kind: Kind | None, sources: list[Source]) -> None:

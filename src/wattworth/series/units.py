@@ -102,11 +102,12 @@ def is_unit(text: str) -> bool:
 _NAME = re.compile(
     rf"(.+?)_((?:(?:{_CURRENCY})_(?:per_)?|per_)[km]wh|[kmg]?wh?|(?<=temperature_)[ckf]|(?<=forecast_)[ckf])"
 )
+_TEMPERATURE_AT_A_POINT = re.compile(r"(temperature_forecast_\w+)_([ckf])")
 
 
 def split_name(name: str) -> tuple[str, Unit | None]:
     """Split a column name such as `wind_forecast_mw` into its stem and its unit."""
-    if parts := _NAME.fullmatch(name.lower()):
+    if parts := _NAME.fullmatch(name.lower()) or _TEMPERATURE_AT_A_POINT.fullmatch(name.lower()):
         return parts[1], find_unit(parts[2])
     return name, None
 

@@ -60,17 +60,20 @@ COUNTER_WORDS = re.compile(
 
 _OWN_STEMS = re.compile(
     r"price|(buy|sell)_price|temperature(_forecast)?|demand|load|pv|import|export|(dis)?charge|\w+_forecast"
-    r"|pv_capacity"
+    r"|temperature_forecast_\w+|pv_capacity"
 )
+_OTHER_PRICES = re.compile(r"(exaa|ida\d|gas)_eur_mwh")
 
-UNCONVERTED = re.compile(r"cloud_forecast|(ghi|dni)_forecast_w_m2")
+UNCONVERTED = re.compile(
+    r"co2_eur_t|\w+_eur_mw_h|cloud_forecast|wind_speed_forecast(_\w+)?_m_s|(ghi|dni)_forecast(_\w+)?_w_m2"
+)
 """The product's own columns in units that nothing is converted to."""
 
 
 def own_name(label: str) -> str | None:
     """Return a label as a name of the product's own layout, if it is one in any letter case."""
     name = label.lower()
-    if UNCONVERTED.fullmatch(name):
+    if UNCONVERTED.fullmatch(name) or _OTHER_PRICES.fullmatch(name):
         return name
     stem, unit = split_name(name)
     is_own = unit is not None and (_OWN_STEMS.fullmatch(stem) or name.endswith("_mw"))
