@@ -1,7 +1,7 @@
 """Print docs/settings.md from the settings models: `make docs`."""
 
 from wattworth.runner.overrides import explain_settings, flatten, leaves, replace
-from wattworth.series.fetch.settings import Place
+from wattworth.series.fetch.settings import Place, WeatherPoint
 from wattworth.workspace import catalogue
 from wattworth.workspace.params import PlatformSettings
 
@@ -33,9 +33,8 @@ def _main():
     folders = flatten({"data": {kind: f"data/raw/{kind}" for kind in ("market", "homes", "system")}})
     rows = [(key, folders.get(key, value), text) for key, value, text in explain_settings(PlatformSettings())]
     _table("The workspace", ["Key", "Default", "Meaning"], rows)
-    _table(
-        "Each of fetch.places", ["Key", "Meaning"], [(key, field.description) for key, field in leaves(Place)]
-    )
+    for title, model in {"Each of fetch.places": Place, "Each of fetch.weather_points": WeatherPoint}.items():
+        _table(title, ["Key", "Meaning"], [(key, field.description) for key, field in leaves(model)])
     print(
         "\nEach entry of `data` is a path, or has `path` beside a [file's options](input-files.md#options)."
     )

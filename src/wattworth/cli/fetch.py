@@ -10,6 +10,9 @@ from wattworth.errors import InputError
 def add_arguments(parser: ArgumentParser) -> None:
     """Declare the arguments of `wattworth fetch`."""
     parser.add_argument(
+        "--only", choices=["market", "homes"], help="Fetch just these series. By default, all."
+    )
+    parser.add_argument(
         "--retry-holes", action="store_true", help="Also ask for old days that a service did not have before."
     )
 
@@ -26,12 +29,19 @@ def run(arguments: Namespace) -> int:
     if not settings.wants_anything:
         raise InputError(
             "params.yaml asks for no download. Give its section fetch a first day and a bidding zone, such "
-            "as since: 2024-01-01 and zone: DE-LU, or places for temperature."
+            "as since: 2024-01-01 and zone: DE-LU, or places for the weather."
         )
     today = workspace.now().date()
     try:
         with FileLock(workspace.scratch("download.lock"), timeout=0):
-            fetch(settings, workspace.raw, today, retry_holes=arguments.retry_holes, tell=say)
+            fetch(
+                settings,
+                workspace.raw,
+                today,
+                only=arguments.only,
+                retry_holes=arguments.retry_holes,
+                tell=say,
+            )
     except Timeout:
         raise InputError("Another download is running in this workspace. Wait for it to end.") from None
     except ServiceError as error:

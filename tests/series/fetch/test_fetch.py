@@ -1,36 +1,13 @@
 import logging
 from datetime import date
+from functools import partial
 
 import pandas as pd
 import pytest
 
-from services import TOKEN, running, value_at
+from services import TOKEN, value_at
 from wattworth import InputError, read_series
-from wattworth.series.fetch import FetchSettings, ServiceError, fetch, service
-
-TODAY = date(2024, 10, 28)
-
-
-@pytest.fixture
-def services(monkeypatch):
-    with running(monkeypatch) as services:
-        yield services
-
-
-@pytest.fixture
-def waits(monkeypatch):
-    waits = []
-    monkeypatch.setattr(service, "sleep", waits.append)
-    return waits
-
-
-@pytest.fixture
-def get(services, waits, tmp_path):
-    def get(today=TODAY, retry_holes=False, **changes):
-        settings = FetchSettings.check({"since": "2024-10-26", "zone": "DE-LU", "forecasts": []} | changes)
-        return " ".join(fetch(settings, tmp_path, today, retry_holes=retry_holes))
-
-    return get
+from wattworth.series.fetch import ServiceError
 
 
 @pytest.mark.parametrize("name", ["energy-charts", "entsoe"])
@@ -46,14 +23,16 @@ def test_prices_and_forecasts_arrive_for_whole_market_days(get, tmp_path, name):
     assert (frame["wind_forecast_mw"] / 2).tolist() == expected
 
 
-def test_only_what_is_missing_is_asked_for(get, services):
+def test_only_a_new_day_is_asked_for_with_the_week_of_prices_before_it(get, services):
+    get = partial(get, since="2024-10-01", forecasts=["load"])
     get()
     services.requests.clear()
     assert "nothing new" in get()
     assert services.requests == []
     get(date(2024, 10, 29))
     assert [(query["start"], query["end"]) for _, query in services.requests] == [
-        ("2024-10-29T23:00Z", "2024-10-30T22:59Z")
+        ("2024-10-22T22:00Z", "2024-10-30T22:59Z"),
+        ("2024-10-29T23:00Z", "2024-10-30T22:59Z"),
     ]
 
 

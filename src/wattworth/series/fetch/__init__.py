@@ -1,17 +1,25 @@
-"""Downloading prices, forecasts and temperature into `data/raw`."""
+"""Downloading prices, forecasts, weather and a home's readings into `data/raw`."""
 
 from collections.abc import Callable
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
+from typing import Literal
 
 from wattworth.errors import InputError
 from wattworth.series.fetch.settings import FetchSettings
 
 __all__ = ["FetchSettings", "ServiceError", "fetch"]
 
+Scope = Literal["market", "homes"]
+
+PublishedAt = Callable[[str, date], datetime | None]
+"""When a column's values for a delivery day are assumed to be out; None where nothing is assumed."""
+
 
 class ServiceError(InputError):
-    """A service failed or refused. What had arrived before is stored."""
+    """A service failed or refused. What did arrive is stored, and `notes` holds the lines that say so."""
+
+    notes: tuple[str, ...] = ()
 
 
 def fetch(
@@ -19,16 +27,29 @@ def fetch(
     raw_folder: Path,
     today: date,
     *,
+    only: Scope | None = None,
+    deadline: datetime | None = None,
+    published_at: PublishedAt | None = None,
+    now: datetime | None = None,
     retry_holes: bool = False,
     tell: Callable[[str], None] = lambda line: None,
 ) -> list[str]:
     """Download the days through tomorrow that `raw_folder` lacks, and return lines that say what came.
 
-    `tell` hears each of those lines when it is known, and of each wait. `retry_holes` also asks for the old
-    days that a service did not have before. If a series fails, the others are fetched before the error.
+    If a series fails, the others are fetched before the `ServiceError`.
+
+    only: Fetch just the market's series, or just the homes'.
+    deadline: When to be done. The services share the time, and one that overruns its part counts as failed.
+    published_at: A day that is still missing after this moment gets a line that starts with "Warning:".
+    now: The present moment, with a time zone; by default the system's. It runs on during the fetch.
+    retry_holes: Also ask for the old days that a service did not have before.
+    tell: Hears each line when it is known, and of each wait.
     """
     if not settings.wants_anything:
         return []
-    from wattworth.series.fetch.update import update
+    from wattworth.series.fetch.service import Session, new_client
+    from wattworth.series.fetch.update import Update
 
-    return update(settings, raw_folder, today, retry_holes, tell)
+    with new_client() as client:
+        session = Session(settings, client, tell, now)
+        return Update(session, raw_folder, today, published_at, retry_holes).run(only, deadline)

@@ -121,10 +121,11 @@ class Days:
         return -self.midnights[:-1] // steps - -self.midnights[1:] // steps
 
 
-def merged(old: Values, new: Values, zone: str) -> Values:
+def merged(old: Values, new: Values, zone: str, *, replace: bool = False) -> Values:
     """Fill the gaps of `old` from `new`, and return whole days from the first value to the last.
 
-    No value is replaced, except where a day comes at another step, with more of it known.
+    A day that comes at another step is taken whole, if more of it is known. Else a stored value gives way
+    only with `replace`, and never to a gap.
     """
     known = old.dropna().index.union(new.dropna().index)
     if known.empty:
@@ -134,7 +135,14 @@ def merged(old: Values, new: Values, zone: str) -> Values:
     (old_steps, old_shares), (new_steps, new_shares) = days.tally(old), days.tally(new)
     alike, fuller = old_steps == new_steps, new_shares > old_shares
     kept, taken = old[(alike | ~fuller)[days.day_of(old)]], new[(alike | fuller)[days.day_of(new)]]
-    return days.on_grid(pd.concat([kept, taken]).groupby(level=0).first())
+    return days.on_grid(pd.concat([taken, kept] if replace else [kept, taken]).groupby(level=0).first())
+
+
+def changed(old: Values, new: Values, days: Days) -> Values:
+    """Return the values of `new` that differ from those of `old`, on the days that have kept their step."""
+    old, new = days.within(old), days.within(new)
+    new = new[(days.tally(old)[0] == days.tally(new)[0])[days.day_of(new)]]
+    return new.loc[np.abs(new.to_numpy() - old.reindex(new.index).to_numpy()) > 1e-9]
 
 
 def runs(dates: Iterable[date], longest: int | None = None) -> list[tuple[date, date]]:

@@ -1,14 +1,12 @@
 """Prices and forecasts from the Energy-Charts API of Fraunhofer ISE, which needs no key."""
 
-from collections.abc import Callable
 from http import HTTPStatus
 
-import httpx
 from pydantic import AliasChoices, BaseModel, Field
 
 from wattworth.series.fetch.days import Days, Values, nothing, values_of
-from wattworth.series.fetch.service import Reply, Service, address
-from wattworth.series.fetch.settings import FetchSettings, Part, country
+from wattworth.series.fetch.service import Reply, Service, Session, address
+from wattworth.series.fetch.settings import Part, country
 
 _COOL_OFF_SECONDS = 30  # Two requests a minute.
 
@@ -26,12 +24,10 @@ class EnergyCharts:
     name = "Energy-Charts"
     longest_days = 366
 
-    def __init__(
-        self, zone: str, client: httpx.Client, settings: FetchSettings, tell: Callable[[str], None]
-    ) -> None:
+    def __init__(self, zone: str, session: Session) -> None:
         self.zone = zone
         self._address = address("ENERGY_CHARTS_URL", "https://api.energy-charts.info")
-        self._service = Service(self.name, client, settings, tell, lambda reason: _COOL_OFF_SECONDS)
+        self._service = Service(self.name, session, lambda reason: _COOL_OFF_SECONDS)
         self._remarks = ["Data from Energy-Charts.info, under CC BY 4.0 unless it states otherwise."]
 
     def prices(self, days: Days) -> Values:

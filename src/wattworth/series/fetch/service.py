@@ -2,16 +2,21 @@
 
 import json
 import logging
+import math
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
+from functools import cache, partial
 from http import HTTPStatus
 from importlib.metadata import version
+from threading import Thread
 from time import monotonic, sleep
+from typing import TypeVar
 from urllib.parse import quote, quote_plus
 from xml.etree.ElementTree import ParseError
 
@@ -28,6 +33,8 @@ LARGEST_REPLY_BYTES = 100 * 1024**2
 _LONGEST_QUOTE = 200
 _PARSERS_ERRORS = (ValueError, LookupError, AttributeError, OverflowError, NotImplementedError, ParseError)
 _LOGGERS_OF_ADDRESSES = ("httpx", "httpcore.http11")
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -66,6 +73,35 @@ class Reply:
         return str(body.get("reason") or body.get("detail") or body) if isinstance(body, dict) else str(body)
 
 
+class Session:
+    """What the services of one fetch share: the connection, the time, and the lines for the user."""
+
+    def __init__(
+        self, settings: FetchSettings, client: httpx.Client, tell: Callable[[str], None], now: datetime | None
+    ) -> None:
+        self.settings, self.client, self.tell = settings, client, tell
+        self.notes: list[str] = []
+        self._began, self._ticks = (now or datetime.now(UTC)).astimezone(UTC), monotonic()
+        self._until = math.inf
+
+    def now(self) -> datetime:
+        return self._began + timedelta(seconds=monotonic() - self._ticks)
+
+    def allow(self, seconds: float) -> None:
+        """Limit all requests and waits from now on to so many seconds in all."""
+        self._until = monotonic() + seconds
+
+    @property
+    def seconds_left(self) -> float:
+        return self._until - monotonic()
+
+    def note(self, line: str) -> None:
+        """Tell a line, once, and keep it for the result."""
+        if line not in self.notes:
+            self.notes.append(line)
+            self.tell(line)
+
+
 @dataclass
 class Service:
     """A web service for the length of one fetch. Once it is down or has refused the key, it is left alone.
@@ -74,9 +110,7 @@ class Service:
     """
 
     name: str
-    client: httpx.Client
-    settings: FetchSettings
-    tell: Callable[[str], None]
+    session: Session
     cool_off: Callable[[str], float]
     key: ApiKey | None = None
     _given_up: str = ""
@@ -87,10 +121,15 @@ class Service:
         while not self._given_up:
             attempt += 1
             wait: float = min(FIRST_WAIT_SECONDS * 2 ** (attempt - 1), LONGEST_WAIT_SECONDS)
+            timeout = min(self.session.settings.timeout_seconds, self.session.seconds_left)
+            if timeout <= 0:
+                raise ServiceError(
+                    f"{self.name} was not asked, as the deadline is too near. Fetch again later."
+                )
             try:
-                reply = self._send(address, params)
-            except httpx.TimeoutException:
-                trouble = f"did not answer within {self.settings.timeout_seconds:g} s"
+                reply = within(timeout, partial(self._send, address, params, timeout))
+            except (TimeoutError, httpx.TimeoutException):
+                trouble = f"did not answer within {timeout:.4g} s"
             except httpx.RequestError as error:
                 trouble = f"could not be reached ({self.quoted(str(error))})"
             else:
@@ -148,20 +187,22 @@ class Service:
     def _back_off(self, trouble: str, wait: float, attempt: int) -> None:
         if wait > LONGEST_WAIT_SECONDS:
             self._given_up = f"{self.name} {trouble}. Fetch again in {wait / 60:.0f} minutes."
-        elif attempt == self.settings.attempts:
+        elif attempt == self.session.settings.attempts:
             self._given_up = f"{self.name} {trouble} on try {attempt} of {attempt}. Fetch again later."
+        elif wait >= self.session.seconds_left:
+            self._given_up = (
+                f"{self.name} {trouble}, and the deadline leaves no time to wait. Fetch again later."
+            )
         else:
-            self.tell(f"{self.name} {trouble}. Waiting {wait:.0f} s.")
+            self.session.tell(f"{self.name} {trouble}. Waiting {wait:.0f} s.")
             sleep(wait)
 
-    def _send(self, address: str, params: Mapping[str, str]) -> Reply:
-        """Make one request. The time-out holds for the whole reply, so a trickle cannot outlast it."""
-        timeout = self.settings.timeout_seconds
+    def _send(self, address: str, params: Mapping[str, str], timeout: float) -> Reply:
         deadline, body = monotonic() + timeout, bytearray()
-        with (
-            _hidden_from_logs(self.key),
-            self.client.stream("GET", address, params=self._signed(params), timeout=timeout) as response,
-        ):
+        if self.key:
+            _hide_from_logs(self.key)
+            params = {**params, self.key.parameter: self.key.read()}
+        with self.session.client.stream("GET", address, params=params, timeout=timeout) as response:
             for part in response.iter_bytes():
                 body += part
                 if monotonic() > deadline:
@@ -170,9 +211,6 @@ class Service:
                     raise self._nonsense(f"it is over {LARGEST_REPLY_BYTES:,} bytes long")
         text = body.decode("utf-8-sig", errors="replace")
         return Reply(response.status_code, text, response.headers.get("retry-after", ""))
-
-    def _signed(self, params: Mapping[str, str]) -> dict[str, str]:
-        return {**params, self.key.parameter: self.key.read()} if self.key else dict(params)
 
 
 def new_client() -> httpx.Client:
@@ -206,20 +244,30 @@ def _seconds_asked(retry_after: str) -> float | None:
         return None
 
 
-@contextmanager
-def _hidden_from_logs(key: ApiKey | None) -> Iterator[None]:
+def within(seconds: float, request: Callable[[], T]) -> T:
+    """Return what `request` returns, or raise `TimeoutError`.
+
+    A socket's time-out holds for each read, so a slow name server or a trickling reply would outlast it.
+    """
+    outcome: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(request())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    Thread(target=run, daemon=True).start()
+    return outcome.result(seconds)
+
+
+@cache
+def _hide_from_logs(key: ApiKey) -> None:
     """Blank the key in the HTTP library's records, which quote whole addresses and headers."""
 
     def blank(record: logging.LogRecord) -> bool:
-        if key is not None:
-            record.msg, record.args = key.hide(record.getMessage()), ()
+        record.msg, record.args = key.hide(record.getMessage()), ()
         return True
 
-    loggers = [logging.getLogger(name) for name in _LOGGERS_OF_ADDRESSES]
-    for logger in loggers:
-        logger.addFilter(blank)
-    try:
-        yield
-    finally:
-        for logger in loggers:
-            logger.removeFilter(blank)
+    for name in _LOGGERS_OF_ADDRESSES:
+        logging.getLogger(name).addFilter(blank)

@@ -39,7 +39,32 @@ LANDLOCKED = frozenset({"at", "ch", "cz", "hu", "rs", "sk"})
 MUCH_OFFSHORE_WIND = frozenset({"be", "de", "dk", "nl"})
 """Countries where a wind forecast without its offshore part would mislead."""
 
-Forecast = Literal["load", "wind", "solar"]
+_EXAA_ZONES = ("DE-LU", "AT", "DE-AT-LU")
+
+# Where the wind farms, the PV and the people are, spread so that each point sees other weather.
+_USUAL_POINTS = {
+    "DE-LU": {
+        "north_sea": (54.3, 6.6),
+        "baltic_sea": (54.8, 13.9),
+        "north": (54.3, 9.2),
+        "north_west": (52.9, 8.1),
+        "east": (52.2, 12.9),
+        "west": (51.4, 7.6),
+        "south_west": (49.0, 8.8),
+        "south_east": (48.6, 12.0),
+    },
+    "AT": {"east": (48.1, 16.8), "north": (48.2, 14.2), "south": (47.0, 15.4), "germany": (52.9, 9.5)},
+    "FR": {
+        "north": (49.9, 2.8),
+        "west": (47.7, -2.2),
+        "east": (48.7, 4.6),
+        "south_west": (44.5, -0.5),
+        "south_east": (43.7, 4.8),
+    },
+    "NL": {"north_sea": (52.3, 4.0), "north": (53.3, 6.7), "centre": (52.4, 5.5), "south": (51.5, 5.3)},
+}
+
+Forecast = Literal["load", "wind", "solar", "weather"]
 Part = Literal["load", "solar", "wind_onshore", "wind_offshore"]
 
 
@@ -59,18 +84,37 @@ def _known_zone(name: str) -> str:
     return zones[bare(name)]
 
 
-class Place(Settings):
-    """Where homes stand."""
+class Coordinates(Settings):
+    """A spot on the map."""
 
     latitude: float = Field(ge=-90, le=90, description="Degrees north.")
     longitude: float = Field(ge=-180, le=180, description="Degrees east.")
-    timezone: TimeZone = Field("Europe/Berlin", description="Time zone in which the homes' days begin.")
-    households: tuple[str, ...] = Field((), description="The homes at this place; empty for all.")
 
     @property
     def point(self) -> tuple[str, str]:
         """The coordinates to about a kilometre: as fine as a weather model, yet no street address."""
         return f"{self.latitude:.2f}", f"{self.longitude:.2f}"
+
+
+class Place(Coordinates):
+    """Where homes stand."""
+
+    timezone: TimeZone = Field("Europe/Berlin", description="Time zone in which the homes' days begin.")
+    households: tuple[str, ...] = Field((), description="The homes at this place; empty for all.")
+
+
+def _fit_for_a_column(name: str) -> str:
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", name):
+        raise ValueError(f"'{name}' cannot be part of a column's name. Write it like north_sea or site2.")
+    return name
+
+
+class WeatherPoint(Coordinates):
+    """A point whose weather moves a zone's prices."""
+
+    name: Annotated[str, AfterValidator(_fit_for_a_column)] = Field(
+        description="The point's name in its columns, such as north_sea."
+    )
 
 
 class FetchSettings(Settings):
@@ -85,7 +129,16 @@ class FetchSettings(Settings):
         description="Where prices and forecasts come from. entsoe needs a token in ENTSOE_API_KEY.",
     )
     forecasts: tuple[Forecast, ...] = Field(
-        ("load", "wind", "solar"), description="Day-ahead forecasts to download with the prices."
+        ("load", "wind", "solar"),
+        description="Forecasts to download with the prices: the grid operators' load, wind and solar, and "
+        "Open-Meteo's weather at several points of the zone.",
+    )
+    weather_points: tuple[WeatherPoint, ...] = Field(
+        (), description="Your own points for the weather forecast; empty for the zone's usual ones."
+    )
+    exaa: bool | None = Field(
+        None,
+        description="Download EXAA's auction (DE-LU, AT) from ENTSO-E; null: if the service is entsoe.",
     )
     home_prices: bool = Field(False, description="Give the zone's prices to the homes too.")
     places: tuple[Place, ...] = Field((), description="Where to download temperature and its forecast for.")
@@ -96,14 +149,36 @@ class FetchSettings(Settings):
     def wants_anything(self) -> bool:
         return bool(self.zone or self.places)
 
+    @property
+    def wants_exaa(self) -> bool:
+        return self.zone in _EXAA_ZONES and (self.service == "entsoe" if self.exaa is None else self.exaa)
+
+    @property
+    def points(self) -> tuple[WeatherPoint, ...]:
+        """The points for which the market gets weather forecasts."""
+        usual = _USUAL_POINTS.get(self.zone or "", {}) if "weather" in self.forecasts else {}
+        return self.weather_points or tuple(
+            WeatherPoint(name=name, latitude=north, longitude=east) for name, (north, east) in usual.items()
+        )
+
     @model_validator(mode="after")
     def _check_request(self) -> Self:
         if self.wants_anything and self.since is None:
             raise ValueError("add the first day to download, such as since: 2024-01-01.")
         if self.since is not None and self.since.year < 2000:
             raise ValueError(f"since is {self.since}. Give a day from 2000 on, such as 2024-01-01.")
-        if self.home_prices and self.zone is None:
-            raise ValueError("home_prices needs a zone, such as zone: DE-LU.")
+        for key in ("home_prices", "weather_points"):
+            if getattr(self, key) and self.zone is None:
+                raise ValueError(f"{key} needs a zone, such as zone: DE-LU.")
+        if self.exaa and self.zone not in _EXAA_ZONES:
+            raise ValueError(f"EXAA's auction is for the zones {', '.join(_EXAA_ZONES)}. Leave out exaa.")
+        if self.zone and "weather" in self.forecasts and not self.points:
+            raise ValueError(
+                f"{self.zone} has no usual points for the weather. Name some where its wind farms, PV and "
+                "people are, as in weather_points: [{name: coast, latitude: 54.5, longitude: 9.0}]."
+            )
+        if len({spot.name for spot in self.weather_points}) < len(self.weather_points):
+            raise ValueError("two of weather_points have the same name. Rename one.")
         return self
 
     @model_validator(mode="after")

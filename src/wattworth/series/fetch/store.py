@@ -1,13 +1,17 @@
-"""The files that fetching owns in `data/raw`: a CSV for each series, and a list of lasting holes."""
+"""The files that fetching owns in `data/raw`: a CSV for each series, and a record of when its days came."""
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
-from datetime import date
+import json
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from itertools import groupby
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ValidationError
+from pydantic import AwareDatetime, BaseModel
 
 from wattworth.csvfile import to_csv
 from wattworth.errors import InputError
@@ -15,7 +19,7 @@ from wattworth.files import write_atomically
 from wattworth.series.fetch.days import Days, Values, nothing, runs, values_of
 
 PREFIX = "fetched_"
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -70,62 +74,93 @@ class SeriesFile:
         return values_of(times.to_numpy("datetime64[s]").astype(np.int64), cells.to_numpy(np.float64))
 
 
-def leftovers(raw: Path, files: Collection[SeriesFile]) -> list[str]:
+def leftovers(raw: Path, files: Collection[SeriesFile], only: str | None) -> list[str]:
     """Name the fetched files that are no longer asked for. Refuse one that would mix with a new area's."""
     notes = []
     for path in sorted(set(raw.glob(f"*/{PREFIX}*.csv")) - {file.path for file in files}):
         for file in files:
-            if file.folder == path.parent and path.name.startswith(f"{PREFIX}{file.column}_"):
+            if file.folder == path.parent and re.fullmatch(rf"{PREFIX}{file.column}_[^a-z].*", path.name):
                 raise InputError(
                     f"{_short(path)} is from another zone, service or place, and would be read as one series "
                     f"with {file.path.name}. Move it away, or put the section fetch back as it was."
                 )
-        notes.append(f"{_short(path)} is no longer fetched, but is still read. Move it away if it is stale.")
+        if only in (None, path.parent.name):
+            notes.append(
+                f"{_short(path)} is no longer fetched, but is still read. Move it away if it is stale."
+            )
     return notes
 
 
-class _Holes(BaseModel):
+class _Stored(BaseModel):
+    """`.fetched.json`, by series and service. Format 1 had only `holes`."""
+
     format: int = FORMAT
     holes: dict[str, list[tuple[date, date]]] = {}
+    first_seen: dict[str, list[tuple[date, date, AwareDatetime]]] = {}
+    last_missed: dict[str, dict[date, AwareDatetime]] = {}
 
 
-@dataclass(frozen=True)
-class LastingHoles:
-    """The old days of a series that a service was asked for and did not have in full."""
+@dataclass
+class Availability:
+    """When a service had each day of a series in full, and when it did not.
 
-    file: SeriesFile
-    provider: str
+    `holes` are the old days that it lacks for good. `last_missed` is when a day still to come was last asked
+    for in vain, so it was published between then and `first_seen`. `touched` are the days with news.
+    """
 
-    @property
-    def _path(self) -> Path:
-        return self.file.folder / ".fetched.json"
+    path: Path
+    key: str
+    holes: set[date]
+    first_seen: dict[date, datetime]
+    last_missed: dict[date, datetime]
+    touched: set[date] = field(default_factory=set)
 
-    @property
-    def _key(self) -> str:
-        return f"{self.file.path.name} at {self.provider}"
+    @classmethod
+    def of(cls, file: SeriesFile, provider: str) -> Self:
+        path, key = file.folder / ".fetched.json", f"{file.path.name} at {provider}"
+        stored = _load(path)
+        holes = {day for span in stored.holes.get(key, []) for day in Days(*span, "UTC").dates}
+        spans = stored.first_seen.get(key, [])
+        seen = {day: moment for first, last, moment in spans for day in Days(first, last, "UTC").dates}
+        return cls(path, key, holes, seen, stored.last_missed.get(key, {}))
 
-    def read(self) -> set[date]:
-        spans = self._load().holes.get(self._key, [])
-        return {day for first, last in spans for day in Days(first, last, "UTC").dates}
+    def saw(self, days: set[date], moment: datetime) -> None:
+        new = days - self.first_seen.keys()
+        self.first_seen |= dict.fromkeys(new, moment.replace(microsecond=0))
+        self.holes -= days
+        self.touched |= new
 
-    def write(self, days: Iterable[date]) -> None:
-        stored, spans = self._load(), runs(days)
-        if spans != stored.holes.get(self._key, []):
-            stored.holes[self._key] = spans
-            write_atomically(self._path, stored.model_dump_json(indent=1) + "\n")
+    def missed(self, days: set[date], moment: datetime) -> None:
+        new = days - self.first_seen.keys()
+        self.last_missed |= dict.fromkeys(sorted(new), moment.replace(microsecond=0))
+        self.touched |= new
 
-    def _load(self) -> _Holes:
-        if not self._path.exists():
-            return _Holes()
-        try:
-            stored = _Holes.model_validate_json(self._path.read_bytes())
-        except ValidationError:
-            raise InputError(f"{_short(self._path)} is damaged. Delete it; it holds no data.") from None
-        if stored.format > FORMAT:
-            raise InputError(
-                f"{_short(self._path)} has format {stored.format}, not {FORMAT}. Upgrade Wattworth."
-            )
-        return stored
+    def save(self) -> None:
+        stored = _load(self.path)
+        together = groupby(sorted(self.first_seen), key=self.first_seen.__getitem__)
+        seen = [(*span, moment) for moment, days in together for span in runs(days)]
+        parts: list[tuple[dict[str, Any], Any]] = [
+            (stored.holes, runs(self.holes)),
+            (stored.first_seen, seen),
+            (stored.last_missed, self.last_missed),
+        ]
+        if news := [(part, own) for part, own in parts if own != part.get(self.key, type(own)())]:
+            for part, own in news:
+                part[self.key] = own
+            stored.format = FORMAT
+            write_atomically(self.path, stored.model_dump_json() + "\n")
+
+
+def _load(path: Path) -> _Stored:
+    try:
+        content = json.loads(path.read_bytes()) if path.exists() else {}
+        if content.get("format", FORMAT) <= FORMAT:
+            return _Stored.model_validate(content)
+    except (ValueError, TypeError, AttributeError):
+        raise InputError(
+            f"{_short(path)} is damaged. Delete it: it holds no data, only when each day was first seen."
+        ) from None
+    raise InputError(f"{_short(path)} has format {content['format']}, not {FORMAT}. Upgrade Wattworth.")
 
 
 def _short(path: Path) -> str:
