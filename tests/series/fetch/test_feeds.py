@@ -75,6 +75,22 @@ def test_radiation_moves_to_its_hours_start_and_wind_is_in_metres_a_second(get, 
     }
 
 
+def test_each_home_gets_the_irradiance_and_cloud_of_its_place(get, services, stored):
+    services.figures["cloud_cover"] = lambda time: 35
+    get(
+        zone=None, places=[BERLIN | {"households": "a"}, {"latitude": 48, "longitude": 11, "households": "b"}]
+    )
+    for name in "ab":
+        home = stored("homes").query(f"household == '{name}'")
+        at_end = list(map(value_at, home.index + HOUR))
+        assert home["ghi_forecast_w_m2"].tolist() == home["dni_forecast_w_m2"].tolist() == at_end
+        assert home["cloud_forecast"].tolist() == [0.35] * 97
+    assert [query["latitude"] for path, query in services.requests if path == "/previous"] == [
+        "52.52",
+        "48.00",
+    ]
+
+
 def test_a_variable_that_the_weather_service_lacks_is_named(get, services):
     services.figures["wind_speed_100m"] = lambda time: None
     notes = get(weather_points=[{"name": "a", **BERLIN}])

@@ -23,13 +23,16 @@ FOR_MARKETS = {
 }
 FOR_HOMES = {
     "temperature_forecast_c": "temperature_2m",
+    "ghi_forecast_w_m2": "shortwave_radiation",
+    "dni_forecast_w_m2": "direct_normal_irradiance",
+    "cloud_forecast": "cloud_cover",
 }
 
 _LEAD = "_previous_day2"
 """Each hour as forecast 48 hours before it. At 24 hours, a day's last values would be from runs that were
 published only after the gate, and so after its plan was made."""
 
-_STAMPED_AT_END = ("shortwave_radiation",)
+_STAMPED_AT_END = ("shortwave_radiation", "direct_normal_irradiance")
 
 
 class _Hours(BaseModel, extra="allow"):
@@ -68,6 +71,8 @@ class OpenMeteo:
             names, end = [name + _LEAD for name in together], days.last_minute.ceil("h")
             self._replies[place, days] = self._ask(self._previous_runs, names, place, days.start, end)
         values = self._replies[place, days][variable + _LEAD]
+        if variable == "cloud_cover":
+            return values / 100
         return values.set_axis(values.index - HOUR_SECONDS) if variable in _STAMPED_AT_END else values
 
     def remarks(self) -> list[str]:

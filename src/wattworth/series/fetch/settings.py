@@ -141,7 +141,7 @@ class FetchSettings(Settings):
         description="Download EXAA's auction (DE-LU, AT) from ENTSO-E; null: if the service is entsoe.",
     )
     home_prices: bool = Field(False, description="Give the zone's prices to the homes too.")
-    places: tuple[Place, ...] = Field((), description="Where to download temperature and its forecast for.")
+    places: tuple[Place, ...] = Field((), description="Where to download the homes' weather for.")
     timeout_seconds: float = Field(120, gt=0, le=3600, description="Seconds that one reply may take.")
     attempts: int = Field(5, ge=1, le=20, description="Tries of a request before a service counts as down.")
 
