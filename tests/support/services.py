@@ -102,6 +102,8 @@ def running(monkeypatch):
     services = Services()
 
     class Handler(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"
+
         def do_GET(self):
             address = urlsplit(self.path)
             reply = services.reply(address.path, dict(parse_qsl(address.query)))
@@ -116,7 +118,7 @@ def running(monkeypatch):
                 return
             status, body, headers = reply
             self.send_response(status)
-            for name, value in headers.items():
+            for name, value in (headers | {"Connection": "close"}).items():
                 self.send_header(name, value)
             self.end_headers()
             self.wfile.write(body.encode())
@@ -125,7 +127,7 @@ def running(monkeypatch):
             pass
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        root = f"http://127.0.0.1:{server.server_port}"
+        root = services.root = f"http://127.0.0.1:{server.server_port}"
         variables = {
             "ENERGY_CHARTS_URL": root,
             "ENTSOE_ENDPOINT_URL": f"{root}/entsoe",

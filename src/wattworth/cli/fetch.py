@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> int:
     if not settings.wants_anything:
         raise InputError(
             "params.yaml asks for no download. Give its section fetch a first day and a bidding zone, such "
-            "as since: 2024-01-01 and zone: DE-LU, or places for the weather."
+            "as since: 2024-01-01 and zone: DE-LU, places for the weather, or the address of home_assistant."
         )
     today = workspace.now().date()
     try:

@@ -20,7 +20,7 @@ _CLOSING_PRICES = ("gas_eur_mwh", "co2_eur_t")  # Their files have dates, which 
 _DAYS_PAST_THE_METER = 3
 _FEWEST_TO_CONTRADICT = 6
 
-_SIGNS = {"import_kwh": 1, "pv_kwh": 1, "discharge_kwh": 1, "export_kwh": -1, "charge_kwh": -1}
+BALANCE_SIGNS = {"import_kwh": 1, "pv_kwh": 1, "discharge_kwh": 1, "export_kwh": -1, "charge_kwh": -1}
 _OPPOSITES = {
     "import_kwh": "export_kwh",
     "discharge_kwh": "charge_kwh",
@@ -204,11 +204,12 @@ def balanced(frame: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
         return frame
 
     homes = frame["household"].to_numpy() if "household" in frame else [0] * len(frame)
-    flows = frame.filter([*_SIGNS, "load_kwh"])
+    flows = frame.filter([*BALANCE_SIGNS, "load_kwh"])
     is_metered = flows.notna().groupby(homes).transform("any")
     flows = flows.where(is_metered, 0.0)
     supplied = sum(
-        (sign * flows[name] for name, sign in _SIGNS.items() if name in flows), start=0 * flows["pv_kwh"]
+        (sign * flows[name] for name, sign in BALANCE_SIGNS.items() if name in flows),
+        start=0 * flows["pv_kwh"],
     )
     supplied = supplied.where(is_metered[["import_kwh", "export_kwh", "pv_kwh"]].all(axis=1)).round(9)
     has_load = is_metered.get("load_kwh", pd.Series(False, frame.index))

@@ -110,3 +110,21 @@ def test_another_zone_is_not_mixed_in(get):
     get()
     with pytest.raises(InputError, match="is from another zone"):
         get(zone="FR")
+
+
+@pytest.mark.parametrize("name", ['=SUM(A1), "x"', "Müller"])
+def test_a_households_name_stays_text_and_comes_back_whole(get, stored, tmp_path, name):
+    settings = {"zone": None, "places": {"latitude": 52.52, "longitude": 13.4, "households": name}}
+    get(**settings)
+    assert "fetched" not in get(**settings)
+    assert set(stored("homes")["household"]) == {name}
+    assert not any('"=' in path.read_text(encoding="utf-8") for path in tmp_path.glob("homes/*.csv"))
+
+
+@pytest.mark.parametrize("row", ["2024-10-30T00:00,1", "2024-10-30T00:00+00:00,x", "30.10.2024,1", ",1"])
+def test_an_edited_file_is_refused_by_its_row(get, tmp_path, row):
+    get()
+    (path,) = tmp_path.glob("market/*.csv")
+    path.write_text(f"{path.read_text()}{row}\n")
+    with pytest.raises(InputError, match="row 99 should be a time"):
+        get()

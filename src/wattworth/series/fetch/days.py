@@ -4,7 +4,7 @@ A day has one step, an hour or a part of one, and its times tell which. So hours
 at any midnight, and a day may have 23 or 25 hours.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
@@ -23,6 +23,7 @@ Integers = NDArray[np.int64]
 DAY = timedelta(days=1)
 HOUR_SECONDS = 3600
 SHORTEST_STEP_SECONDS = 900
+_MOST_SPANS_NAMED = 4
 
 
 def values_of(
@@ -104,6 +105,11 @@ class Days:
         _, shares = self.tally(values)
         return [day for day, share in zip(self.dates, shares, strict=True) if share < 1]
 
+    def gained(self, old: Values, new: Values) -> list[date]:
+        """Return the days of which `new` knows more than `old`."""
+        grew = self.tally(new)[1] > self.tally(old)[1]
+        return [day for day, has_grown in zip(self.dates, grew, strict=True) if has_grown]
+
     def on_grid(self, values: Values) -> Values:
         """Give every step of every day a row. A day without values takes the step of the day before."""
         steps, shares = self.tally(values)
@@ -142,7 +148,8 @@ def changed(old: Values, new: Values, days: Days) -> Values:
     """Return the values of `new` that differ from those of `old`, on the days that have kept their step."""
     old, new = days.within(old), days.within(new)
     new = new[(days.tally(old)[0] == days.tally(new)[0])[days.day_of(new)]]
-    return new.loc[np.abs(new.to_numpy() - old.reindex(new.index).to_numpy()) > 1e-9]
+    differing: Values = new[(new - old.reindex(new.index)).abs() > 1e-9]
+    return differing
 
 
 def runs(dates: Iterable[date], longest: int | None = None) -> list[tuple[date, date]]:
@@ -154,3 +161,15 @@ def runs(dates: Iterable[date], longest: int | None = None) -> list[tuple[date, 
         else:
             found.append((day, day))
     return found
+
+
+def spell_days(dates: Collection[date]) -> str:
+    """Count days, and name their first few runs."""
+    spans = [spell_span(first, last) for first, last in runs(dates)]
+    named = ", ".join(spans[:_MOST_SPANS_NAMED]) + (", …" if len(spans) > _MOST_SPANS_NAMED else "")
+    return f"{len(dates):,} {'day' if len(dates) == 1 else 'days'} ({named})"
+
+
+def spell_span(first: date, last: date) -> str:
+    """Name one day, or a run of days."""
+    return str(first) if first == last else f"{first} to {last}"

@@ -161,11 +161,7 @@ class Service:
 
     def quoted(self, words: str) -> str:
         """Make another's words fit for a message: without the key, on one line, and short."""
-        hidden = self.key.hide(words) if self.key else words
-        line = " ".join("".join(letter if letter.isprintable() else " " for letter in hidden).split()).rstrip(
-            "."
-        )
-        return line if len(line) <= _LONGEST_QUOTE else f"{line[:_LONGEST_QUOTE]}…"
+        return one_line(self.key.hide(words) if self.key else words)
 
     def _nonsense(self, fault: str) -> ServiceError:
         return ServiceError(
@@ -228,6 +224,12 @@ def address(variable: str, usual: str) -> str:
     if url.scheme not in ("http", "https") or not url.host:
         raise InputError(f"{variable} holds no web address. Unset it, or give one like {usual}")
     return chosen.rstrip("/")
+
+
+def one_line(words: str) -> str:
+    """Shorten another's words to a part of one line."""
+    line = " ".join("".join(letter if letter.isprintable() else " " for letter in words).split()).rstrip(".")
+    return line if len(line) <= _LONGEST_QUOTE else f"{line[:_LONGEST_QUOTE]}…"
 
 
 def _may_pass(status: int) -> bool:

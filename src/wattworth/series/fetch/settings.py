@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -117,6 +118,38 @@ class WeatherPoint(Coordinates):
     )
 
 
+def _bare_address(url: str) -> str:
+    found = re.fullmatch(r"https?://(\[[0-9a-fA-F:]+\]|[\w.-]+)(?::(\d{1,5}))?(/[\w./-]*)?", url, re.ASCII)
+    if not found or int(found[2] or 0) > 65535:  # The message leaves the text out, as it may hold a secret.
+        raise ValueError(
+            "give just the address, such as http://homeassistant.local:8123, with no password or token."
+        )
+    return url.rstrip("/")
+
+
+class HomeAssistantSettings(Settings):
+    """A home's Home Assistant. Its token comes from the environment variable HOME_ASSISTANT_TOKEN."""
+
+    url: Annotated[str, AfterValidator(_bare_address)] = Field(
+        description="Its address, such as http://homeassistant.local:8123."
+    )
+    household: str = Field(
+        "home", min_length=1, description="The name of that home in data and plans, if not home."
+    )
+    battery_level: str | None = Field(
+        None, description="The sensor of the battery's level in percent; null: the energy dashboard's."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_a_bare_address(cls, values: Any) -> Any:
+        if isinstance(values, Mapping) and "token" in values:
+            raise ValueError(
+                "a token does not belong in a file. Move it to the variable HOME_ASSISTANT_TOKEN."
+            )
+        return {"url": values} if isinstance(values, str) else values
+
+
 class FetchSettings(Settings):
     """What to download. The default is nothing."""
 
@@ -142,12 +175,15 @@ class FetchSettings(Settings):
     )
     home_prices: bool = Field(False, description="Give the zone's prices to the homes too.")
     places: tuple[Place, ...] = Field((), description="Where to download the homes' weather for.")
+    home_assistant: HomeAssistantSettings | None = Field(
+        None, description="Where to read a home's history and battery level, and to publish its plan."
+    )
     timeout_seconds: float = Field(120, gt=0, le=3600, description="Seconds that one reply may take.")
     attempts: int = Field(5, ge=1, le=20, description="Tries of a request before a service counts as down.")
 
     @property
     def wants_anything(self) -> bool:
-        return bool(self.zone or self.places)
+        return bool(self.zone or self.places or self.home_assistant)
 
     @property
     def wants_exaa(self) -> bool:

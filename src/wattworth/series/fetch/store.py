@@ -1,6 +1,7 @@
 """The files that fetching owns in `data/raw`: a CSV for each series, and a record of when its days came."""
 
 import json
+import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from wattworth.csvfile import to_csv
 from wattworth.errors import InputError
 from wattworth.files import write_atomically
 from wattworth.series.fetch.days import Days, Values, nothing, runs, values_of
+from wattworth.series.zones import SECOND, offsets_at
 
 PREFIX = "fetched_"
 FORMAT = 2
@@ -24,12 +26,13 @@ FORMAT = 2
 
 @dataclass(frozen=True)
 class SeriesFile:
-    """One column in the product's own layout, with times in UTC, repeated for each of `households`."""
+    """One column in the product's own layout, on the clock of `zone`, repeated for each of `households`."""
 
     folder: Path
     column: str
     area: str
     households: tuple[str, ...] = ()
+    zone: str = "UTC"
 
     @property
     def path(self) -> Path:
@@ -47,24 +50,38 @@ class SeriesFile:
             ) from None
 
     def write(self, values: Values) -> None:
-        """Replace the file, unless it holds just this already."""
-        if values.empty:
-            return
-        minutes = np.datetime_as_string(values.index.to_numpy().astype("datetime64[s]"), unit="m")
-        table = pd.DataFrame({"time": np.char.add(minutes, "+00:00"), self.column: values.to_numpy()})
-        if self.households:
-            homes = pd.concat([table.assign(household=name) for name in self.households])
-            table = homes[["time", "household", self.column]]
-        content = to_csv(table).encode()
-        if not self.path.exists() or self.path.read_bytes() != content:
+        if content := self.news(values):
             write_atomically(self.path, content)
+
+    def news(self, values: Values) -> bytes | None:
+        """Return the file's content for these values, unless there are none or it holds just this already."""
+        if values.empty:
+            return None
+        seconds = values.index.to_numpy()
+        offsets = offsets_at(seconds * SECOND, self.zone) // SECOND
+        clock = np.datetime_as_string((seconds + offsets).astype("datetime64[s]"), unit="m")
+        kinds, kind_of = np.unique(offsets // 60, return_inverse=True)
+        spelled = np.array(
+            [f"{'-' if each < 0 else '+'}{abs(each) // 60:02}:{abs(each) % 60:02}" for each in kinds]
+        )
+        # Only a household's name is text that needs quoting, and to do that in each row is slow.
+        homes = [to_csv(pd.DataFrame([name]), header=False)[:-1] + "," for name in self.households]
+        cells = ["" if math.isnan(value) else repr(value) for value in values.tolist()]
+        rows = list(zip(np.char.add(clock, spelled[kind_of]).tolist(), cells, strict=True))
+        lines = (f"{time},{home}{cell}\n" for home in homes or [""] for time, cell in rows)
+        content = f"time,{'household,' if homes else ''}{self.column}\n{''.join(lines)}".encode()
+        return None if self.path.exists() and self.path.read_bytes() == content else content
 
     def _parse(self) -> Values:
         table = pd.read_csv(self.path, dtype=str, keep_default_na=False)
         if set(table.columns) - {"household"} != {"time", self.column}:
             raise ValueError(f"its columns should be time and {self.column}")
-        exact = table["time"].where(table["time"].str.endswith("+00:00")).str.removesuffix("+00:00")
-        times = pd.to_datetime(exact, format="%Y-%m-%dT%H:%M", errors="coerce")
+        clock = pd.to_datetime(table["time"].str[:16], format="%Y-%m-%dT%H:%M", errors="coerce")
+        kind_of, kinds = pd.factorize(table["time"].str[16:])
+        midnights = pd.to_datetime(
+            "1970-01-01T00:00" + kinds, format="%Y-%m-%dT%H:%M%z", errors="coerce", utc=True
+        )
+        times = clock + (midnights - pd.Timestamp(0, tz="UTC"))[kind_of]
         cells = table[self.column].replace("", np.nan)
         bad = times.isna() | (cells.notna() & pd.to_numeric(cells, errors="coerce").isna())
         if bad.any():

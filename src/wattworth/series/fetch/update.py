@@ -1,7 +1,7 @@
 """Bringing each series up to date, storing every reply before the next request."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import partial
@@ -10,10 +10,11 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from wattworth.series.fetch import PublishedAt, Scope, ServiceError
-from wattworth.series.fetch.days import DAY, Days, Values, changed, merged, runs
+from wattworth.series.fetch.days import DAY, Days, Values, changed, merged, runs, spell_days, spell_span
 from wattworth.series.fetch.feeds import Feed, feeds
 from wattworth.series.fetch.service import Session
 from wattworth.series.fetch.store import Availability, leftovers
+from wattworth.series.home_assistant import history
 from wattworth.series.log import listing
 
 PATIENCE_DAYS = 30
@@ -21,8 +22,6 @@ PATIENCE_DAYS = 30
 
 RECHECKED_DAYS = 7
 """How many stored days are asked for again with each new one, in case the service has corrected them."""
-
-_MOST_SPANS_NAMED = 4
 
 
 @dataclass
@@ -35,6 +34,7 @@ class Update:
     published_at: PublishedAt | None
     retry_holes: bool
     failed: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    _told: set[str] = field(default_factory=set)
 
     def run(self, only: Scope | None, deadline: datetime | None) -> list[str]:
         """Ask each service in turn, and return what there is to say."""
@@ -44,6 +44,9 @@ class Update:
         for feed in wanted:
             by_service[feed.provider.name].append((feed, feed.files[0].read()))
         turns = [partial(self._update_service, series) for series in by_service.values()]
+        if (home := self.session.settings.home_assistant) and only != "market":
+            files += history.files(home, self.raw)
+            turns.append(partial(self._update_readings, home.household))
         for note in leftovers(self.raw, files, only):
             self.session.note(note)
         for number, turn in enumerate(turns):
@@ -56,6 +59,12 @@ class Update:
             error.notes = tuple(self.session.notes)
             raise error
         return self.session.notes
+
+    def _update_readings(self, household: str) -> None:
+        try:
+            history.update(self.session, self.raw, self.today)
+        except ServiceError as error:
+            self.failed[str(error)].append(f"Readings of {household}")
 
     def _update_service(self, series: list[tuple[Feed, Values]]) -> None:
         """Update one service's series. Columns under one title share the sentences that are true of each."""
@@ -92,10 +101,10 @@ class Update:
             feed.save(values)  # A copy may be absent, or the households may have changed.
         aged: set[date] = set()
         for number, (first, last) in enumerate(requests, 1):
-            if len(requests) > 1:
-                self.session.tell(
-                    f"{feed.title}: asking for {_span(first, last)} ({number} of {len(requests)})."
-                )
+            progress = f"{feed.title}: asking for {spell_span(first, last)} ({number} of {len(requests)})."
+            if len(requests) > 1 and progress not in self._told:  # Several columns may share a request.
+                self._told.add(progress)
+                self.session.tell(progress)
             days, asked_at = Days(first, last, feed.wanted.zone), self.session.now()
             try:
                 reply = days.within(feed.download(days))
@@ -124,16 +133,14 @@ class Update:
 
     def _summary(self, feed: Feed, before: Values, after: Values, record: Availability | None) -> str:
         """Say which days gained values or were corrected and, given a `record`, which still lack some."""
-        (_, earlier), (_, now) = feed.wanted.tally(before), feed.wanted.tally(after)
-        gained = [day for day, grew in zip(feed.wanted.dates, now > earlier, strict=True) if grew]
-        name = feed.provider.name
-        sentences = [f"fetched {_days(gained)} from {name}." if gained else "nothing new."]
+        gained, name = feed.wanted.gained(before, after), feed.provider.name
+        sentences = [f"fetched {spell_days(gained)} from {name}." if gained else "nothing new."]
         if not (corrected := changed(before, after, feed.wanted)).empty:
             dates = {feed.wanted.dates[number] for number in feed.wanted.day_of(corrected)}
             second = int((corrected - before).abs().nlargest(1).index[0])
             sentences.append(
                 f"{name} corrected {len(corrected):,} {'value' if len(corrected) == 1 else 'values'} on "
-                f"{_days(dates)}, most of all {before[second]:.2f} to {after[second]:.2f} at "
+                f"{spell_days(dates)}, most of all {before[second]:.2f} to {after[second]:.2f} at "
                 f"{datetime.fromtimestamp(second, ZoneInfo(feed.wanted.zone)):%Y-%m-%d %H:%M}."
             )
         if record is None:
@@ -141,7 +148,7 @@ class Update:
         lacking = feed.wanted.incomplete(after)
         holes = [day for day in lacking if day < self.today]
         if holes:
-            sentences.append(f"{name} lacks values for {_days(holes)}.")
+            sentences.append(f"{name} lacks values for {spell_days(holes)}.")
         if record.holes.intersection(holes):
             sentences.append(f"To ask again for those over {PATIENCE_DAYS} days old, use --retry-holes.")
         if awaited := [day for day in lacking if day >= self.today]:
@@ -164,13 +171,3 @@ class Update:
                     + (f" It was first seen at {clock(seen)}." if seen else "")
                     + " If this recurs, backtests know more than a live plan can: assume a later time."
                 )
-
-
-def _days(dates: Collection[date]) -> str:
-    spans = [_span(first, last) for first, last in runs(dates)]
-    named = ", ".join(spans[:_MOST_SPANS_NAMED]) + (", …" if len(spans) > _MOST_SPANS_NAMED else "")
-    return f"{len(dates):,} {'day' if len(dates) == 1 else 'days'} ({named})"
-
-
-def _span(first: date, last: date) -> str:
-    return str(first) if first == last else f"{first} to {last}"
