@@ -2,6 +2,8 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from functools import partial
+from typing import cast
 
 from wattworth.cli.terminal import say
 from wattworth.errors import InputError
@@ -21,6 +23,8 @@ def run(arguments: Namespace) -> int:
     """Download, and say what came. The status is 1 if a service failed; the rest is then stored."""
     from filelock import FileLock, Timeout
 
+    from wattworth.arbitrage.publication import published_at
+    from wattworth.arbitrage.settings import ArbitrageSettings
     from wattworth.series.fetch import ServiceError, fetch
     from wattworth.workspace import Workspace
 
@@ -31,13 +35,15 @@ def run(arguments: Namespace) -> int:
             "params.yaml asks for no download. Give its section fetch a first day and a bidding zone, such "
             "as since: 2024-01-01 and zone: DE-LU, places for the weather, or the address of home_assistant."
         )
-    today = workspace.now().date()
+    now, market = workspace.now(), cast(ArbitrageSettings, workspace.settings("arbitrage"))
     try:
         with FileLock(workspace.scratch("download.lock"), timeout=0):
             fetch(
                 settings,
                 workspace.raw,
-                today,
+                now.date(),
+                now=now,
+                published_at=partial(published_at, market),
                 only=arguments.only,
                 retry_holes=arguments.retry_holes,
                 tell=say,

@@ -6,7 +6,9 @@ import pytest
 
 from services import NO_CONTENT, value_at
 from wattworth import InputError
+from wattworth.cli import main
 from wattworth.series.fetch import ServiceError
+from wattworth.workspace import Workspace
 
 BOTH = pytest.mark.parametrize("name", ["energy-charts", "entsoe"])
 POINT = [{"name": "a", "latitude": 52, "longitude": 13}]
@@ -186,3 +188,17 @@ def test_after_the_deadline_nothing_is_asked(get, services):
     with pytest.raises(ServiceError, match="was not asked"):
         get(deadline=berlin("2024-10-28 11:50"))
     assert services.requests == []
+
+
+def test_the_command_warns_by_the_arbitrage_studys_times(services, tmp_path, monkeypatch, capsys):
+    (tmp_path / "params.yaml").write_text(
+        "arbitrage: {forecast: {known_at: {solar_forecast_mw: '09:00'}}}\n"
+        "fetch: {since: 2024-10-26, zone: DE-LU, places: {latitude: 52, longitude: 13}}\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Workspace, "now", lambda _: berlin("2024-10-28 11:00"))
+    services.published_until = berlin("2024-10-29")
+    assert main(["fetch", "--only", "market"]) == 0
+    warned = [line.split()[1] for line in capsys.readouterr().out.splitlines() if line.startswith("Warning")]
+    assert warned == ["load_forecast_mw", "solar_forecast_mw"]
+    assert not (tmp_path / "data/raw/homes").exists()

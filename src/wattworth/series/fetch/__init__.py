@@ -13,7 +13,7 @@ __all__ = ["FetchSettings", "ServiceError", "fetch"]
 Scope = Literal["market", "homes"]
 
 PublishedAt = Callable[[str, date], datetime | None]
-"""When a column's values for a delivery day are assumed to be out; None where nothing is assumed."""
+"""When a market column's values for a delivery day are assumed to be out; None where nothing is assumed."""
 
 
 class ServiceError(InputError):

@@ -161,8 +161,10 @@ class Update:
         def clock(moment: datetime) -> str:
             return f"{moment.astimezone(ZoneInfo(feed.wanted.zone)):%Y-%m-%d %H:%M %Z}"
 
+        if self.published_at is None or feed.files[0].folder.name != "market":
+            return
         for day in sorted(record.touched & record.last_missed.keys()):
-            assumed = self.published_at(feed.column, day) if self.published_at else None
+            assumed = self.published_at(feed.column, day)
             if assumed is not None and record.last_missed[day] >= assumed:
                 seen = record.first_seen.get(day)
                 yield (
