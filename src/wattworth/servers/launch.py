@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from filelock import FileLock
@@ -47,6 +48,10 @@ def prefect_server(
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(workspace.scratch("prefect") / "ui"),
     }
+    if not any(name.startswith(("PREFECT_SERVER_DATABASE_", "PREFECT_API_DATABASE_")) for name in os.environ):
+        # From the working folder, since Prefect would not escape a `?` or `%` in the workspace's own path.
+        database = Path(os.path.relpath(workspace.scratch("prefect") / "prefect.db")).as_posix()
+        environment["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{database}"
     if credentials := login():
         environment |= {"PREFECT_SERVER_API_AUTH_STRING": credentials, "WATTWORTH_LOGIN": credentials}
     arguments = [_WEB, "prefect" if with_ui else "prefect-for-one-run", host, str(port)]

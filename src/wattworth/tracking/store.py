@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
+from sqlalchemy import URL
 from sqlalchemy.exc import SQLAlchemyError
 
 from wattworth.errors import InputError
@@ -24,6 +25,11 @@ _COLUMNS_WITH_PATHS = (
 )
 
 
+def _sqlite_url(path: Path) -> str:
+    """Escape what a URL would misread in a folder's name, such as `?` or `%20`."""
+    return URL.create("sqlite", database=path.as_posix()).render_as_string()
+
+
 class Store:
     """A client for one store, and the folder `mlruns/` that goes with it."""
 
@@ -33,7 +39,7 @@ class Store:
         chosen = os.environ.get("MLFLOW_TRACKING_URI")
         # Name the driver that our extra installs. SQLAlchemy's default is another.
         named = re.sub(r"^postgresql://", "postgresql+psycopg2://", chosen or "")
-        self.uri = named or f"sqlite:///{self._database.as_posix()}"
+        self.uri = named or _sqlite_url(self._database)
         self.is_server = self.uri.startswith(("http://", "https://"))
         self.artifacts = f"{folder.as_uri()}/artifacts/"
         folder.mkdir(parents=True, exist_ok=True)
@@ -79,7 +85,7 @@ class Store:
         draft = self.folder / ".draft.db"
         for leftover in self.folder.glob(".draft.db*"):
             leftover.unlink()
-        SqlAlchemyStore(f"sqlite:///{draft.as_posix()}", self.artifacts.rstrip("/")).engine.dispose()
+        SqlAlchemyStore(_sqlite_url(draft), self.artifacts.rstrip("/")).engine.dispose()
         with closing(sqlite3.connect(draft)) as database:
             database.execute("PRAGMA journal_mode=WAL")  # The UI reads while a study writes.
         draft.replace(self._database)
