@@ -94,6 +94,8 @@ def _source_file(module: str) -> Path | None:
     if file := getattr(sys.modules.get(module), "__file__", None):
         return Path(file) if file.endswith(".py") else None
     package, *inner = module.split(".")
+    if package == "wattworth" and inner[:1] in (["flows"], ["tasks"]):  # A checkout keeps these apart.
+        package = f"{package}.{inner.pop(0)}"
     spec = find_spec(package) if package not in sys.modules or inner else None
     folders = [Path(folder) for folder in (spec and spec.submodule_search_locations) or [package]]
     candidates = [Path(spec.origin)] if spec and spec.origin and not inner else []
