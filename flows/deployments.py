@@ -5,9 +5,9 @@ import os
 import socket
 import sys
 from collections.abc import Callable, Collection
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from uuid import UUID
 
 from prefect import Flow, State, flow, get_client
@@ -23,11 +23,13 @@ from prefect.types.entrypoint import EntrypointType
 from wattworth.environment import use_one_thread
 from wattworth.errors import InputError
 from wattworth.flows.forms import OWN_SETTINGS, differences, form_schema
-from wattworth.flows.operation import track_retrain
-from wattworth.flows.tracked import FlowResult, final_state, track_job
+from wattworth.flows.operation import track_daily_plan, track_retrain
+from wattworth.flows.tracked import final_state, track_job
+from wattworth.operations.subjects import operated_studies, timetable
 from wattworth.runner.executor import Executor
 from wattworth.runner.job import parse_sweep, plan_job, with_preset
 from wattworth.runner.overrides import parse, replace
+from wattworth.runner.workers import FlowResult
 from wattworth.servers.child import tether
 from wattworth.tracking.store import Store
 from wattworth.workspace import Workspace, catalogue
@@ -82,8 +84,22 @@ def retrain() -> State[Any]:
     return _in_workspace(track_retrain)
 
 
+@flow(name="daily-plan", persist_result=False)
+def daily_plan(study: Literal["arbitrage", "prosumers"], day: date | None = None) -> State[Any]:
+    """Download, settle earlier days, then plan and commit a day: by default tomorrow, if it is in time."""
+
+    def body(workspace: Workspace, store: Store, executor: Executor) -> FlowResult:
+        # A run that starts a day late, after a crash, must not plan another day than its own.
+        due = timetable(workspace, study, today := workspace.now().date())[0]
+        scheduled = flow_run.scheduled_start_time.astimezone(due.tzinfo).date()
+        planned = day or scheduled + (today - due.date())
+        return track_daily_plan(study, planned, day is None, workspace, store, executor)
+
+    return _in_workspace(body)
+
+
 def deployments(workspace: Workspace) -> list[RunnerDeployment]:
-    """Return a deployment per study, and one for the retrain with its schedule."""
+    """Return a deployment per study, and those of the retrain and the daily plans with their schedules."""
 
     def deploy(deployed: Flow[..., Any], purpose: str, **options: Any) -> RunnerDeployment:
         return RunnerDeployment.from_flow(
@@ -105,8 +121,15 @@ def deployments(workspace: Workspace) -> list[RunnerDeployment]:
     ]
     nightly = workspace.params.retrain
     schedules = [Cron(nightly.cron, timezone=nightly.timezone)] if nightly.cron else []
-    # No concurrency limit: its slot would stay taken after a kill. The retrain holds a file lock instead.
-    return [*sweeps, deploy(retrain, "nightly", schedules=schedules)]
+    plans = []
+    for study in operated_studies(workspace):
+        due = timetable(workspace, study, workspace.now().date())[0]
+        daily = [
+            Cron(f"{due.minute} {due.hour} * * *", timezone=str(due.tzinfo))
+        ] * workspace.params.daily.enabled
+        purpose = f"plan-{catalogue.study(study).kind}"
+        plans.append(deploy(daily_plan, purpose, schedules=daily, parameters={"study": study}))
+    return [*sweeps, deploy(retrain, "nightly", schedules=schedules), *plans]
 
 
 def _folder(workspace: Workspace) -> str:
@@ -130,7 +153,7 @@ async def _remove_orphans(workspace: Workspace, registered: Collection[UUID], ow
 
 
 async def _serve(ready: Path, own_server: bool) -> None:
-    workspace, runner = Workspace.find(), Runner("wattworth", query_seconds=3, prefetch_seconds=3, limit=4)
+    workspace, runner = Workspace.find(), Runner("wattworth", query_seconds=3, prefetch_seconds=3, limit=8)
     registered = [await runner.aadd_deployment(deployment) for deployment in deployments(workspace)]
     async with get_client() as client:
         place = {"host": socket.gethostname(), "workspace": str(workspace.root)}

@@ -20,6 +20,7 @@ from wattworth.tasks.graph import (
     Future,
     Graph,
     TaskFailedError,
+    awaited,
     closing_pool,
     direct_graph,
     log,
@@ -74,7 +75,7 @@ def run_job(job: Job, graph: Graph, flow: StudyFlow | None = None) -> JobResult:
     else:  # While one variant waits for its last task, others keep the workers busy.
         with closing_pool(pool := ThreadPoolExecutor(graph.executor.workers.count + 1)):
             started = [pool.submit(partial(copy_context().run, run_variant, each)) for each in job.variants]
-            ended = [future.result() for future in started]
+            ended = [awaited(future) for future in started]
     reports = {variant: report for variant, report in zip(job.variants, ended, strict=True) if report}
     outcomes = {variant: report.result() for variant, report in reports.items()}
 

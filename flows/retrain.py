@@ -1,38 +1,52 @@
-"""The retrain: download → prepare → version → train (subject) → compare → promote or refuse → report."""
+"""download (source) → prepare → version → train (subject) → compare → refit, promote or refuse → report."""
 
-from filelock import FileLock, Timeout
-
-from wattworth.errors import InputError
+from wattworth.operations.downloads import wanted_downloads
 from wattworth.runner.outputs import check_folder
 from wattworth.tasks.data import download, prepare, version
 from wattworth.tasks.graph import succeeded
-from wattworth.tasks.retrain import Retrain, compare, find_news, promote, refuse, train, write_report
+from wattworth.tasks.retrain import (
+    Retrain,
+    check_age,
+    compare,
+    find_news,
+    promote,
+    refit,
+    refuse,
+    train,
+    write_report,
+)
+from wattworth.workspace import catalogue
+
+_PATIENCE_WITH_DVC_SECONDS = 6 * 3600
 
 
 def retrain(context: Retrain) -> str:
     """Retrain whatever has new data, however many nights were missed, and say what came of it."""
     workspace = context.workspace
     check_folder(workspace.results("retrain"))
-    try:
-        lock = FileLock(workspace.scratch("retrain.lock")).acquire(timeout=0)
-    except Timeout:
-        raise InputError("Another retrain is running in this workspace. Wait for it to end.") from None
-    with lock:
-        downloads = (
-            [download.submit(workspace, context.today)] if workspace.params.fetch.wants_anything else []
-        )
-        prepared = prepare.submit(workspace, downloads)
-        versioned = version.submit(workspace, prepared)
-        news = find_news.submit(context, versioned)
-        if not news.result():
-            return "There is no new data since the last retrain, so nothing was done."
+    downloads = [download.submit(workspace, context.now, None, source=s) for s in wanted_downloads(workspace)]
+    prepared = prepare.submit(workspace, None, downloads)
+    data = version.submit(workspace, prepared, _PATIENCE_WITH_DVC_SECONDS)
+    for study, dataset in data.result().datasets.items():
+        context.run.use_data(catalogue.study(study).kind, dataset)
 
-        challengers = {name: train.submit(news, subject=name) for name in news.result()}
-        comparisons = {name: compare.submit(news, each, subject=name) for name, each in challengers.items()}
-        promotions = []
-        for name, comparison in succeeded(comparisons).items():
-            if comparison.result().promoted:
-                promotions.append(promote.submit(context, comparison, subject=name))
-            else:
-                refuse.submit(context, comparison, subject=name).result()
-        return write_report.submit(context, versioned, list(comparisons.values()), promotions).result()
+    subjects = {each.name: each for each in data.result().subjects(workspace, context.store)}
+    succeeded({name: check_age.submit(context, data, each, subject=name) for name, each in subjects.items()})
+    found = {name: find_news.submit(context, data, each, subject=name) for name, each in subjects.items()}
+    news = {name: candidate for name, candidate in succeeded(found).items() if candidate.result()}
+    if not news:
+        return "There is no new data since the last retrain, so nothing was done."
+
+    challengers = {name: train.submit(candidate, subject=name) for name, candidate in news.items()}
+    decisions = {
+        name: compare.submit(context, news[name], challenger, subject=name)
+        for name, challenger in succeeded(challengers).items()
+    }
+    promotions = []
+    for name, decision in succeeded(decisions).items():
+        if decision.result().promoted:
+            refitted = refit.submit(decision, subject=name)
+            promotions.append(promote.submit(context, decision, refitted, subject=name))
+        else:
+            refuse.submit(decision, subject=name).result()
+    return write_report.submit(context, data, list(decisions.values()), promotions).result()

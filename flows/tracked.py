@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 from uuid import UUID
 
 import pandas as pd
@@ -15,7 +15,7 @@ from prefect import State, allow_failure, get_client, get_run_logger
 from prefect.artifacts import create_link_artifact, create_table_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.exceptions import ObjectNotFound
-from prefect.futures import PrefectFuture
+from prefect.futures import PrefectConcurrentFuture
 from prefect.runtime import flow_run
 from prefect.states import Cancelled, Completed, Crashed, Failed
 from prefect.task_runners import ThreadPoolTaskRunner
@@ -27,10 +27,10 @@ from wattworth.report import Table
 from wattworth.runner.executor import Executor
 from wattworth.runner.job import Job
 from wattworth.runner.progress import progress
-from wattworth.runner.workers import Failure
+from wattworth.runner.workers import FlowResult
 from wattworth.servers.addresses import public_url, served_at
 from wattworth.study import Cell
-from wattworth.tasks.graph import TASK_RUN, Future, Graph, Task, TaskFailedError, TaskRun
+from wattworth.tasks.graph import TASK_RUN, Future, Graph, Task, TaskFailedError, TaskRun, awaited
 from wattworth.tracking.runs import FLOW_RUN, ParentRun, as_markdown, close_abandoned, parent_run
 from wattworth.tracking.store import Store
 from wattworth.tracking.studies import StudyLog
@@ -71,11 +71,12 @@ def _in_prefect(task: Task[Any]) -> prefect.Task[..., Any]:
 class _Submitted:
     """A task run in Prefect, whose result raises the error of an input that kept it from running."""
 
-    def __init__(self, future: PrefectFuture[Any], inputs: Sequence[Any]) -> None:
+    def __init__(self, future: PrefectConcurrentFuture[Any], inputs: Sequence[Any]) -> None:
         self.future = future
         self._needs = [each for each in inputs if isinstance(each, _Submitted)]
 
     def result(self) -> Any:
+        awaited(self.future.wrapped_future)
         self.future.wait()
         for needed in self._needs if self.future.state.is_pending() else ():
             needed.result()
@@ -96,30 +97,40 @@ def _submit(runner: ThreadPoolTaskRunner[Any], run: TaskRun) -> Future[Any]:
 
 
 @contextmanager
+def prefect_graph(executor: Executor, name: str) -> Iterator[Graph]:
+    """Inside a flow: name its run, and submit tasks to Prefect."""
+    if re.fullmatch(r"[A-Za-z]+-[A-Za-z]+", flow_run.name or ""):  # Two random words, not the user's.
+        with get_client(sync_client=True) as client:
+            client.update_flow_run(flow_run.id, name=name)
+    with (
+        progress(name) as show,
+        ThreadPoolTaskRunner[Any](max_workers=2 * executor.workers.count) as runner,
+        Graph(executor, partial(_submit, runner), show).entered() as graph,
+    ):
+        yield graph
+
+
+@contextmanager
 def tracked_graph(
     store: Store, executor: Executor, experiment: str, name: str
 ) -> Iterator[tuple[Graph, ParentRun]]:
-    """Inside a flow: name its run, open its parent run in MLflow, and submit tasks to Prefect."""
-    with get_client(sync_client=True) as client:
-        for identity in close_abandoned(store):
-            with suppress(ObjectNotFound):
-                killed: State[Any] = Crashed(message="Its process was killed.")
-                client.set_flow_run_state(UUID(identity), killed, force=True)
-        if re.fullmatch(r"[A-Za-z]+-[A-Za-z]+", flow_run.name or ""):  # Two random words, not the user's.
-            client.update_flow_run(flow_run.id, name=name)
-
-    def log_cell(run: TaskRun, cell: Cell) -> None:
-        if run.execution:
-            parent.log_cell(run.name, run.task.name, run.axes, run.variant, cell, run.execution)
-
+    """Inside a flow: submit tasks to Prefect, and log their cells under a parent run in MLflow."""
+    for identity in close_abandoned(store):
+        with get_client(sync_client=True) as client, suppress(ObjectNotFound):
+            client.set_flow_run_state(UUID(identity), Crashed(message="Its process was killed."), force=True)
     with (
         parent_run(store, experiment, name, {FLOW_RUN: str(flow_run.id)}) as parent,
-        progress(experiment) as show,
-        ThreadPoolTaskRunner[Any](max_workers=2 * executor.workers.count) as runner,
-        Graph(executor, partial(_submit, runner), show, log_cell).entered() as graph,
+        prefect_graph(executor, name) as graph,
     ):
+        graph.log_cell = partial(log_cell, parent)
         yield graph, parent
         parent.status = "FAILED" if graph.failures else "FINISHED"
+
+
+def log_cell(parent: ParentRun, run: TaskRun, cell: Cell) -> None:
+    """Log the cell of a task run as a child run."""
+    if run.execution:
+        parent.log_cell(run.name, run.task.name, run.axes, run.variant, cell, run.execution)
 
 
 def track_job(job: Job, workspace: Workspace, store: Store, executor: Executor, out: Path) -> JobResult:
@@ -151,16 +162,6 @@ def show_table(frame: pd.DataFrame, key: str, answer: str) -> None:
     rows = [dict(zip(names, row, strict=True)) for row in Table(frame.head(_MOST_ROWS)).rows()]
     more = f" The first {_MOST_ROWS:,} of {len(frame):,} rows follow." if len(frame) > _MOST_ROWS else ""
     create_table_artifact(rows, key, as_markdown(answer) + more)
-
-
-class FlowResult(Protocol):
-    """What any flow has to say when it is over."""
-
-    @property
-    def answer(self) -> str: ...
-
-    @property
-    def failures(self) -> Mapping[str, Failure]: ...
 
 
 F = TypeVar("F", bound=FlowResult)

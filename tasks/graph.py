@@ -14,10 +14,11 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import pandas as pd
 
+from wattworth.errors import InputError
 from wattworth.runner.executor import Execution, Executor
 from wattworth.runner.job import Variant
 from wattworth.runner.progress import progress
-from wattworth.runner.workers import Failure
+from wattworth.runner.workers import Failure, ThisProcess
 from wattworth.study import Cell, CellResult, Results, TaskScores
 
 R = TypeVar("R")
@@ -62,6 +63,10 @@ class TaskRun:
         try:
             given = [_succeeded(each) if isinstance(each, list) else each for each in inputs]
             return self.task.function(*given, **self.axes)
+        except InputError as error:
+            if self.task.isolated:
+                raise fail(Failure(str(error))) from None
+            raise
         finally:
             graph.ended += 1
             graph.show_progress(graph.ended, len(graph.task_runs))
@@ -110,11 +115,15 @@ TASK_RUN: ContextVar[TaskRun] = ContextVar("task_run")
 
 @dataclass(frozen=True)
 class Task(Generic[R]):
-    """A box of a graph. With a `state`, such as Refused, Prefect shows it in grey under that name."""
+    """A box of a graph. With a `state`, such as Refused, Prefect shows it in grey under that name.
+
+    Bad input ends the whole flow, unless the task is `isolated`: then it is a failure of that task alone.
+    """
 
     function: Callable[..., R]
     run_name: str
     state: str | None = None
+    isolated: bool = False
 
     @property
     def name(self) -> str:
@@ -126,12 +135,14 @@ class Task(Generic[R]):
         return graph.submit(run)
 
 
-def task(run_name: str, state: str | None = None) -> Callable[[Callable[..., R]], Task[R]]:
+def task(
+    run_name: str, state: str | None = None, isolated: bool = False
+) -> Callable[[Callable[..., R]], Task[R]]:
     """Declare a task. Its axes fill the braces in `run_name`, and the words before them are its name.
 
     A clause after a comma is left out where its axis is None or 0.
     """
-    return lambda function: Task(function, run_name, state)
+    return lambda function: Task(function, run_name, state, isolated)
 
 
 def log(message: str) -> None:
@@ -194,8 +205,9 @@ def log_scores(of: Task[Any], table: pd.DataFrame, shown: Sequence[str], *, high
 
 
 @contextmanager
-def direct_graph(label: str, executor: Executor) -> Iterator[Graph]:
+def direct_graph(label: str, given: Executor | None = None) -> Iterator[Graph]:
     """Run tasks without Prefect: on threads that wait for the workers, or without workers one by one."""
+    executor = given or Executor(ThisProcess())
     pool = futures.ThreadPoolExecutor(2 * executor.workers.count)
 
     def submit(run: TaskRun) -> Future[Any]:
@@ -222,6 +234,13 @@ def closing_pool(pool: futures.Executor) -> Iterator[None]:
         yield
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def awaited(future: futures.Future[R]) -> R:
+    """Wait for a result in spells. Under Prefect, a wait without a time limit holds Ctrl-C back."""
+    while not (futures.wait([future], timeout=1).done or future.cancelled()):
+        pass
+    return future.result()
 
 
 def _resolved(value: Any) -> Any:

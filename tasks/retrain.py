@@ -1,108 +1,119 @@
 """The tasks of the retrain. Their axis `subject` is the market, or a household."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import datetime
 
 import pandas as pd
 
 from wattworth.csvfile import to_csv
-from wattworth.errors import InputError
 from wattworth.files import write_together
-from wattworth.operations.promotion import Candidate, Decision, candidates, decide
+from wattworth.operations.challenger import score_in
+from wattworth.operations.promotion import Candidate, Decision, decide
 from wattworth.operations.retrain_report import decision_table, measures, retrain_report
+from wattworth.operations.subjects import DAY, Subject
 from wattworth.report import render
 from wattworth.runner.outputs import SYNTHETIC
 from wattworth.runner.workers import Failure
-from wattworth.study import Score
-from wattworth.tasks.data import VersionedData
+from wattworth.tasks.data import OperatedData
 from wattworth.tasks.graph import GRAPH, Computed, compute, fail, log, task
-from wattworth.tracking.runs import ParentRun
+from wattworth.tracking.runs import ParentRun, as_markdown
 from wattworth.tracking.store import Store
-from wattworth.workspace import Workspace, catalogue
+from wattworth.workspace import Workspace
 from wattworth.workspace.versioning import LOCK
-
-News = dict[str, Candidate | InputError]
 
 
 @dataclass
 class Retrain:
-    """Where a retrain works, and at its end the table of its decisions."""
+    """Where and when a retrain works, and at its end the table of its decisions."""
 
     workspace: Workspace
     store: Store
     run: ParentRun
-    today: date
+    now: datetime
     decisions: pd.DataFrame | None = None
 
 
-@task("find new days")
-def find_news(context: Retrain, data: VersionedData) -> News:
-    """List the subjects with data or settings that no challenger has been tried on."""
-    news: News = {}
-    for study, dataset in data.datasets.items():
-        context.run.use_data(catalogue.study(study).kind, dataset)
-        news |= candidates(context.workspace, context.store, study, dataset, data.versions[study])
-    log(f"{len(news)} subjects have news")
-    return news
+@task("check age {subject}", isolated=True)
+def check_age(context: Retrain, data: OperatedData, checked: Subject, *, subject: str) -> None:
+    """Fail if the newest whole day is too old, as it is when a feed has died."""
+    last_day, most = checked.last_day, context.workspace.params.retrain.stale_days
+    log(age := f"The data ends on {last_day}, {(days := (context.now.date() - last_day).days):,} days ago.")
+    if most is not None and days > most:
+        raise fail(
+            Failure(f"{age} Mend its feed or add newer files; for old data, set retrain.stale_days: null.")
+        )
+
+
+@task("find new days {subject}", isolated=True)
+def find_news(context: Retrain, data: OperatedData, checked: Subject, *, subject: str) -> Candidate | None:
+    """See whether there is data, or a setting, that no challenger has been tried on."""
+    found = Candidate.of(checked, context.workspace.params.retrain)
+    log(f"a challenger is tried from {found.first_day} to {found.last_day}" if found else "nothing is new")
+    return found
 
 
 @task("train {subject}")
-def train(news: News, *, subject: str) -> Computed:
+def train(candidate: Candidate, *, subject: str) -> Computed:
     """Train a challenger on all but the latest days, and score it on those."""
-    if isinstance(candidate := news[subject], InputError):
-        raise fail(Failure(str(candidate)))
-    return compute(candidate.cell)
+    return compute(candidate.cell(candidate.first_day - DAY))
 
 
-@task("compare {subject}")
-def compare(news: News, challenger: Computed, *, subject: str) -> Decision:
-    """Run the champion on the challenger's days."""
-    candidate = news[subject]
-    assert isinstance(candidate, Candidate)
-    decision = decide(candidate, Score(**challenger.result.metrics))
+@task("compare {subject}", isolated=True)
+def compare(context: Retrain, candidate: Candidate, challenger: Computed, *, subject: str) -> Decision:
+    """Run the baseline and the champion on the challenger's days."""
+    decision = decide(candidate, score_in(challenger.result), context.workspace.params.retrain.confidence)
+    run, run_id = context.run, context.run.children[f"train {subject}"].id
+    metrics = measures(decision) | {"promoted": decision.promoted}
+    run.log(run_id, None, {"data_version": candidate.subject.data_version}, metrics)
+    run.describe(run_id, as_markdown(decision.sentence))
     log(decision.sentence)
     return decision
 
 
+@task("refit {subject}")
+def refit(decision: Decision, *, subject: str) -> Computed:
+    """Train the winner again, on all the days."""
+    computed = compute(decision.candidate.cell(decision.candidate.last_day))
+    log(f"trained through {decision.candidate.last_day}")
+    return computed
+
+
 @task("promote {subject}")
-def promote(context: Retrain, decision: Decision, *, subject: str) -> int:
-    """Register the challenger as a version, and make it the champion."""
-    lineage = decision.candidate.lineage
-    version = lineage.register(_record(context, decision, subject), decision.tags, decision.sentence)
+def promote(context: Retrain, decision: Decision, refitted: Computed, *, subject: str) -> tuple[str, int]:
+    """Register the winner as a version, and make it the champion."""
+    lineage, runs = decision.candidate.subject.lineage, context.run.children
+    tags = decision.tags(runs[f"train {subject}"].id)
+    version = lineage.register(runs[f"refit {subject}"].id, tags, as_markdown(decision.sentence))
     lineage.promote(version)
-    lineage.record_trial(decision.candidate.fingerprint)
-    log(f"version {version} is the champion. {decision.sentence}")
-    return version
+    lineage.record_trial(decision.candidate.trial)
+    log(f"version {version} is the champion")
+    return subject, version
 
 
 @task("refuse {subject}", state="Refused")
-def refuse(context: Retrain, decision: Decision, *, subject: str) -> None:
-    """Keep the champion."""
-    _record(context, decision, subject)
-    decision.candidate.lineage.record_trial(decision.candidate.fingerprint)
-    log(decision.sentence)
-
-
-def _record(context: Retrain, decision: Decision, subject: str) -> str:
-    run_id = context.run.children[f"train {subject}"].id
-    metrics = measures(decision) | {"promoted": decision.promoted}
-    context.run.log(run_id, None, {"data_version": decision.candidate.data_version}, metrics)
-    return run_id
+def refuse(decision: Decision, *, subject: str) -> None:
+    """Keep the champion, or let the baseline plan if there is none that fits the settings."""
+    lineage, champion = decision.candidate.subject.lineage, decision.champion
+    if decision.retires_champion:
+        lineage.promote(None)
+    lineage.record_trial(decision.candidate.trial)
+    log(f"version {champion.version} stays" if champion and decision.incumbent else "the baseline plans")
 
 
 @task("write report")
 def write_report(
-    context: Retrain, data: VersionedData, decisions: list[Decision], promoted: list[int]
+    context: Retrain, data: OperatedData, decisions: list[Decision], promoted: list[tuple[str, int]]
 ) -> str:
-    """Write the night's page, and give it to its run in MLflow."""
-    workspace, run = context.workspace, context.run
+    """Write the retrain's page, and give it to its run in MLflow."""
+    workspace, run, versions = context.workspace, context.run, dict(promoted)
+    decisions = [each for each in decisions if each.promoted == (each.candidate.subject.name in versions)]
     if not decisions:
         return "No challenger could be trained, so nothing was changed."
     caveats = [SYNTHETIC] if any(dataset.synthetic for dataset in data.datasets.values()) else []
     caveats += [f"{name} failed: {failure.message}" for name, failure in GRAPH.get().failures.items()]
     notes = [*data.notes, *(note for each in data.datasets.values() for note in each.notes)]
-    context.decisions = table = decision_table(decisions)
-    report = retrain_report(table, caveats, notes)
+    context.decisions = table = decision_table(decisions, versions)
+    report = retrain_report(decisions, table, caveats, notes)
     files = {"report.html": render(report), "results.csv": to_csv(table)}
     pointers = [workspace.root / LOCK, *workspace.raw.glob("*.dvc")]
     run.log_files({**files, **{f"data-version/{path.name}": path.read_bytes() for path in pointers}})

@@ -12,12 +12,12 @@ import tarfile
 from io import BytesIO
 from pathlib import Path
 
-import mlflow
 import pandas as pd
 import pytest
 
 from commands import run
 from small import PARAMS, drop, last_days, write_params
+from wattworth.tracking.models import load_model
 from wattworth.tracking.store import Store
 
 pytestmark = pytest.mark.xdist_group("promises")
@@ -56,7 +56,7 @@ def root(released, tmp_path_factory):
     write_params(made, **SECTIONS)
     released(made, "-m", "wattworth", "init", ".")
     drop(made, "market/prices.csv", PRICES[:"2024-12-20"])
-    drop(made, "homes/meter.csv", HOME[:"2024-12-20"])
+    drop(made, "homes/meter.csv", HOME[:"2024-12-21"])
     for command in ("run", "retrain"):
         released(made, "-m", "wattworth", command)
     shutil.copytree(made / "results", made / "released results")
@@ -89,7 +89,7 @@ def test_the_model_of_each_of_its_runs_loads(root):
     with_model = [each for each in runs if store.client.list_artifacts(each.info.run_id, "model")]
     assert len({each.info.experiment_id for each in with_model}) >= 4
     for each in with_model:
-        assert mlflow.pyfunc.load_model(f"{each.info.artifact_uri}/model").metadata.signature
+        assert load_model(Path(store.client.download_artifacts(each.info.run_id, "model"))).predict
 
 
 def test_its_champions_plan_and_are_retrained(root):
@@ -102,9 +102,11 @@ def test_its_champions_plan_and_are_retrained(root):
     day = "2024-12-21"
     assert versions() == {"market": 1, "heat-pump": 1}
     drop(root, "market/later.csv", PRICES["2024-12-21":"2024-12-30"])
-    drop(root, "homes/later.csv", HOME["2024-12-21":"2024-12-30"])
+    drop(root, "homes/later.csv", HOME["2024-12-22":])
+    with (root / "params.yaml").open("a") as params:
+        params.write("retrain: {stale_days: null, holdout_days: 7}\n")
     run(root, "wattworth", "retrain")
-    assert pd.read_csv(root / "results/retrain/results.csv")["champion_cost"].notna().tolist() == [True] * 2
+    assert pd.read_csv(root / "results/retrain/results.csv")["champion_version"].tolist() == [1, 1]
     day = "2024-12-31"
     assert set(versions()) == {"market", "heat-pump"}
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from uuid import uuid4
 
@@ -9,6 +10,17 @@ from uuid import uuid4
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Replace a file in one step, creating its folder if need be. Text is written as UTF-8."""
     write_together({path: content})
+
+
+def write_once(path: Path, content: str) -> None:
+    """Create a file in one step, unless it exists. Of two writers at once, the first wins."""
+    draft = path.with_name(f".{uuid4().hex}.draft")
+    try:
+        _write(draft, content.encode(), path)
+        with suppress(FileExistsError):
+            path.hardlink_to(draft)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def write_together(contents: Mapping[Path, str | bytes]) -> None:

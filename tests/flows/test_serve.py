@@ -90,7 +90,7 @@ def test_a_sweep_from_the_short_form_is_a_graph_and_leads_to_its_winner_in_mlflo
     follow("mlflow-comparison", "Compare in MLflow")
     # The larger battery earns more, and is worth less.
     expect(page.locator(".ag-row[row-index='0']").get_by_role("link", name="capacity_mwh=1")).to_be_visible()
-    expect(page.get_by_role("columnheader", name="npv_eur")).to_be_in_viewport()
+    expect(page.get_by_role("columnheader", name="npv_eur").first).to_be_in_viewport()
     page.get_by_role("link", name="capacity_mwh=1").click()
     expect(page.get_by_role("row", name="battery.power_mw 3.0")).to_be_attached()
     follow("mlflow-run", "Open the run in MLflow")

@@ -1,11 +1,16 @@
-from datetime import date
+import json
+from datetime import datetime
+from functools import partial
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
+from types import SimpleNamespace
+from zoneinfo import ZoneInfo
 
 import pytest
 
-from wattworth.flows.operation import RetrainResult
+from wattworth.cli import main
 from wattworth.flows.retrain import retrain
-from wattworth.runner.executor import Executor
-from wattworth.runner.workers import ThisProcess
+from wattworth.flows.tracked import log_cell
 from wattworth.tasks.graph import direct_graph
 from wattworth.tasks.retrain import Retrain
 from wattworth.tracking.runs import parent_run
@@ -13,21 +18,55 @@ from wattworth.tracking.store import Store
 from wattworth.workspace import Workspace
 
 
+def berlin(text):
+    return datetime.fromisoformat(text).replace(tzinfo=ZoneInfo("Europe/Berlin"))
+
+
 @pytest.fixture(scope="session")
 def night():
     """Return a function that retrains a workspace in this process, without Prefect."""
 
-    def night(root, today=date(2025, 1, 1)):
+    def night(root, today="2024-12-24"):
         workspace = Workspace.open(root)
         store = Store(workspace.mlruns)
-        with (
-            parent_run(store, "retrain", "retrain", {}) as parent,
-            direct_graph("retrain", Executor(ThisProcess())) as graph,
-        ):
-            graph.log_cell = lambda run, cell: parent.log_cell(
-                run.name, run.task.name, run.axes, None, cell, run.execution
-            )
-            answer = retrain(context := Retrain(workspace, store, parent, today))
-        return RetrainResult(answer, context.decisions, graph.failures)
+        with parent_run(store, "retrain", "retrain", {}) as parent, direct_graph("retrain") as graph:
+            graph.log_cell = partial(log_cell, parent)
+            answer = retrain(context := Retrain(workspace, store, parent, berlin(f"{today} 03:30")))
+        failures = {name: failure.message for name, failure in graph.failures.items()}
+        return SimpleNamespace(answer=answer, table=context.decisions, failures=failures)
 
     return night
+
+
+@pytest.fixture
+def command(capsys, monkeypatch):
+    """Return a function that runs a command, with the clock `at` a German time, and gives what it printed."""
+
+    def command(words, status=0, at=None):
+        if at:
+            monkeypatch.setattr(Workspace, "now", lambda _: berlin(at))
+        ended, printed = main(words.split()), capsys.readouterr()
+        assert ended == status, printed
+        return printed
+
+    return command
+
+
+@pytest.fixture
+def inbox():
+    """Start a server that Apprise can post to, and give its `address` and the `messages` that came."""
+    messages = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        yield SimpleNamespace(address=f"json://127.0.0.1:{server.server_port}/secret", messages=messages)
+        server.shutdown()

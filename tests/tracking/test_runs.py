@@ -90,7 +90,7 @@ def test_a_moved_store_still_loads_its_champion(store, tmp_path):
     moved = Store((tmp_path / "first place").rename(tmp_path / "second") / "mlruns")
     (lineage,) = lineages(moved)
     assert lineage.subject == "<b>=1+1/'x'"
-    assert lineage.load(lineage.champion()).coef_ == pytest.approx([2])
+    assert lineage.load(lineage.champion().run_id).coef_ == pytest.approx([2])
     assert "/second/" in moved.client.get_model_version_download_uri(lineage.name, "1")
 
 

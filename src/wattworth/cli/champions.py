@@ -57,6 +57,11 @@ def run(arguments: Namespace) -> int:
             for each in lineage.history()
             if arguments.subject or each == current
         ]
+    for lineage in chosen:
+        if lineage.champion() is None:
+            say(f"{lineage.subject} has no champion, so the baseline plans.")
+    if not rows:
+        return 0
     show_table(
         pd.DataFrame(
             rows, columns=["subject", "model", "version", "champion", "trained through", "data version"]

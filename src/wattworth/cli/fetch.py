@@ -2,8 +2,6 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
-from functools import partial
-from typing import cast
 
 from wattworth.cli.terminal import say
 from wattworth.errors import InputError
@@ -21,36 +19,20 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     """Download, and say what came. The status is 1 if a service failed; the rest is then stored."""
-    from filelock import FileLock, Timeout
-
-    from wattworth.arbitrage.publication import published_at
-    from wattworth.arbitrage.settings import ArbitrageSettings
-    from wattworth.series.fetch import ServiceError, fetch
+    from wattworth.operations.downloads import download_into, wanted_downloads
+    from wattworth.series.fetch import ServiceError
     from wattworth.workspace import Workspace
 
-    workspace = Workspace.find()
-    settings = workspace.params.fetch
-    if not settings.wants_anything:
+    workspace, status = Workspace.find(), 0
+    if not (scopes := wanted_downloads(workspace)):
         raise InputError(
             "params.yaml asks for no download. Give its section fetch a first day and a bidding zone, such "
             "as since: 2024-01-01 and zone: DE-LU, places for the weather, or the address of home_assistant."
         )
-    now, market = workspace.now(), cast(ArbitrageSettings, workspace.settings("arbitrage"))
-    try:
-        with FileLock(workspace.scratch("download.lock"), timeout=0):
-            fetch(
-                settings,
-                workspace.raw,
-                now.date(),
-                now=now,
-                published_at=partial(published_at, market),
-                only=arguments.only,
-                retry_holes=arguments.retry_holes,
-                tell=say,
-            )
-    except Timeout:
-        raise InputError("Another download is running in this workspace. Wait for it to end.") from None
-    except ServiceError as error:
-        print(f"wattworth: {error} What did arrive is stored.", file=sys.stderr)
-        return 1
-    return 0
+    for scope in [arguments.only] if arguments.only else scopes:
+        try:
+            download_into(workspace, scope, workspace.now(), retry_holes=arguments.retry_holes, tell=say)
+        except ServiceError as error:
+            print(f"wattworth: {error} What did arrive is stored.", file=sys.stderr)
+            status = 1
+    return status

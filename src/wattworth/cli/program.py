@@ -27,8 +27,9 @@ COMMANDS = {
     "prepare": ("prepare", "Turn raw data into the prepared file that DVC versions."),
     "retrain": ("retrain", "Train challengers on new data, and promote those that earn more."),
     "champions": ("champions", "List the models in use, or restore an earlier one."),
-    "plan": ("plan", "Print tomorrow's battery schedules from the champions."),
-    "serve": ("serve", "Start the Prefect and MLflow UIs, the sweep forms and the nightly retrain."),
+    "plan": ("plan", "Print tomorrow's battery schedules, and commit them to the ledger."),
+    "ledger": ("ledger", "Show what the committed plans brought, beside the optimum and the baseline."),
+    "serve": ("serve", "Start the Prefect and MLflow UIs, the sweep forms, the retrain and the daily plans."),
 }
 """Each command's module in this package, and its line of help."""
 

@@ -24,12 +24,11 @@ def run(arguments: Namespace) -> int:
     ):
         from wattworth.flows.operation import track_retrain
         from wattworth.flows.tracked import as_flow
-        from wattworth.operations.retrain_report import SUMMARY
 
         settings = workspace.params.retrain.model_dump()
         result = as_flow("retrain", settings, partial(track_retrain, workspace, store, executor))
     say(result.answer)
-    if result.decisions is not None:
-        show_table(result.decisions[SUMMARY], most=30)
+    if result.table is not None:
+        show_table(result.table, most=30)
         print(f"Report: {nearby(workspace.results('retrain') / 'report.html')}")
     return show_failures(result.failures)

@@ -42,6 +42,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _start(arguments: Namespace, running: ExitStack) -> list["Child"]:
+    from wattworth.operations.alerts import recipients
     from wattworth.servers.addresses import Addresses, announced, answers, free_port, login, public_url, url
     from wattworth.servers.child import Child
     from wattworth.servers.guard import is_loopback
@@ -49,6 +50,7 @@ def _start(arguments: Namespace, running: ExitStack) -> list["Child"]:
     from wattworth.workspace import Workspace
 
     workspace, host = Workspace.find(), arguments.host
+    recipients(workspace)  # A faulty address is named now, not on the night when it is needed.
     if not is_loopback(host) and not login():
         raise InputError(
             f"Others could reach {host}, and run code through it. Set a password in WATTWORTH_PASSWORD."
@@ -103,5 +105,10 @@ def _start(arguments: Namespace, running: ExitStack) -> list["Child"]:
     if login():
         print("Log in as wattworth. Prefect asks for both in one field: wattworth:PASSWORD")
     print(f"Retrain: {f'{nightly.cron} ({nightly.timezone})' if nightly.cron else 'not scheduled'}")
+    from wattworth.operations.subjects import operated_studies, timetable
+
+    for study in operated_studies(workspace) if workspace.params.daily.enabled else ():
+        due = timetable(workspace, study, workspace.now().date())[0]
+        print(f"Plan for {study}: daily at {due:%H:%M} ({due.tzinfo})")
     print("Ctrl-C ends everything.", flush=True)
     return [*children, runner]

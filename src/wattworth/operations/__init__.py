@@ -1,1 +1,1 @@
-"""Daily operation: the nightly retrain, and tomorrow's plan."""
+"""Daily operation: the retrain, the daily plan, the ledger and alerts."""

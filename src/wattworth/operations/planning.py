@@ -1,64 +1,78 @@
-"""A day's schedules from the champions."""
+"""A day's plan for one subject: choosing its model, and carrying the level on from the ledger."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import date, datetime
+from typing import Any
 
-from wattworth.errors import InputError, suggest
-from wattworth.operations.challenger import OPERATORS, operated_data
-from wattworth.series.dataset import Dataset
-from wattworth.study import DayPlan
-from wattworth.tracking.registry import Champion, Lineage
-from wattworth.tracking.store import Store
-from wattworth.workspace import Workspace
+from wattworth.errors import InputError
+from wattworth.operations.ledger import Ledger, LedgerEntry
+from wattworth.operations.subjects import DAY, Subject
 
 
-@dataclass(frozen=True)
-class Planned:
-    """A subject's schedule, and the champion that made it."""
+def make_plan(
+    subject: Subject,
+    ledger: Ledger,
+    day: date,
+    level: float | None,
+    clock: Callable[[], datetime],
+    deadline: datetime,
+) -> LedgerEntry:
+    """Plan a day from `level`, or else from where the ledger left the battery, and the baseline beside it."""
+    carried = ledger.levels_before(day)
+    capacity = subject.settings.battery.build().capacity
+    own, baselines = (min(each, capacity) for each in carried) if carried else (level, level)
+    notes = []
+    if carried and level is None and carried[0] > capacity + 1e-9:
+        notes.append(f"The ledger's level of {carried[0]:g} is above the capacity, so the plan starts full.")
+    start = own if level is None else level
 
-    study: str
-    subject: str
-    champion: Champion
-    plan: DayPlan
-    synthetic: bool
+    baseline = subject.plan(None, day, baselines)  # It comes first, since it says when the data is stale.
+    model, name, version, data_version = _model_for(subject, day, notes)
+    plan = subject.plan(model, day, start)
+    return LedgerEntry(
+        study=subject.study,
+        subject=subject.name,
+        day=day,
+        made_at=(now := clock()),
+        late=now > deadline,
+        model=name,
+        model_version=version,
+        model_data_version=data_version,
+        data_version=subject.data_version,
+        synthetic=subject.data.synthetic,
+        settings=subject.settings.model_dump(mode="json", by_alias=True),
+        level_carried=level is None and carried is not None and start == carried[0],
+        plan=replace(plan, notes=(*notes, *plan.notes)),
+        baseline_name=subject.baseline,
+        baseline=baseline,
+    )
 
 
-def plan_day(
-    workspace: Workspace, day: date, only: Sequence[str], levels: Mapping[str, float]
-) -> tuple[list[Planned], dict[str, str]]:
-    """Plan each subject, or `only` some, from the `levels` given. Also return why others have no plan."""
-    data = operated_data(workspace)
-    subjects = [
-        (study, subject)
-        for study in data
-        for subject in OPERATORS[study].subjects(workspace.settings(study), data[study])
-    ]
-    names = [subject for _, subject in subjects]
-    for name in (*only, *levels):
-        if name not in names:
-            raise InputError(f"The data holds no subject '{name}'. {suggest(name, names)}")
-    store = Store(workspace.mlruns)
-    plans, problems = [], {}
-    for study, subject in subjects:
-        if subject in only or not only:
-            try:
-                plans.append(
-                    _plan(workspace, Lineage(store, study, subject), data[study], day, levels.get(subject))
-                )
-            except InputError as error:
-                problems[subject] = str(error)
-    return plans, problems
-
-
-def _plan(workspace: Workspace, lineage: Lineage, data: Dataset, day: date, level: float | None) -> Planned:
-    champion = lineage.champion()
-    if champion is None:
-        raise InputError("There is no champion yet. Run: wattworth retrain")
-    if day <= champion.trained_through:
-        raise InputError(
-            f"The champion was trained through {champion.trained_through}. Choose a later --day."
+def _model_for(subject: Subject, day: date, notes: list[str]) -> tuple[Any, str, int | None, str | None]:
+    """Return the model that plans, its name, its version in the registry, and that of its training data."""
+    champion = subject.lineage.champion()
+    if subject.recipe_is_untried(champion):
+        notes.append(
+            "The recipe has changed since the last retrain, so a model was trained for this plan. It has not "
+            "been compared with the baseline. Run: wattworth retrain"
         )
-    settings, model = workspace.settings(lineage.study), lineage.load(champion)
-    plan = OPERATORS[lineage.study].plan(settings, data, lineage.subject, model, day, level)
-    return Planned(lineage.study, lineage.subject, champion, plan, data.synthetic)
+        operator, settings = subject.operator, subject.settings
+        fitted = operator.train(settings, subject.data, subject.name, min(subject.last_day, day - DAY))
+        return fitted.load(operator.plugins(settings)), "untried recipe", None, subject.data_version
+    if champion is None:
+        notes.append(f"No model has beaten the baseline {subject.baseline} yet, so the baseline plans.")
+        return None, f"baseline {subject.baseline}", None, None
+    run_id, trained_through = champion.before(day)
+    if day <= trained_through:
+        raise InputError(f"The champion was trained through {trained_through}. Choose a later --day.")
+    if run_id != champion.run_id:
+        notes.append(
+            f"The champion has seen this day, so it plans as it was trained through {trained_through}."
+        )
+    return (
+        subject.lineage.load(run_id),
+        f"champion {champion.version}",
+        champion.version,
+        champion.data_version,
+    )

@@ -1,121 +1,175 @@
-"""Who has news, and who wins: the decisions of a night, apart from their effects."""
+"""Who has news, and whether a challenger has won: the decisions of a retrain, apart from their effects."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
+from math import inf, sqrt
+from typing import Self
 
+import numpy as np
 import pandas as pd
+from scipy.stats import t as student
 
 from wattworth.errors import InputError
-from wattworth.operations.challenger import OPERATORS, Holdout, train_challenger
+from wattworth.operations.challenger import Holdout, train_model
+from wattworth.operations.subjects import DAY, Subject
 from wattworth.runner.fingerprints import data_hash, digest
-from wattworth.series.dataset import Dataset
 from wattworth.study import Cell, Score
-from wattworth.tracking.registry import Champion, Lineage
-from wattworth.tracking.store import Store
-from wattworth.workspace import Workspace
+from wattworth.tracking.registry import Champion, Trial
+from wattworth.workspace.params import RetrainSettings
+
+_FEWEST_DAYS = 3
+
+
+@dataclass(frozen=True)
+class Gain:
+    """The money by which one way to run a battery beat another over the same days, and its noise."""
+
+    money: float
+    noise: float
+    days: int
+
+    @classmethod
+    def of(cls, costs: Mapping[date, float], rivals: Mapping[date, float], confidence: float) -> Self:
+        """A one-sided, paired t-test: the noise is t · s · √n, with s the spread of the n daily gains."""
+        gains = np.array([rivals[day] - cost for day, cost in costs.items() if day in rivals])
+        if (days := len(gains)) < _FEWEST_DAYS:
+            return cls(float(gains.sum()), inf, days)
+        noise = student.ppf(confidence, days - 1) * gains.std(ddof=1) * sqrt(days)
+        return cls(float(gains.sum()), max(float(noise), 0.005), days)  # Rounding errors win nothing.
+
+    @property
+    def is_win(self) -> bool:
+        return self.money > self.noise
+
+    def __str__(self) -> str:
+        noise = f"noise {self.noise:,.2f}" if self.noise < inf else "too few days to tell from noise"
+        return (
+            f"{abs(self.money):,.2f} {'behind' if self.money < 0 else 'ahead'} in {self.days} days ({noise})"
+        )
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A subject with data or settings that no challenger has been judged on."""
+    """A subject with data or settings that no challenger has been tried on, and the days to try it on."""
 
-    lineage: Lineage
-    champion: Champion | None
-    holdout: Holdout
-    data: Dataset
-    data_version: str
-    fingerprint: str
+    subject: Subject
+    first_day: date
+    last_day: date
+    trial: Trial
 
-    @property
-    def cell(self) -> Cell:
-        plugins = OPERATORS[self.holdout.study].plugins(self.holdout.settings)
-        name = self.holdout.subject
-        return Cell(name, train_challenger, self.holdout, {"frame": self.data.frame}, plugins)
+    @classmethod
+    def of(cls, subject: Subject, retrain: RetrainSettings) -> Self | None:
+        """Return nothing if the last challenger saw the same days under the same settings."""
+        frame, last_day = subject.data.frame, subject.last_day
+        rows = frame[frame["household"] == subject.name] if "household" in frame else frame
+        past = rows[pd.DatetimeIndex(rows.index).tz_localize(None) < pd.Timestamp(last_day + DAY)]
+        rules = [retrain.holdout_days, retrain.confidence, subject.settings.model_dump_json()]
+        trial = Trial(digest(str(last_day), data_hash({"rows": past}), rules), subject.recipe)
+        if trial == subject.lineage.last_trial():
+            return None
+        if (champion := subject.lineage.champion()) and last_day < champion.trained_through:
+            raise InputError(
+                f"the data ends on {last_day}, within the champion's training. Restore the later files."
+            )
+        return cls(subject, last_day - timedelta(retrain.holdout_days - 1), last_day, trial)
+
+    def cell(self, through: date) -> Cell:
+        """Return the cell that trains a model through a day, and scores it on those after."""
+        subject = self.subject
+        holdout = Holdout(
+            study=subject.study,
+            subject=subject.name,
+            trained_through=through,
+            last_day=self.last_day,
+            settings=subject.settings,
+        )
+        plugins = subject.operator.plugins(subject.settings)
+        return Cell(subject.name, train_model, holdout, {"frame": subject.data.frame}, plugins)
 
 
 @dataclass(frozen=True)
 class Decision:
-    """Both scores on the same days. `incumbent` is absent if there is no champion that can be run."""
+    """The scores of a challenger, the baseline and the champion, if there is one that still counts."""
 
     candidate: Candidate
     challenger: Score
+    baseline: Score
+    champion: Champion | None
     incumbent: Score | None
+    confidence: float
     remark: str = ""
 
     @property
-    def promoted(self) -> bool:
-        return self.incumbent is None or self.challenger.cost < self.incumbent.cost
+    def over_baseline(self) -> Gain:
+        return Gain.of(self.challenger.daily_cost, self.baseline.daily_cost, self.confidence)
 
     @property
-    def tags(self) -> dict[str, object]:
-        """What the registered version says about itself."""
-        holdout, champion = self.candidate.holdout, self.candidate.champion
-        return {
-            "trained_through": holdout.trained_through,
-            "data_version": self.candidate.data_version,
-            "mae": self.challenger.mae,
-            "excess_cost_per_day": self.challenger.excess_cost / holdout.days,
-            "beat": f"version {champion.version}" if champion and self.incumbent else "nobody",
-            "beat_by": round(self.incumbent.cost - self.challenger.cost, 2) if self.incumbent else 0,
-            "first_day": holdout.first_day,
-            "last_day": holdout.last_day,
-        }
+    def over_champion(self) -> Gain | None:
+        rival = self.incumbent
+        return Gain.of(self.challenger.daily_cost, rival.daily_cost, self.confidence) if rival else None
+
+    @property
+    def loses_money(self) -> bool:
+        return self.candidate.subject.study == "arbitrage" and self.challenger.cost > 0
+
+    @property
+    def promoted(self) -> bool:
+        """A recipe that is the baseline itself has nothing to prove against it."""
+        subject = self.candidate.subject
+        is_baseline = subject.operator.recipe(subject.settings).get("forecast.champion") == subject.baseline
+        beats_champion = self.over_champion is None or self.over_champion.is_win
+        return not self.loses_money and (is_baseline or self.over_baseline.is_win) and beats_champion
+
+    @property
+    def retires_champion(self) -> bool:
+        """Whether the champion gives way to the baseline, since it no longer fits the settings or data."""
+        return not self.promoted and self.champion is not None and self.incumbent is None
+
+    @property
+    def rivals(self) -> dict[str, Gain]:
+        gains = {f"the baseline {self.candidate.subject.baseline}": self.over_baseline}
+        if self.champion and self.over_champion:
+            gains[f"version {self.champion.version}"] = self.over_champion
+        return gains
 
     @property
     def sentence(self) -> str:
-        return "Against {beat}, it gained {beat_by} from {first_day} to {last_day}.".format(**self.tags)
+        against = ", and ".join(f"against {rival} it was {gain}" for rival, gain in self.rivals.items())
+        span = f"From {self.candidate.first_day} to {self.candidate.last_day}"
+        lost = f" It lost {self.challenger.cost:,.2f} €." if self.loses_money else ""
+        return f"{span}, {against}.{lost} {self.remark}".strip()
+
+    def tags(self, trial_run_id: str) -> dict[str, object]:
+        """Return what the registered version says about itself."""
+        candidate = self.candidate
+        return {
+            "trained_through": candidate.last_day,
+            "data_version": candidate.subject.data_version,
+            "recipe": candidate.trial.recipe,
+            "mae": self.challenger.mae,
+            "excess_cost_per_day": self.challenger.excess_cost / len(self.challenger.daily_cost),
+            "beat": "; ".join(self.rivals),
+            "beat_by": "; ".join(f"{gain.money:.2f}" for gain in self.rivals.values()),
+            "first_day": candidate.first_day,
+            "last_day": candidate.last_day,
+            "trial_run_id": trial_run_id,
+        }
 
 
-def candidates(
-    workspace: Workspace, store: Store, study: str, data: Dataset, data_version: str
-) -> Iterator[tuple[str, Candidate | InputError]]:
-    """List by name the subjects of a study that have news, or the reason why they cannot compete."""
-    for subject in OPERATORS[study].subjects(workspace.settings(study), data):
+def decide(candidate: Candidate, challenger: Score, confidence: float) -> Decision:
+    """Run the baseline and the champion on the challenger's days."""
+    subject, first, last = candidate.subject, candidate.first_day, candidate.last_day
+    baseline, champion = subject.score(None, first, last), subject.lineage.champion()
+    incumbent, remark = None, ""
+    if champion:
+        run_id, trained_through = champion.before(first)
+        model = subject.lineage.load(run_id)
         try:
-            if candidate := _candidate(workspace, Lineage(store, study, subject), data, data_version):
-                yield subject, candidate
+            if subject.is_outdated(champion, model):
+                raise InputError("its recipe differs from theirs.")
+            unseen = max(first, trained_through + DAY)
+            incumbent = subject.score(model, unseen, last) if unseen <= last else Score(0, 0, np.nan, {})
         except InputError as error:
-            yield subject, error
-
-
-def _candidate(workspace: Workspace, lineage: Lineage, data: Dataset, data_version: str) -> Candidate | None:
-    settings = workspace.settings(lineage.study)
-    last_day = OPERATORS[lineage.study].last_day(settings, data, lineage.subject)
-    rows = data.frame[data.frame["household"] == lineage.subject] if "household" in data.frame else data.frame
-    settled = rows[pd.DatetimeIndex(rows.index).tz_localize(None) < pd.Timestamp(last_day + timedelta(1))]
-    fingerprint = digest(str(last_day), data_hash({"rows": settled}), settings.model_dump_json())
-    if fingerprint == lineage.last_trial():
-        return None
-    champion = lineage.champion()
-    through = last_day - timedelta(workspace.params.retrain.holdout_days)
-    first_day = max(through, champion.trained_through if champion else through) + timedelta(1)
-    if first_day > last_day:
-        raise InputError(
-            f"the data ends on {last_day}, within the champion's training. Restore the later files."
-        )
-    holdout = Holdout(
-        study=lineage.study,
-        subject=lineage.subject,
-        trained_through=through,
-        first_day=first_day,
-        last_day=last_day,
-        settings=settings,
-    )
-    return Candidate(lineage, champion, holdout, data, data_version, fingerprint)
-
-
-def decide(candidate: Candidate, challenger: Score) -> Decision:
-    """Run the champion on the challenger's days. The lower cost wins, and a tie keeps the champion."""
-    if candidate.champion is None:
-        return Decision(candidate, challenger, None)
-    holdout, model = candidate.holdout, candidate.lineage.load(candidate.champion)
-    try:
-        incumbent = OPERATORS[holdout.study].score(
-            holdout.settings, candidate.data, holdout.subject, model, holdout.first_day, holdout.last_day
-        )
-    except InputError as error:
-        return Decision(
-            candidate, challenger, None, f"The champion no longer fits the data or settings: {error}"
-        )
-    return Decision(candidate, challenger, incumbent)
+            remark = f"Version {champion.version} no longer fits the data or the settings: {error}"
+    return Decision(candidate, challenger, baseline, champion, incumbent, confidence, remark)

@@ -1,6 +1,6 @@
-"""What a night's retrain found: who was promoted, and how far the champions have drifted."""
+"""What a retrain found: who was promoted, by how much, and how far the champions have drifted."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from math import nan
 from typing import TYPE_CHECKING
@@ -9,95 +9,130 @@ import numpy as np
 import pandas as pd
 
 from wattworth.operations.promotion import Decision
-from wattworth.report import Chart, Report, Section, Table
+from wattworth.report import GREY, Chart, Report, Section, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SUMMARY = [
-    "study",
-    "subject",
-    "verdict",
-    "champion_cost",
-    "challenger_cost",
-    "mae_drift",
-    "excess_cost_drift",
-]
-_MOST_BARS = 30
+_MOST_CHARTS = 6
+_EXPLANATION = (
+    "A challenger, the plain baseline and the champion each ran the battery on the same recent days, which "
+    "none of them had been trained on. The challenger is promoted if it is ahead of both by more than the "
+    "noise of their daily differences, and is then trained again on all the days. Until one is, the "
+    "baseline plans."
+)
 
 
 def measures(decision: Decision) -> dict[str, float]:
-    """Return a holdout's figures. Drift is the champion's figure now, less its figure on the night it won."""
-    champion, incumbent, days = (
-        decision.candidate.champion,
-        decision.incumbent,
-        decision.candidate.holdout.days,
-    )
-    return {
-        "champion_cost": incumbent.cost if incumbent else nan,
+    """Return a decision's figures. Drift is the champion's figure now, less its figure when it won."""
+    champion, now, gain = decision.champion, decision.incumbent, decision.over_champion
+    figures = {
+        "champion_cost": nan,
         "challenger_cost": decision.challenger.cost,
-        "champion_mae": incumbent.mae if incumbent else nan,
+        "champion_mae": nan,
         "challenger_mae": decision.challenger.mae,
-        "mae_drift": incumbent.mae - champion.mae if incumbent and champion else nan,
-        "excess_cost_drift": (
-            incumbent.excess_cost / days - champion.excess_cost_per_day if incumbent and champion else nan
-        ),
+        "mae_drift": nan,
+        "excess_cost_drift": nan,
+        "baseline_cost": decision.baseline.cost,
+        "gain_over_baseline": decision.over_baseline.money,
+        "noise_against_baseline": decision.over_baseline.noise,
+        "gain_over_champion": gain.money if gain else nan,
+        "noise_against_champion": gain.noise if gain else nan,
     }
+    if champion and now and now.daily_cost:
+        figures |= {
+            "champion_cost": now.cost if len(now.daily_cost) == len(decision.challenger.daily_cost) else nan,
+            "champion_mae": now.mae,
+            "mae_drift": now.mae - champion.mae,
+            "excess_cost_drift": now.excess_cost / len(now.daily_cost) - champion.excess_cost_per_day,
+        }
+    return figures
 
 
-def decision_table(decisions: Sequence[Decision]) -> pd.DataFrame:
-    """Return a row per holdout."""
+def decision_table(decisions: Sequence[Decision], versions: Mapping[str, int]) -> pd.DataFrame:
+    """Return a row per decision, given the `versions` that the winners became."""
     rows = []
     for decision in decisions:
-        holdout = decision.candidate.holdout
+        candidate, subject, champion = decision.candidate, decision.candidate.subject, decision.champion
+        kept = champion.version if champion and not decision.retires_champion else None
         rows.append(
             {
-                "study": holdout.study,
-                "subject": holdout.subject,
+                "study": subject.study,
+                "subject": subject.name,
                 "verdict": "promoted" if decision.promoted else "refused",
                 **measures(decision),
-                "first_day": holdout.first_day,
-                "last_day": holdout.last_day,
-                "data_version": decision.candidate.data_version,
+                "first_day": candidate.first_day,
+                "last_day": candidate.last_day,
+                "data_version": subject.data_version,
                 "remark": decision.remark,
+                "baseline": subject.baseline,
+                "champion_version": champion.version if champion else None,
+                "version_in_use": versions.get(subject.name, kept),
             }
         )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).astype({"champion_version": "Int64", "version_in_use": "Int64"})
 
 
-def retrain_report(table: pd.DataFrame, caveats: Sequence[str], notes: Sequence[str]) -> Report:
-    """Return the night's page."""
-    promoted = int((table["verdict"] == "promoted").sum())
+def summary(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the verdicts for people: the market's money as a profit, and a home's as a bill."""
+    is_market = table["study"] == "arbitrage"
+
+    def named(versions: "pd.Series[int]", otherwise: str) -> list[str]:
+        return [otherwise if pd.isna(version) else f"version {version}" for version in versions]
+
+    return pd.DataFrame(
+        {
+            "subject": table["subject"],
+            "verdict": table["verdict"],
+            "money": np.where(is_market, "profit €", "bill"),
+            **{
+                who: table[f"{who}_cost"] * np.where(is_market, -1, 1)
+                for who in ("challenger", "champion", "baseline")
+            },
+            "champion was": named(table["champion_version"], "nobody"),
+            "plans now": named(table["version_in_use"], "the baseline"),
+        }
+    )
+
+
+def retrain_report(
+    decisions: Sequence[Decision], table: pd.DataFrame, caveats: Sequence[str], notes: Sequence[str]
+) -> Report:
+    """Return the retrain's page."""
+    promoted, plain = int((table["verdict"] == "promoted").sum()), table["version_in_use"].isna()
     answer = f"{promoted} of {len(table)} challengers became champion, on data to {table['last_day'].max()}."
-    explanation = (
-        "Champion and challenger each ran the battery on the same recent days, which neither was trained on. "
-        "The lower cost wins; the market's profit counts as a negative cost. Drift is the champion's figure "
-        "now less its figure on the night it won: the mean absolute error of its forecast (€/MWh for the "
-        "market, kWh for a home), and its cost per day above perfect foresight."
-    )
-    blocks: list[str | Table | Chart] = [explanation, Table(table.drop(columns="remark"))]
-    remarks = zip(table["subject"], table["remark"], strict=True)
-    blocks += [f"{subject}: {remark}" for subject, remark in remarks if remark]
-    drifted = table.dropna(subset="mae_drift")
-    for study in drifted["study"].unique():
-        worst = drifted[drifted["study"] == study].nlargest(_MOST_BARS, "excess_cost_drift")
-        caption = (
-            f"Drift of the {study} champions, worst first. Positive means worse than on the night it won."
-        )
-        blocks.append(Chart(f"drift-{study}", caption, partial(_draw_drift, worst), 1.2 + 0.25 * len(worst)))
-    data = Table(pd.DataFrame({"what was fetched, read and repaired": notes}))
-    return Report("retrain", answer, [Section("Decisions", blocks), Section("Data", [data])], caveats)
-
-
-def _draw_drift(rows: pd.DataFrame, figure: "Figure") -> None:
-    error, money = (
-        ("€/MWh", "€") if rows["study"].iloc[0] == "arbitrage" else ("kWh", "the tariff's currency")
-    )
-    labels = {
-        "mae_drift": f"Change in error ({error})",
-        "excess_cost_drift": f"Change in excess cost a day ({money})",
+    if plain.any():
+        answer += f" The baseline plans for {plain.sum()} of the {len(table)}."
+    money = dict.fromkeys(("challenger", "champion", "baseline"), ",.2f")
+    blocks: list[str | Table | Chart] = [_EXPLANATION, Table(summary(table), formats=money)]
+    blocks += [f"{each.candidate.subject.name}: {each.sentence}" for each in decisions]
+    for number, each in enumerate(decisions[:_MOST_CHARTS], 1):
+        caption = f"{each.candidate.subject.name}: the challenger's lead, summed from day to day."
+        blocks.append(Chart(f"lead-{number}", caption, partial(_draw_lead, each), 2.6))
+    errors = {
+        "subject": "subject",
+        "challenger_mae": "challenger's error",
+        "champion_mae": "champion's error",
+        "mae_drift": "drift of its error",
+        "excess_cost_drift": "drift of its excess cost a day",
     }
-    for axes, (column, label) in zip(figure.subplots(1, 2, sharey=True), labels.items(), strict=True):
-        axes.barh(-np.arange(len(rows)), rows[column], tick_label=rows["subject"])
-        axes.axvline(0, color="black", linewidth=0.8)
-        axes.set_xlabel(label)
+    drift = Table(
+        table[list(errors)].rename(columns=errors),
+        "The mean absolute error of each forecast, in €/MWh for the market and kWh for a home. Drift is the "
+        "champion's figure now less its figure when it won, so above zero is worse.",
+    )
+    versions = dict(zip(table["study"], table["data_version"], strict=True))
+    said = [*(f"The data of {study} has the version {md5}." for study, md5 in versions.items()), *notes]
+    data = Table(pd.DataFrame({"what was fetched, read and repaired": said}))
+    sections = [Section("Decisions", blocks), Section("Errors and drift", [drift]), Section("Data", [data])]
+    return Report("retrain", answer, sections, caveats)
+
+
+def _draw_lead(decision: Decision, figure: "Figure") -> None:
+    axes, own = figure.subplots(), pd.Series(decision.challenger.daily_cost, dtype=float)
+    for rival, score in zip(decision.rivals, (decision.baseline, decision.incumbent), strict=False):
+        lead = (pd.Series(score.daily_cost if score else {}, dtype=float) - own).dropna().cumsum()
+        axes.plot(pd.to_datetime(lead.index), lead, marker=".", label=f"over {rival}")
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.set_ylabel("€" if decision.candidate.subject.study == "arbitrage" else "the tariff's currency")
+    axes.legend()

@@ -7,6 +7,7 @@ import sys
 import time
 import traceback
 import warnings
+from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -31,6 +32,16 @@ class Failure:
 
     message: str
     details: str = ""
+
+
+class FlowResult(Protocol):
+    """What any flow has to say when it is over: a sentence, and by task why it failed."""
+
+    @property
+    def answer(self) -> str: ...
+
+    @property
+    def failures(self) -> Mapping[str, Failure]: ...
 
 
 _WORKER_DIED = Failure("its worker died each time, perhaps for lack of memory. Try fewer --workers.")

@@ -7,7 +7,7 @@ from datetime import date
 from hashlib import sha256
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
@@ -17,7 +17,7 @@ from wattworth.tracking.store import Store
 
 ALIAS = "champion"
 FORMAT = 1
-_LAST_TRIAL = "last_contest"
+_TRIAL_TAGS = ("last_contest", "last_recipe")
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,27 @@ class Champion:
     data_version: str
     mae: float
     excess_cost_per_day: float
+    recipe: str | None
+    before_refit: tuple[str, date] | None
+
+    def before(self, day: date) -> tuple[str, date]:
+        """Return the run of a model that has not seen `day` if there is one, and its last day of training.
+
+        A champion is refitted on the days on which it won. For those, its model from before stands in.
+        """
+        seen = day <= self.trained_through
+        return self.before_refit if seen and self.before_refit else (self.run_id, self.trained_through)
+
+
+class Trial(NamedTuple):
+    """Hashes of the data and settings that the last challenger was tried on, and of its recipe."""
+
+    fingerprint: str
+    recipe: str
 
 
 def _champion(version: ModelVersion) -> Champion:
-    tags = version.tags
+    tags, trial = version.tags, version.tags.get("trial_run_id")
     return Champion(
         int(version.version),
         str(version.run_id),
@@ -41,6 +58,8 @@ def _champion(version: ModelVersion) -> Champion:
         tags["data_version"],
         float(tags["mae"]),
         float(tags["excess_cost_per_day"]),
+        tags.get("recipe"),
+        (trial, date.fromisoformat(tags["first_day"]) - date.resolution) if trial else None,
     )
 
 
@@ -65,30 +84,41 @@ class Lineage:
         found = [_champion(version) for version in versions if "trained_through" in version.tags]
         return sorted(found, key=lambda champion: champion.version)
 
-    def load(self, champion: Champion) -> Any:
+    def params(self, champion: Champion) -> dict[str, str]:
+        return dict(self._client.get_run(champion.run_id).data.params)
+
+    def load(self, run_id: str) -> Any:
         with TemporaryDirectory() as folder:
-            return load_model(Path(self._client.download_artifacts(champion.run_id, "model", folder)))
+            return load_model(Path(self._client.download_artifacts(run_id, "model", folder)))
 
     def register(self, run_id: str, tags: Mapping[str, object], description: str) -> int:
         """Add a run's model as a version, not yet promoted, with the fields of `Champion` as its tags."""
-        if self._registered() is None:
-            about = {"study": self.study, "subject": self.subject, "format": str(FORMAT)}
-            self._client.create_registered_model(self.name, about)
+        self._create()
         source = f"{self._client.get_run(run_id).info.artifact_uri}/model"
         text = {key: str(value) for key, value in tags.items()}
         made = self._client.create_model_version(self.name, source, run_id, text, description=description)
         return int(made.version)
 
-    def promote(self, version: int) -> None:
-        self._client.set_registered_model_alias(self.name, ALIAS, str(version))
+    def promote(self, version: int | None) -> None:
+        """Make a version the champion, or with None leave the subject without one."""
+        if version is None:
+            self._client.delete_registered_model_alias(self.name, ALIAS)
+        else:
+            self._client.set_registered_model_alias(self.name, ALIAS, str(version))
 
-    def last_trial(self) -> str:
-        """Return the hash of the data and settings that the last challenger was judged on."""
-        model = self._registered()
-        return str(model.tags.get(_LAST_TRIAL, "")) if model else ""
+    def last_trial(self) -> Trial:
+        tags = model.tags if (model := self._registered()) else {}
+        return Trial(*(str(tags.get(tag, "")) for tag in _TRIAL_TAGS))
 
-    def record_trial(self, fingerprint: str) -> None:
-        self._client.set_registered_model_tag(self.name, _LAST_TRIAL, fingerprint)
+    def record_trial(self, trial: Trial) -> None:
+        self._create()
+        for tag, value in zip(_TRIAL_TAGS, trial, strict=True):
+            self._client.set_registered_model_tag(self.name, tag, value)
+
+    def _create(self) -> None:
+        if self._registered() is None:
+            about = {"study": self.study, "subject": self.subject, "format": str(FORMAT)}
+            self._client.create_registered_model(self.name, about)
 
     def _registered(self) -> RegisteredModel | None:
         try:
@@ -100,7 +130,7 @@ class Lineage:
 
 
 def lineages(store: Store) -> list[Lineage]:
-    """List the subjects that have had a champion."""
+    """List the subjects for which a challenger has been tried."""
     page = store.client.search_registered_models(max_results=1000)
     models = list(page)
     while page.token:

@@ -25,6 +25,8 @@ _QUICK: dict[str, Any] = {
     "prosumers.continuous_days": 14,
     "aggregation.scenarios": ["pv+wind"],
     "parameters.bundles": 400,
+    "retrain.stale_days": None,
+    "daily.enabled": False,
 }
 _FIRST_LINE = "# synthetic sample from Wattworth: it measures nothing\n"
 

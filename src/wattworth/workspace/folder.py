@@ -54,6 +54,10 @@ class Workspace:
     def mlruns(self) -> Path:
         return self.root / "mlruns"
 
+    @property
+    def ledger(self) -> Path:
+        return self.root / "ledger"
+
     def prepared(self, kind: Kind) -> Path:
         return self.root / "data" / "prepared" / f"{kind}.parquet"
 

@@ -52,7 +52,39 @@ class RetrainSettings(Settings):
     )
     timezone: TimeZone = Field("Europe/Berlin", description="Time zone of the cron, and of “tomorrow”.")
     holdout_days: int = Field(
-        14, ge=1, description="Latest days, in no model's training, on which challenger and champion compete."
+        28,
+        ge=1,
+        description="Latest days, in no model's training, on which a challenger must win; at least 3.",
+    )
+    confidence: float = Field(
+        0.95, ge=0.5, lt=1, description="How sure a lead must be, to promote a challenger or to report drift."
+    )
+    stale_days: int | None = Field(
+        7, ge=0, description="Age in days beyond which the newest data fails the retrain; null for any age."
+    )
+
+
+class DailySettings(Settings):
+    """When `wattworth serve` plans and commits tomorrow."""
+
+    enabled: bool = Field(True, description="Whether `wattworth serve` plans and commits each day.")
+    minutes_before_gate: int = Field(
+        30,
+        ge=1,
+        le=600,
+        description="How long before the gate the market's data is fetched and its bids made.",
+    )
+
+
+class AlertSettings(Settings):
+    """Who hears of a missed deadline, stale data, a failed retrain or drifting earnings."""
+
+    to: tuple[str, ...] = Field(
+        (),
+        description="Apprise addresses, such as ntfys://my-topic. ${NAME} is an environment variable.",
+    )
+    drift_days: int = Field(
+        28, ge=3, description="Latest settled days on which plans must keep up with the baseline."
     )
 
 
@@ -69,6 +101,8 @@ class PlatformSettings(Settings):
     format: int = Field(FORMAT, ge=1, description="Version of this file's layout.")
     data: DataSettings = DataSettings()
     retrain: RetrainSettings = RetrainSettings()
+    daily: DailySettings = DailySettings()
+    alerts: AlertSettings = AlertSettings()
     fetch: FetchSettings = FetchSettings()
     compute: ComputeSettings = ComputeSettings()
 

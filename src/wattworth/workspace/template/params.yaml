@@ -51,7 +51,17 @@ parameters:
 retrain:
   cron: 30 3 * * *              # null: never
   timezone: Europe/Berlin
-  holdout_days: 14              # latest days, on which challenger and champion compete
+  holdout_days: 28              # latest days, on which a challenger must beat the champion and the baseline
+  stale_days: 7                 # older data fails the retrain; null: any age
+
+# The daily plan of `wattworth serve`, which it commits to the ledger.
+daily:
+  enabled: true
+  minutes_before_gate: 30
+
+# Who hears of a missed deadline, stale data, a failed retrain or drifting earnings.
+alerts:
+  to: []                        # Apprise addresses, such as ntfys://my-topic
 
 # What `wattworth fetch` and the retrain download.
 fetch:
