@@ -63,6 +63,7 @@ def test_a_level_that_is_no_percentage_is_refused(server, state, unit, words):
 def test_tomorrows_plan_joins_the_rest_of_todays_in_attributes_small_enough_to_record(admin):
     names = ["buy_price_per_kwh", "sell_price_per_kwh", "forecast_kwh", "pv_forecast_kwh", "charge_kwh"]
     names += ["discharge_kwh", "level_kwh", "grid_charge_to_kwh", "cover_home_to_kwh", "export_to_kwh"]
+    names += ["store_pv_to_kwh", "import_limit_kw"]
     random, midnight = np.random.default_rng(0), pd.Timestamp("2040-10-27", tz="Europe/Berlin")
     both = schedule(midnight, 196, "15min", **{name: random.uniform(0, 10, 196) for name in names})
     publish_plan(settings(admin), both[:96], midnight)
@@ -98,6 +99,7 @@ def test_the_manuals_automation_follows_todays_plan_through_tomorrows_and_a_rest
     def publish(server, start, charge_to, cover_to, hours=3):
         monkeypatch.setenv("HOME_ASSISTANT_TOKEN", server.tokens["admin"])
         levels = {"grid_charge_to_kwh": charge_to, "cover_home_to_kwh": cover_to, "export_to_kwh": 10}
+        levels |= {"store_pv_to_kwh": 9.5, "import_limit_kw": 4}
         publish_plan(settings(server), schedule(start, hours, charge_kwh=2, discharge_kwh=0, **levels))
 
     def expect(server, charge_to, reserve):
@@ -112,7 +114,8 @@ def test_the_manuals_automation_follows_todays_plan_through_tomorrows_and_a_rest
         expect(first, 10, 10)
         publish(first, today, [2, 8, 3], [2, 6.5, 3])
         expect(first, 80, 65)
-        assert first.state("sensor.wattworth_battery_power")["state"] == "2.0"
+        others = {"battery_power": "2.0", "export_to": "10.0", "store_pv_to": "9.5", "import_limit": "4.0"}
+        assert {name: first.state(f"sensor.wattworth_{name}")["state"] for name in others} == others
     with running(tmp_path / "second", earlier=first) as second:
         assert second.state("sensor.wattworth_plan") == {"message": "Entity not found."}
         expect(second, 80, 65)

@@ -23,8 +23,9 @@ FORMAT = 1
 # Two days of quarter-hours with these decimals fit into the 16,384 bytes of attributes that are recorded.
 _DECIMALS = {
     **dict.fromkeys(["buy_price_per_kwh", "sell_price_per_kwh"], 4),
-    **dict.fromkeys(["forecast_kwh", "pv_forecast_kwh", "charge_kwh", "discharge_kwh"], 3),
-    **dict.fromkeys(["level_kwh", "grid_charge_to_kwh", "cover_home_to_kwh", "export_to_kwh"], 2),
+    **dict.fromkeys(["charge_kwh", "discharge_kwh"], 3),
+    **dict.fromkeys(["forecast_kwh", "pv_forecast_kwh", "level_kwh", "import_limit_kw"], 2),
+    **dict.fromkeys(["grid_charge_to_kwh", "cover_home_to_kwh", "export_to_kwh", "store_pv_to_kwh"], 2),
 }
 
 
