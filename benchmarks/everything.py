@@ -6,7 +6,7 @@ from pathlib import Path
 
 from wattworth.environment import use_one_thread
 
-BENCHMARKS = ("dispatch", "reading", "arbitrage", "prosumers", "aggregation", "parameters", "nights", "scale")
+BENCHMARKS = ("dispatch", "reading", "arbitrage", "prosumers", "aggregation", "parameters", "daily", "scale")
 
 if __name__ == "__main__":
     use_one_thread()
