@@ -62,7 +62,11 @@ def replay(folder):
     backtest = daily_profit(frame, "mean-28-days", first_day=DAYS[0].date(), last_day=DAYS[-1].date())
     print("\n| | Expected | Realised | Optimum | Baseline |\n|---|---|---|---|---|")
     print("| Ledger | {:,.2f} | {:,.2f} | {:,.2f} | {:,.2f} |".format(*ledger.iloc[:, 2:6].sum()))
-    print("| Backtest | | {:,.2f} | {:,.2f} | {:,.2f} |".format(*backtest[["forecast", "optimum", "mean-28-days"]].sum()))
+    print(
+        "| Backtest | | {:,.2f} | {:,.2f} | {:,.2f} |".format(
+            *backtest[["forecast", "optimum", "mean-28-days"]].sum()
+        )
+    )
     worst = (ledger["realised"] - backtest["forecast"].to_numpy()).abs().max()
     print(f"\nPlanned by {', '.join(ledger['model'].unique())}. No day differs by more than {worst:.4f} €.")
 

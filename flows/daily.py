@@ -2,9 +2,10 @@
 
 from wattworth.errors import InputError, suggest
 from wattworth.operations.downloads import wanted_downloads
+from wattworth.operations.home_assistant import is_connected
 from wattworth.operations.ledger import LedgerEntry
 from wattworth.operations.subjects import Subject, timetable
-from wattworth.tasks.daily import PlanRequest, check_ledger, plan, publish, settle
+from wattworth.tasks.daily import PlanRequest, check_ledger, plan, publish, send_to_home_assistant, settle
 from wattworth.tasks.data import OperatedData, download, prepare, version
 from wattworth.tasks.graph import Future, succeeded
 from wattworth.workspace import catalogue
@@ -61,7 +62,7 @@ def plan_subjects(
     request: PlanRequest, data: Future[OperatedData], subjects: list[Subject]
 ) -> list[LedgerEntry]:
     """Settle, plan and check each subject. A day that cannot be settled does not cost the next its plan."""
-    plans, checks = {}, {}
+    plans, checks, sent = {}, {}, {}
     for each in subjects:
         settlement = (
             [settle.submit(request, data, each, subject=each.name)] if request.ledger(each).days else []
@@ -69,7 +70,10 @@ def plan_subjects(
         plans[each.name] = plan.submit(request, data, settlement, each, subject=each.name)
         if request.commit and settlement:
             checks[each.name] = check_ledger.submit(request, settlement[0], each, subject=each.name)
+        if request.commit and is_connected(request.workspace.params.fetch, each):
+            sent[each.name] = send_to_home_assistant.submit(request, plans[each.name], subject=each.name)
     succeeded(checks)
+    succeeded(sent)
     if request.commit:
         publish.submit(request, list(plans.values())).result()
     return [entry.result() for entry in succeeded(plans).values()]

@@ -7,11 +7,13 @@ from datetime import date, datetime
 from filelock import FileLock
 
 from wattworth.errors import InputError
+from wattworth.operations.home_assistant import UNMEASURED, measure_level
 from wattworth.operations.ledger import Ledger, LedgerEntry, ledgers
 from wattworth.operations.ledger_report import drift, write_ledger_page
 from wattworth.operations.planning import make_plan
 from wattworth.operations.subjects import DAY, Subject, timetable
 from wattworth.runner.workers import Failure
+from wattworth.series.home_assistant import publish_plan
 from wattworth.tasks.data import OperatedData
 from wattworth.tasks.graph import fail, log, task
 from wattworth.tracking.earnings import log_earnings
@@ -88,7 +90,10 @@ def plan(
         log(note := f"This is the plan that was committed at {entry.made_at:%Y-%m-%d %H:%M}. It stands.")
         return entry.model_copy(update={"plan": replace(entry.plan, notes=(note, *entry.plan.notes))})
     deadline = timetable(request.workspace, planned.study, day)[1]
-    entry = make_plan(planned, ledger, day, request.levels.get(subject), request.clock, deadline)
+    level, measured = request.levels.get(subject), UNMEASURED
+    if level is None:
+        measured = measure_level(request.workspace.params.fetch, planned, ledger, day, request.clock())
+    entry = make_plan(planned, ledger, day, level, request.clock, deadline, measured)
     if request.commit and request.live and entry.late:
         raise InputError(
             f"The deadline for {day} was {deadline:%Y-%m-%d %H:%M %Z}, so nothing was committed, and the "
@@ -101,6 +106,12 @@ def plan(
         )
     )
     return entry
+
+
+@task("send to Home Assistant {subject}", isolated=True)
+def send_to_home_assistant(request: PlanRequest, entry: LedgerEntry, *, subject: str) -> None:
+    """Publish a committed plan as a sensor. If that fails, the plan stands, and can be sent again."""
+    log(publish_plan(request.workspace.params.fetch, entry.plan.schedule, request.clock()))
 
 
 @task("publish")

@@ -27,8 +27,10 @@ class Served:
         answer = httpx.post(f"{self.prefect}/api/{route}", json=body, timeout=60, trust_env=False)
         return answer.raise_for_status().json() if answer.content else None
 
-    def deployment(self, flow):
-        (found,) = self.ask("deployments/filter", flows={"name": {"any_": [flow]}})
+    def deployment(self, flow, name=""):
+        (found,) = self.ask(
+            "deployments/filter", flows={"name": {"any_": [flow]}}, deployments={"name": {"like_": name}}
+        )
         return found
 
     def runs_of(self, flow, *states):
@@ -46,8 +48,8 @@ class Served:
 @pytest.fixture(scope="session")
 def served(tmp_path_factory):
     """Serve a workspace until its schedule has fired once, and see at the end that nothing is left."""
-    sections = {"retrain": {"cron": "* * * * *"}, "compute": {"workers": 1}}
-    root = make_workspace(tmp_path_factory.mktemp("served"), **sections)
+    sections = {"retrain": {"cron": "* * * * *", "stale_days": None}, "daily": {"enabled": False}}
+    root = make_workspace(tmp_path_factory.mktemp("served"), compute={"workers": 1}, **sections)
     ports = ("--prefect-port", free_port(), "--mlflow-port", free_port())
     with start(root, sys.executable, "-m", "wattworth", "serve", *ports) as process:
         try:

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from typing import Any
 
 from wattworth.errors import InputError
+from wattworth.operations.home_assistant import UNMEASURED, MeasuredLevel
 from wattworth.operations.ledger import Ledger, LedgerEntry
 from wattworth.operations.subjects import DAY, Subject
 
@@ -17,15 +18,19 @@ def make_plan(
     level: float | None,
     clock: Callable[[], datetime],
     deadline: datetime,
+    measured: MeasuredLevel = UNMEASURED,
 ) -> LedgerEntry:
-    """Plan a day from `level`, or else from where the ledger left the battery, and the baseline beside it."""
+    """Plan a day, and the baseline beside it.
+
+    The battery starts from `level`, or else from what was `measured`, or else from where the ledger left it.
+    """
     carried = ledger.levels_before(day)
     capacity = subject.settings.battery.build().capacity
-    own, baselines = (min(each, capacity) for each in carried) if carried else (level, level)
-    notes = []
-    if carried and level is None and carried[0] > capacity + 1e-9:
+    notes, given = list(measured.notes), measured.at_midnight if level is None else level
+    own, baselines = (min(each, capacity) for each in carried) if carried else (given, given)
+    if carried and given is None and carried[0] > capacity + 1e-9:
         notes.append(f"The ledger's level of {carried[0]:g} is above the capacity, so the plan starts full.")
-    start = own if level is None else level
+    start = own if given is None else given
 
     baseline = subject.plan(None, day, baselines)  # It comes first, since it says when the data is stale.
     model, name, version, data_version = _model_for(subject, day, notes)
@@ -42,7 +47,7 @@ def make_plan(
         data_version=subject.data_version,
         synthetic=subject.data.synthetic,
         settings=subject.settings.model_dump(mode="json", by_alias=True),
-        level_carried=level is None and carried is not None and start == carried[0],
+        level_carried=level is None and carried is not None and own == carried[0],
         plan=replace(plan, notes=(*notes, *plan.notes)),
         baseline_name=subject.baseline,
         baseline=baseline,

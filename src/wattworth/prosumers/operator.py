@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,12 @@ from wattworth.prosumers.homes.households import household_names, lengthened
 from wattworth.prosumers.homes.origins import obstacle
 from wattworth.prosumers.lineup import Lineup
 from wattworth.prosumers.pipelines import DISTRIBUTIONS
-from wattworth.prosumers.policy import COLUMNS, Policy
+from wattworth.prosumers.policy import COLUMNS, Policy, follow_policy
 from wattworth.prosumers.settings import SELF_CONSUMPTION, ProsumerSettings
+from wattworth.prosumers.tariff import SELL
 from wattworth.series.dataset import Dataset
+from wattworth.series.grid import step_hours
+from wattworth.storage.settlement import follow
 from wattworth.study import FittedModel, is_plugin
 from wattworth.study.operation import DayPlan, DayResult, Operator, Score
 
@@ -153,6 +156,30 @@ class HomeOperator:
             for each in (done, unworn.perfect(home, steps, level, end_level))
         )
         return DayResult(float(realised), float(optimum), end_level)
+
+
+def expected_end_level(
+    settings: ProsumerSettings,
+    data: Dataset,
+    subject: str,
+    schedule: pd.DataFrame,
+    now: datetime,
+    level: float,
+) -> float:
+    """Run what is left of a day's plan from the present level, at the plan's median forecast."""
+    home, time = _experiment(settings, data, subject).homes[subject], pd.DatetimeIndex(schedule.index)
+    rest = schedule[time >= pd.Timestamp(now if time.tz else now.replace(tzinfo=None))]
+    if rest.empty:
+        return level
+    equipment, hours = Equipment.of(home), float(step_hours(time)[0])
+    battery, site = equipment.battery, equipment.site_at(rest[SELL].to_numpy())
+    net_load = equipment.within_fuse((rest["forecast_kwh"] - rest["pv_forecast_kwh"]).to_numpy(), hours)
+    if COLUMNS[0] in rest:
+        done = follow_policy(battery, site, hours, Policy.read(rest), net_load, level)
+    else:
+        wishes = (rest["charge_kwh"] - rest["discharge_kwh"]).to_numpy()
+        done = follow(battery, wishes, net_load=net_load, step_hours=hours, site=site, start_level=level)
+    return float(done.level[-1])
 
 
 def _experiment(settings: ProsumerSettings, data: Dataset, subject: str) -> Experiment:
