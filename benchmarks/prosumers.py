@@ -1,6 +1,7 @@
 """Measure the prosumers study against its targets: python benchmarks/prosumers.py [PART ...]
 
-The parts are estonia, fontana, thesis, scaling and newcomers. Each runs the command line in an empty folder.
+The parts controls, spot, peaks and pv call the study. The parts estonia, fontana, thesis, scaling and newcomers
+run the command line in an empty folder.
 """
 
 import resource
@@ -17,6 +18,7 @@ import pandas as pd
 import psutil
 
 from real_data import real_data
+from wattworth import read_series, run_prosumers
 
 ESTONIA, FONTANA = "homes/estonia_2021.csv", "homes/fontana_2016_2017.csv"
 FONTANA_ORIGINS = "--preset published --first-origin 2016-11-01 --origins 30 --origin-every 9d"
@@ -59,6 +61,102 @@ def run(data, options):
 def _cpu_seconds():
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime
+
+
+def shares(homes, **settings):
+    """Return the shares of the best saving: all homes' by control, and each home's."""
+    quick = {"pipelines": ["quantile"], "origins": 1, "sizes_kwh": [], "controls": ["follow"]}
+    study = run_prosumers(homes, **quick | settings)
+    each = study.sizing.pivot(index="household", columns="control", values="share_of_best_saving")
+    prefix = "share_of_best_saving_"
+    return {name.removeprefix(prefix): share for name, share in study.metrics.items() if prefix in name}, each
+
+
+def beside_the_inverter(homes, **settings):
+    whole, each = shares(homes, **settings)
+    lead = (each["follow"] - each["self-consumption"]).min()
+    return f"{whole['follow']:.1%}; {whole['self_consumption']:.1%}; least lead of a home {lead:+.1%}"
+
+
+def first_homes():
+    return read_series(real_data(FONTANA)).query("household <= 'B04'")
+
+
+def controls():
+    whole, _ = shares(first_homes(), continuous_days=180, controls=["follow", "replan", "schedule"])
+    for name, share in whole.items():
+        yield f"Fontana B01–B04, last 180 days: `{name}`", "≥ 96 %" * (name == "follow"), f"{share:.1%}"
+    homes = read_series(real_data(FONTANA))
+    yield (
+        "All 15 Fontana homes, a year: `follow`; self-consumption",
+        "no lead below 0",
+        beside_the_inverter(homes),
+    )
+    flat = {"buy_per_kwh": 0.3, "sell_per_kwh": 0.08}
+    yield (
+        "B01–B04 under a flat tariff: the same",
+        "no lead below 0",
+        beside_the_inverter(first_homes(), tariff=flat),
+    )
+
+    def cpu_seconds(**settings):
+        started = time.process_time()
+        shares(homes.query("household == 'B01'"), **settings)
+        return time.process_time() - started
+
+    one, five = cpu_seconds(), cpu_seconds(sizes_kwh=[2, 4, 6, 8])
+    yield (
+        "CPU seconds of a home-year: a whole study; each further size",
+        "seconds",
+        f"{one:.1f}; {(five - one) / 4:.1f}",
+    )
+
+
+def spot():
+    estonia = read_series(real_data(ESTONIA))
+    yield "Estonia, no PV, its own spot prices", "≥ 90 %", beside_the_inverter(estonia)
+    konstanz = read_series(real_data("homes/konstanz_2015_2018.csv"))[["household", "load_kwh", "pv_kwh"]]
+    prices = read_series(real_data("market/epf_de_2012_2017.csv"))["price_eur_mwh"].tz_localize(None)
+    konstanz["price_eur_mwh"] = prices.reindex(konstanz.index.tz_localize(None)).to_numpy()
+    yield "Konstanz, German spot prices of 2017", "≥ 90 %", beside_the_inverter(konstanz)
+
+    prices = read_series(real_data("market/de_lu_2019_2025.csv"))["price_eur_mwh"]
+    prices = prices.tz_convert("Etc/GMT-1").tz_localize(None)
+    for name, homes in (("B01–B04", first_homes()), ("Konstanz", konstanz)):
+        later = homes.index.tz_localize(None) + pd.Timedelta(weeks=417)
+        priced = homes[["household", "load_kwh", "pv_kwh"]].assign(
+            price_eur_mwh=prices.reindex(later).to_numpy()
+        )
+        yield (
+            f"{name} with the German spot prices of eight years later",
+            "≥ 90 %",
+            beside_the_inverter(priced),
+        )
+
+
+def peaks():
+    flanders = {"peak_per_kw_year": 50, "peak_minimum_kw": 2.5}
+    for name, prices in (("their own", {}), ("flat", {"buy_per_kwh": 0.3, "sell_per_kwh": 0.04})):
+        found = beside_the_inverter(first_homes(), tariff=flanders | prices)
+        yield f"B01–B04, {name} prices and a peak charge", "no lead below 0", found
+
+
+def pv():
+    sites = read_series(real_data("homes/laanemaa_pv_2021_2023.csv")).assign(load_kwh=1.0)
+    tariff = {"buy_per_kwh": 0.3, "sell_per_kwh": 0.1}
+    study = run_prosumers(
+        sites, tariff=tariff, pipelines=["naive"], controls=[], first_origin="2021-10-01", origins=608
+    )
+    rows, produced = study.schedules.set_index("time"), sites["pv_kwh"]
+    mean = pd.concat([produced.shift(24 * days) for days in range(1, 22)], axis=1).mean(axis=1)[rows.index]
+    errors = pd.DataFrame({"ours": rows["pv_forecast_kwh"], "mean": mean}).sub(rows["pv_kwh"], axis=0).abs()
+    for first, target in (("2021-10-01", "≤ 0.70"), ("2022-08-01", "")):
+        sums = errors[first:].sum()
+        yield (
+            f"Läänemaa from {first}: PV's MAE over the 21-day mean's",
+            target,
+            f"{sums['ours'] / sums['mean']:.3f}",
+        )
 
 
 def estonia():
@@ -106,7 +204,9 @@ def newcomers():
     yield "Homes with two weeks of history: `quantile`; `pooled`, over `median`", "", shares
 
 
-PARTS = {part.__name__: part for part in (estonia, fontana, thesis, scaling, newcomers)}
+PARTS = {
+    part.__name__: part for part in (controls, spot, peaks, pv, estonia, fontana, thesis, scaling, newcomers)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

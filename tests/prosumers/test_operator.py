@@ -116,7 +116,7 @@ def test_a_peak_that_the_month_has_reached_raises_the_plans_limit(readings):
 
 
 def test_a_files_prices_that_repeat_every_week_need_no_rows_for_the_day(readings):
-    frame = readings(18, start="2024-04-27").drop(columns="price_eur_mwh")
+    frame = readings(205, start="2023-10-23").drop(columns="price_eur_mwh")
     dear = (frame.index.hour == 18) & (frame.index.dayofweek == DAY.weekday())
     planned = plan(MEDIAN, Dataset(frame.assign(buy_price_per_kwh=0.2 + dear, sell_price_per_kwh=0.05)))
     assert planned.schedule["buy_price_per_kwh"].tolist() == [0.2] * 18 + [1.2] + [0.2] * 5

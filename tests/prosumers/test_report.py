@@ -79,3 +79,13 @@ def test_a_home_without_pv_on_a_flat_tariff_is_told_that_a_battery_saves_nothing
     tariff = {"buy_per_kwh": 0.3, "sell_per_kwh": 0.1}
     outcome = study(readings(4).drop(columns="pv_kwh"), controls=["self-consumption"], tariff=tariff)
     assert outcome.report.answer.startswith("A battery saves nothing")
+
+
+def test_self_consumption_is_ranked_too_and_wins_a_tie_with_follow(study, readings):
+    flat = {"buy_per_kwh": 0.3, "sell_per_kwh": 0.1}
+    outcome = study(readings(6), pipelines=["naive", "median"], controls=["follow"], tariff=flat)
+    assert "under the control “self-consumption”" in outcome.report.answer
+    assert outcome.summary["pipeline"].iloc[0] == "self-consumption"
+    assert outcome.results["follow_cost"].tolist() == pytest.approx(
+        outcome.results["self_consumption_cost"].tolist()
+    )

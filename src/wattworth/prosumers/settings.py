@@ -135,7 +135,9 @@ class ProsumerSettings(Conditions, _Scope):
     @model_validator(mode="after")
     def _names_are_unique(self) -> Self:
         for name in (*self.recipes, *self.ensembles):
-            if name in (*BUILT_IN, "thesis") or (name in self.recipes and name in self.ensembles):
+            if name in (*BUILT_IN, "thesis", SELF_CONSUMPTION) or (
+                name in self.recipes and name in self.ensembles
+            ):
                 raise ValueError(f"the pipeline name '{name}' is taken. Choose another.")
             if not re.fullmatch(r"[\w.+-]+", name):
                 raise ValueError(f"'{name}' cannot name a pipeline. Use letters, digits and hyphens.")

@@ -1,7 +1,11 @@
+import pandas as pd
 import pytest
 
+from in_process import PlainExecutor, outcome_of
 from wattworth.errors import InputError
+from wattworth.prosumers.study import STUDY
 from wattworth.report import render
+from wattworth.series.dataset import Dataset
 
 FLAT = {"buy_per_kwh": 0.3, "sell_per_kwh": 0.08, "currency": "EUR"}
 QUICK = {"controls": ["follow"], "sizes_kwh": [5], "origins": 1}
@@ -16,7 +20,7 @@ def test_the_answer_says_whether_a_dynamic_tariff_is_worth_it(study, readings, s
 
     compared = outcome.tables["tariffs.csv"].query("tariff != 'current'")
     assert compared["bill"].tolist() == alone.query("control != 'perfect foresight'")["bill"].tolist()
-    assert f"The tariff “dynamic” {words}: at its best, with 10 kWh" in outcome.report.answer
+    assert f"The tariff “dynamic” {words}: it is cheapest with 10 kWh" in outcome.report.answer
     costs = outcome.summary.query("capacity_kwh == 5")
     assert (costs["cost_per_year"] - costs["bill_per_year"]).tolist() == pytest.approx([25, 25])
 
@@ -51,3 +55,15 @@ def test_tariffs_that_cannot_be_compared_get_one_message(study, readings, change
 def test_a_tariff_without_prices_for_the_readings_is_named(study, readings):
     with pytest.raises(InputError, match=r"tariffs\.dynamic has no prices"):
         study(readings(4).assign(price_eur_mwh=float("nan")), tariff=FLAT, tariffs={"dynamic": {}}, **QUICK)
+
+
+def test_a_home_whose_forecasts_fail_keeps_its_other_runs_and_skews_no_mean(study, readings):
+    homes, settings = [readings(4, "a"), readings(4, "b", seed=1)], QUICK | {"pipelines": ["median"]}
+    executor = PlainExecutor(failing=["b forecasts of the year"])
+    outcome = outcome_of(STUDY, STUDY.settings.check(settings), Dataset(pd.concat(homes)), executor)
+    alone = study(homes[0], **settings)
+
+    left = outcome.tables["sizing.csv"].query("household == 'b'")["control"]
+    assert set(left) == {"no battery", "self-consumption", "perfect foresight"}
+    for name in ("bill_per_year", "share_of_best_saving_follow", "share_of_best_saving_self_consumption"):
+        assert outcome.metrics[name] == alone.metrics[name]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wattworth.prosumers.continuous.run import DAYS_A_YEAR, NO_BATTERY, OWNER, PERFECT
-from wattworth.prosumers.settings import Investment
+from wattworth.prosumers.settings import SELF_CONSUMPTION, Investment
 from wattworth.storage.economics import annuity_factor, life_years, net_present_value, payback_years
 
 _LATER_COLUMNS = ["share_of_best_saving", "peak_charge", "curtailed_kwh", "tariff"]
@@ -63,14 +63,27 @@ def attainable(sizing: pd.DataFrame) -> pd.DataFrame:
     return sizing[~sizing["control"].isin((NO_BATTERY, OWNER, PERFECT))]
 
 
+def _best_rows(options: pd.DataFrame, groups: list[str], worth: "pd.Series[float]") -> pd.DataFrame:
+    """Return each group's row of the highest worth. Self-consumption needs no plan, so it wins a tie."""
+    worth = worth + 1e-6 * (options["control"] == SELF_CONSUMPTION)
+    return options.loc[worth.groupby([options[key] for key in groups], sort=False).idxmax()]
+
+
 def best_choices(sizing: pd.DataFrame) -> pd.DataFrame:
     """Return for each household the size and control with the highest net present value."""
     options = attainable(sizing)
-    return options.loc[options.groupby("household", sort=False)["net_present_value"].idxmax()]
+    return _best_rows(options, ["household"], options["net_present_value"])
+
+
+def complete(runs: pd.DataFrame) -> pd.DataFrame:
+    """Keep the households with the most runs, so that a failed one cannot skew a mean."""
+    counts = (runs["control"] != OWNER).groupby(runs["household"]).transform("sum")
+    return runs[counts == counts.max()]
 
 
 def mean_home(sizing: pd.DataFrame) -> pd.DataFrame:
     """Average each size and control over the households. The payback and the share are the mean saving's."""
+    sizing = complete(sizing)
     groups = sizing.groupby(["capacity_kwh", "control"], sort=False, dropna=False)
     means = groups.mean(numeric_only=True).reset_index()
     pairs = zip(means["investment"], means["saving_per_year"], strict=True)
@@ -93,17 +106,17 @@ def shares_of_best_saving(sizing: pd.DataFrame) -> "pd.Series[float]":
 
 def yearly_costs(tariffs: pd.DataFrame) -> pd.DataFrame:
     """Return the mean home's bill plus its battery's annuity, by tariff and size, under the best control."""
-    rows = tariffs[~tariffs["control"].isin((OWNER, PERFECT))].fillna({"battery_per_year": 0.0})
+    rows = complete(tariffs[~tariffs["control"].isin((OWNER, PERFECT))]).fillna({"battery_per_year": 0.0})
     groups = rows.groupby(["tariff", "capacity_kwh", "control"], sort=False)
     means = groups[["bill_per_year", "battery_per_year"]].mean().reset_index()
     means["cost_per_year"] = means["bill_per_year"] + means["battery_per_year"]
-    return means.loc[means.groupby(["tariff", "capacity_kwh"], sort=False)["cost_per_year"].idxmin()]
+    return _best_rows(means, ["tariff", "capacity_kwh"], -means["cost_per_year"])
 
 
 def best_controls(sizing: pd.DataFrame) -> pd.DataFrame:
     """Return each size under the control with the highest net present value in the mean home."""
     options = attainable(mean_home(sizing))
-    return options.loc[options.groupby("capacity_kwh")["net_present_value"].idxmax()]
+    return _best_rows(options, ["capacity_kwh"], options["net_present_value"]).sort_values("capacity_kwh")
 
 
 def best_for_all(sizing: pd.DataFrame) -> "pd.Series[Any]":

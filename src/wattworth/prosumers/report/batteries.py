@@ -12,10 +12,11 @@ from wattworth.prosumers.continuous.sizing import (
     best_choices,
     best_controls,
     best_for_all,
+    complete,
     mean_home,
     shares_of_best_saving,
 )
-from wattworth.prosumers.report.findings import HomeFindings, counted
+from wattworth.prosumers.report.findings import HomeFindings, counted, sentence
 from wattworth.prosumers.report.tariffs import terms
 from wattworth.prosumers.settings import SELF_CONSUMPTION
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
@@ -81,6 +82,7 @@ def sections(findings: HomeFindings) -> list[Section]:
 
 
 def _whose(sizing: pd.DataFrame) -> str:
+    sizing = complete(sizing)
     count = sizing["household"].nunique()
     return f"the mean of {count} households" if count > 1 else str(sizing["household"].iloc[0])
 
@@ -95,6 +97,7 @@ def _sizes(findings: HomeFindings) -> Section:
         "investment.fixed and investment.per_kwh, and other sizes into sizes_kwh."
     )
     blocks: list[str | Chart | Table] = [
+        sentence(conclusion(findings)),
         assumed,
         Chart(
             "battery-sizes", f"What each size is worth, for {_whose(sizing)}.", partial(_draw_sizes, findings)
@@ -190,10 +193,9 @@ def _bills(findings: HomeFindings, rows: pd.DataFrame, caption: str) -> Table:
 
 
 def _draw_savings(findings: HomeFindings, figure: "Figure") -> None:
-    bills = (
-        findings.daily_bills.pivot_table("bill", "day", "control", "sum")
-        / findings.sizing["household"].nunique()
-    )
+    homes = complete(findings.sizing)["household"].unique()
+    daily = findings.daily_bills[findings.daily_bills["household"].isin(homes)]
+    bills = daily.pivot_table("bill", "day", "control", "sum") / len(homes)
     axes = figure.subplots()
     for control, (colour, _, dashes) in _LINES.items():
         if control in bills and NO_BATTERY in bills:

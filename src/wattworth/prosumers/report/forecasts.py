@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wattworth.prosumers.homes.origins import label
-from wattworth.prosumers.report.findings import HomeFindings, counted, short
+from wattworth.prosumers.report.findings import HomeFindings, counted, sentence, short
 from wattworth.prosumers.scoring.comparison import SIGNIFICANCE, Ranking
 from wattworth.prosumers.settings import SELF_CONSUMPTION
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
@@ -82,7 +82,7 @@ def _pipelines(findings: HomeFindings) -> Section:
     caption = "Mean excess cost of each pipeline, beside self-consumption's. Lower is better."
     chart = Chart("excess-cost", caption, partial(_draw_excess, findings), 1.2 + 0.3 * len(overall))
     listed = Table(table.reset_index(), f"Costs in {unit}.", {share: ".0%", "households won": ".0f"})
-    return Section("Forecasts", [method, chart, listed, _costs(findings)])
+    return Section("Forecasts", [method, sentence(conclusion(findings)), chart, listed, _costs(findings)])
 
 
 def _costs(findings: HomeFindings) -> Table:
@@ -168,8 +168,8 @@ def _one_day(findings: HomeFindings) -> list[Section]:
         return []
     day = findings.schedules.merge(scores[["household", "pipeline", "origin"]].iloc[[len(scores) // 2]])
     caption = (
-        f"{findings.focus} under {key['pipeline']}, from {label(day['origin'].iloc[0])}: the origin with the "
-        "median excess cost."
+        f"{findings.focus}, scheduled from {key['pipeline']} at {label(day['origin'].iloc[0])}: the origin "
+        "with the median excess cost."
     )
     return [Section("One day", [Chart("one-day", caption, partial(_draw_day, findings, day), 5.4)])]
 

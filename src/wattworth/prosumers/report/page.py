@@ -16,7 +16,7 @@ from wattworth.prosumers.continuous.sizing import (
 from wattworth.prosumers.homes.home import DAY
 from wattworth.prosumers.pipelines import USUAL
 from wattworth.prosumers.report import batteries, forecasts, loads, tariffs
-from wattworth.prosumers.report.findings import HomeFindings, counted
+from wattworth.prosumers.report.findings import HomeFindings, counted, sentence
 from wattworth.prosumers.scoring.comparison import FOLLOW_MEASURES
 from wattworth.prosumers.settings import Investment
 from wattworth.report import Report, Section, Table
@@ -25,19 +25,20 @@ _MOST_HOMES_NAMED = 5
 
 
 def write_report(findings: HomeFindings) -> Report:
-    """Lead with the battery if there was a continuous run, and else with the forecasts."""
+    """Lead with the tariffs if there are several, else with the battery, else with the forecasts."""
     clauses = [forecasts.conclusion(findings)]
     sections = [*forecasts.sections(findings), *loads.sections(findings)]
     if not findings.sizing.empty:
-        clauses = [*batteries.headline(findings), batteries.conclusion(findings), *clauses]
+        headline = batteries.headline(findings)
+        asked = [] if headline and findings.experiment.settings.pipelines == USUAL else clauses
+        clauses = [*headline, batteries.conclusion(findings), *asked]
         sections = [*batteries.sections(findings), *sections]
-    if not findings.tariffs.empty:
-        clauses[-1] = tariffs.conclusion(findings)
-        sections.insert(0, tariffs.section(findings))
+        if not findings.tariffs.empty and (compared := tariffs.conclusion(findings)):
+            clauses, sections = [*compared, *headline], [tariffs.section(findings), *sections]
     households = findings.experiment.households
     if remarks := [*findings.experiment.describe_left_out().values(), *households.faults, *households.notes]:
         sections.append(Section("Left out or derived", [Table(pd.DataFrame({"remark": remarks}))]))
-    answer = " ".join(f"{clause[0].upper()}{clause[1:]}." for clause in clauses)
+    answer = " ".join(map(sentence, clauses))
     return Report("Prosumers", answer, sections, _caveats(findings))
 
 

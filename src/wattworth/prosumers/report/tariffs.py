@@ -1,8 +1,9 @@
 """Which tariff is cheapest, with which battery, and the terms under which the batteries ran."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from wattworth.prosumers.continuous.sizing import yearly_costs
@@ -14,23 +15,30 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def conclusion(findings: HomeFindings) -> str:
-    """Say in a clause whether another tariff is worth it, and with which battery."""
-    costs = yearly_costs(findings.tariffs)
-    cheapest = costs.loc[costs.groupby("tariff", sort=False)["cost_per_year"].idxmin()].set_index("tariff")
-    rival = str(cheapest["cost_per_year"].drop(OWN_TARIFF).idxmin())
-    own, other = (cheapest.iloc[list(cheapest.index).index(name)] for name in (OWN_TARIFF, rival))
-    gain = own["cost_per_year"] - other["cost_per_year"]
+def conclusion(findings: HomeFindings) -> list[str]:
+    """Say in a clause whether another tariff is worth it, and with which battery; then for the own size."""
+    costs, own_size = yearly_costs(findings.tariffs), findings.experiment.settings.battery.capacity_kwh
+    cost = costs.pivot(index="capacity_kwh", columns="tariff", values="cost_per_year")
+    if OWN_TARIFF not in cost or cost.shape[1] < 2:
+        return []
+    rival = str(cost.min().drop(OWN_TARIFF).idxmin())
+    gain = cost[OWN_TARIFF].min() - cost[rival].min()
 
-    def battery(row: "pd.Series[Any]") -> str:
-        return f"with {row['capacity_kwh']:g} kWh" if row["capacity_kwh"] else "without a battery"
+    def battery(tariff: str) -> str:
+        return f"with {size:g} kWh" if (size := cost[tariff].idxmin()) else "without a battery"
+
+    def difference(saving: float) -> str:
+        return f"{findings.money(abs(saving))} a year {'less' if saving > 0 else 'more'}"
 
     whose = " for the mean home" if findings.tariffs["household"].nunique() > 1 else ""
-    return (
-        f"the tariff “{rival}” is {'' if gain > 0 else 'not '}worth it{whose}: at its best, "
-        f"{battery(other)}, it costs {findings.money(abs(gain))} a year {'less' if gain > 0 else 'more'} "
-        f"than the current one at its best, {battery(own)}"
+    clause = (
+        f"the tariff “{rival}” is {'' if gain > 0 else 'not '}worth it{whose}: it is cheapest {battery(rival)}, "
+        f"and then costs {difference(gain)} than the current one {battery(OWN_TARIFF)}"
     )
+    owned = (cost[OWN_TARIFF] - cost[rival]).get(own_size, np.nan)
+    if np.isnan(owned) or set(cost[[OWN_TARIFF, rival]].idxmin()) == {own_size}:
+        return [clause]
+    return [clause, f"with {own_size:g} kWh under both, it costs {difference(owned)}"]
 
 
 def section(findings: HomeFindings) -> Section:

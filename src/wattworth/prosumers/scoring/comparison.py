@@ -112,12 +112,8 @@ class Comparison:
     def with_self_consumption(self) -> pd.DataFrame:
         """`overall` with a row for the inverter's own rule, the cheapest under `follow` first."""
         cost, least = (self.overall[name].iloc[0] for name in ("self_consumption_cost", "perfect_cost"))
-        row = {
-            "cost": cost,
-            "excess_cost": cost - least,
-            "follow_cost": cost,
-            "follow_excess_cost": cost - least,
-        }
+        excess = round(cost - least, 9) + 0.0
+        row = {"cost": cost, "excess_cost": excess, "follow_cost": cost, "follow_excess_cost": excess}
         rule = pd.DataFrame(row, pd.Index([SELF_CONSUMPTION], name="pipeline"))
         # In a tie, the rule that needs no forecast comes first.
         table = pd.concat([rule, self.overall])[self.overall.columns]

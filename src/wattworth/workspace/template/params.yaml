@@ -33,10 +33,15 @@ prosumers:
   battery:
     capacity_kwh: 10.0
     power_kw: 5.0
+  grid_charging: true           # whether the battery may charge from the grid
+  battery_export: null          # null: it may export, unless that resells grid power at a feed-in tariff
+  curtail_pv: false             # export nothing at negative prices
   tariff:
     buy_per_kwh: null           # null: the file's own prices, or else its spot price with:
     tax: 0.2                    # share of the spot price
     fee_per_kwh: 0.07           # €
+    currency: ""                # of fixed prices, or of the file's own
+  tariffs: {}                   # others to compare, as {fixed: {buy_per_kwh: 0.32, sell_per_kwh: 0.08}}
 
 # How to shrink a year to a few days and still build the right plants.
 aggregation:
