@@ -20,7 +20,9 @@ from wattworth import reduce_to_days
 from wattworth.aggregation.capacity_model import solve_lp
 from wattworth.aggregation.cutting_planes import solve_periods
 from wattworth.aggregation.periods import Original, Periods
+from wattworth.aggregation.planning import evaluate_plan
 from wattworth.aggregation.reduction import represent
+from wattworth.aggregation.refined_model import solve_benders, solve_refined
 from wattworth.aggregation.settings import PUBLISHED
 from wattworth.aggregation.technologies import DEMAND, PUBLISHED_SYSTEM, SCENARIOS, GridBattery, PowerSystem
 from wattworth.aggregation.years import columns_of
@@ -65,12 +67,14 @@ def cases(countries=COUNTRIES, years=YEARS, scenarios=SCENARIOS):
 
 
 def tsam_at_its_best(series, days):
-    """Return tsam's result. The extreme days are appended, so it has up to three more than `days`."""
+    """Return tsam's result, given a residual load too. Its extreme days are appended, beyond `days`."""
+    supplies = list(series.columns[1:])
+    residual = series[DEMAND] / series[DEMAND].max() - series[supplies].sum(axis=1)
     return tsam.aggregate(
-        series,
+        series.assign(residual=residual),
         days,
         cluster=tsam.ClusterConfig(method="hierarchical", representation="distribution_minmax"),
-        extremes=tsam.ExtremeConfig(method="append", max_value=[DEMAND], min_period=list(series.columns[1:])),
+        extremes=tsam.ExtremeConfig(method="append", max_value=[DEMAND, "residual"], min_period=supplies),
     )
 
 
@@ -135,17 +139,22 @@ def thesis():
 
 
 def battery():
-    errors, roughness, built = defaultdict(list), defaultdict(list), []
-    for _, _, series in cases(years=UNTUNED_YEARS, scenarios=["pv+wind"]):
+    rows, roughness, storage = [], defaultdict(list), GridBattery()
+    for _, _, series in cases(years=[2019], scenarios=["pv+wind"]):
         original = Original.of(series)
-        reference = solve_lp(SYSTEM, original.whole(), GridBattery())
-        built.append(reference.battery_mw / 1000)
-        for days, reducer in product(DAYS, (by_default, by_tsam)):
-            periods = reducer(series, days)
-            errors[reducer].append(solve_lp(SYSTEM, periods, GridBattery()).error_mw(reference))
-            roughness[reducer].append(ramps(periods.values, periods.weights) / ramps(original.values))
-    measure = f"Capacity error with a battery, of which {min(built):.0f} to {max(built):.0f} GW are right"
-    yield measure, "≤ 1", against_tsam(errors[by_default], errors[by_tsam])
+        year, plans = original.whole(), {}
+        reference = solve_lp(SYSTEM, year, storage)
+        for name, reducer in {"12 days": by_default, "tsam's 12 days": by_tsam}.items():
+            periods = reducer(series, 12)
+            plans[name] = solve_lp(SYSTEM, periods, storage)
+            roughness[name].append(ramps(periods.values, periods.weights) / ramps(original.values))
+        plans["288 refined segments"] = solve_refined(SYSTEM, year, storage, 288)[0]
+        plans["Benders"] = solve_benders(SYSTEM, year, storage)
+        for name, plan in plans.items():
+            share = evaluate_plan(plan, SYSTEM, year, storage).cost_eur / reference.cost_eur - 1
+            rows.append((name, 100 * share, plan.error_mw(reference) / 1000))
+    for name, (percent, error_gw) in pd.DataFrame(rows).groupby(0, sort=False).mean().iterrows():
+        yield f"With a battery, {name}", "", f"{percent:.3f} % too dear, {error_gw:.1f} GW off"
     ours, theirs = (
         " / ".join(f"{ratio:.2f}" for ratio in np.mean(each, axis=0)) for each in roughness.values()
     )

@@ -6,7 +6,17 @@ from pathlib import Path
 
 from wattworth.environment import use_one_thread
 
-BENCHMARKS = ("dispatch", "reading", "arbitrage", "prosumers", "aggregation", "parameters", "daily", "scale")
+BENCHMARKS = (
+    "dispatch",
+    "reading",
+    "arbitrage",
+    "prosumers",
+    "aggregation",
+    "parameters",
+    "networks",
+    "daily",
+    "scale",
+)
 
 if __name__ == "__main__":
     use_one_thread()

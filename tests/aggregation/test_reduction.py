@@ -69,7 +69,7 @@ def test_any_columns_and_steps_keep_their_means_and_bounds(seed, kinds, step, da
         f"{kind} {place}": shapes[kind](random.normal(size=len(times))) for place, kind in enumerate(kinds)
     }
     series = pd.DataFrame(columns, times)
-    reduction = reduce_to_days(series, days, profiling=profiling)
+    reduction = reduce_to_days(series, days, profiling=profiling, demand=list(series.filter(like="load")))
     values = reduction.table[series.columns]
     assert len(reduction.weights) <= days
     assert reduction.weights.sum() == 31
@@ -86,10 +86,31 @@ def test_the_peak_is_kept_for_the_columns_named_as_demand(year):
 
 
 @pytest.mark.parametrize(
-    ("names", "demand"), [(["a", "pv", "Heat Load"], "Heat Load"), (["a", "b", "c"], "a")]
+    ("names", "demand", "guess"),
+    [
+        (["a", "pv", "Heat Load"], "Heat Load", "a as supply"),
+        (["DE", "pv_mw", "wind_mw"], "DE", "DE as demand"),
+        (
+            ["load", "wind", "pv_self_consumption"],
+            "load pv_self_consumption",
+            "pv_self_consumption as demand",
+        ),
+    ],
 )
-def test_demand_is_told_by_its_name_or_else_its_size(year, names, demand):
-    assert reduce_to_days(year.iloc[:96].set_axis(names, axis=1), 2).demand == (demand,)
+def test_a_role_that_is_a_guess_is_warned_of(year, names, demand, guess):
+    series = year.iloc[:96].set_axis(names, axis=1) * [1, 20_000, 20_000]
+    with pytest.warns(UserWarning, match=f"Guessed {guess}\\. "):
+        assert " ".join(reduce_to_days(series, 2).demand) == demand
+
+
+def test_without_telling_names_the_demand_is_what_is_no_share(year):
+    with pytest.warns(UserWarning, match="a as demand, b as supply, c as supply"):
+        assert reduce_to_days(year.iloc[:96].set_axis(["a", "b", "c"], axis=1), 2).demand == ("a",)
+
+
+def test_a_load_factor_is_a_supply_and_no_guess(year):
+    series = year.iloc[:96].set_axis(["demand_mw", "PV", "wind_load_factor"], axis=1)
+    assert reduce_to_days(series, 2).demand == ("demand_mw",)
 
 
 @pytest.mark.parametrize(
@@ -136,7 +157,7 @@ def test_the_command_writes_days_and_their_sequence(file, tmp_path, capsys):
         "2023-01-01",
         "2023-12-31",
     ]
-    assert "Demand: Town load. Supply: Roofs." in capsys.readouterr().err
+    assert "Demand: Town load. Supply: Roofs.\nGuessed Roofs as supply." in capsys.readouterr().err
 
 
 def test_the_command_never_overwrites_its_input(file, capsys):

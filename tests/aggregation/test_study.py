@@ -42,10 +42,13 @@ def test_profiling_lowers_the_error(outcome):
     assert outcome.metrics["capacity_error_residual_mw"] < outcome.metrics["capacity_error_none_mw"] / 3
 
 
-def test_the_report_opens_with_the_error_and_compares_before_and_after(outcome):
+def test_the_report_opens_with_money_and_compares_before_and_after(outcome):
+    best_eur = outcome.results.query("method != 'full'").groupby("profiling")["extra_cost_eur"].mean().min()
+    assert f"cost {best_eur / 1e6:,.1f} M€ a year too much" in outcome.report.answer
+    assert outcome.report.sections[0].title == "The plans on the full year"
     assert f"{outcome.metrics['capacity_error_none_mw']:,.0f} MW with no profiling" in outcome.report.answer
     page = render(outcome.report)
-    assert page.count("<img") == len(outcome.report.charts()) == 8
+    assert page.count("<img") == len(outcome.report.charts()) == 9
     assert "What the days keep" in page
 
 
@@ -71,6 +74,25 @@ def test_a_battery_is_planned_and_counts_in_the_error(system_data):
     assert few["capacity_error_mw"] == pytest.approx(few.filter(like="_error_mw").abs().sum() / 2)
     assert every["extra_cost_share"] == pytest.approx(0, abs=1e-7)
     assert "only 14 days" in outcome.report.caveats[0]
+
+
+def test_with_a_battery_the_default_methods_include_those_with_the_model_in_the_loop(system_data):
+    battery = {"enabled": True, "investment_eur_mw": 300_000}
+    outcome = run_study(fortnight(system_data), battery=battery, days=[4], methods=[])
+    shares = outcome.results.set_index("method")["extra_cost_share"]
+    assert list(shares.index) == ["full", "ward", "kmeans", "refined", "benders"]
+    assert -1e-9 < shares["benders"] <= 1e-4
+    assert -1e-9 < shares["refined"] < min(shares["ward"], 0.002)
+    segments = outcome.tables["days.parquet"].query("method == 'refined'")
+    assert (len(segments), segments["weight"].sum()) == (4 * 24, 14 * 24)
+    assert "refined segments" in render(outcome.report)
+
+
+@pytest.mark.parametrize("method", ["refined", "benders"])
+def test_a_method_with_the_model_in_the_loop_runs_alone_and_without_a_battery(system_data, method):
+    outcome = run_study(fortnight(system_data), methods=[method], scenarios=["pv"])
+    assert outcome.results["extra_cost_share"].tolist() == pytest.approx([0, 0], abs=1e-3)
+    assert method in outcome.report.answer.lower()
 
 
 def test_both_solvers_give_the_same_results(system_data):

@@ -15,7 +15,7 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 
 from wattworth.aggregation.cutting_planes import solve_periods
 from wattworth.aggregation.highs import DEVEX_PRICING, LinearProgram, new_solver, solve
-from wattworth.aggregation.periods import Periods
+from wattworth.aggregation.periods import Array, Periods
 from wattworth.aggregation.technologies import (
     DEMAND,
     TECHNOLOGIES,
@@ -47,18 +47,24 @@ def cost_of_lp(
     return _Solver(state_model(system, periods, battery)).solve(fixed=plan).cost_eur
 
 
-def state_model(system: PowerSystem, periods: Periods, battery: GridBattery | None = None) -> Any:
-    """Return the Pyomo model. Its `steps` run through all periods, one after the other."""
+def state_model(
+    system: PowerSystem, periods: Periods, battery: GridBattery | None = None, lengths: Array | None = None
+) -> Any:
+    """Return the Pyomo model. Its `steps` run through all periods, one after the other.
+
+    Steps that are merged from several of the original's have those numbers as their `lengths`.
+    """
+    lengths = np.ones(len(periods.rows)) if lengths is None else lengths
     costs = {name: getattr(system, name) for name in TECHNOLOGIES} | ({"battery": battery} if battery else {})
     model = pyo.ConcreteModel()
     model.steps = pyo.RangeSet(0, len(periods.rows) - 1)
     model.capacity = pyo.Var(list(costs), within=pyo.NonNegativeReals)
     _add_plants(model, system)
     if battery:
-        _add_battery(model, battery, periods)
+        _add_battery(model, battery, periods, (lengths * periods.step_hours).tolist())
     _add_balance(model, periods)
 
-    hours = hours_of_year(periods.row_weights, len(periods.rows)).tolist()
+    hours = hours_of_year(periods.row_weights * lengths, len(periods.rows)).tolist()
     building = sum(cost.yearly_eur_mw(system.interest) * model.capacity[name] for name, cost in costs.items())
     running = sum(
         getattr(system, plant).running_eur_mwh * sum(hours[t] * model.output[plant, t] for t in model.steps)
@@ -93,14 +99,14 @@ def _add_balance(model: Any, periods: Periods) -> None:
     model.balance = pyo.Constraint(model.steps, rule=balance)
 
 
-def _add_battery(model: Any, battery: GridBattery, periods: Periods) -> None:
+def _add_battery(model: Any, battery: GridBattery, periods: Periods, hours: list[float]) -> None:
     """Add a battery that ends the year at the level where it began."""
     power, one_way = model.capacity["battery"], sqrt(battery.round_trip_efficiency)
     model.charge = pyo.Var(model.steps, within=pyo.NonNegativeReals)
     model.discharge = pyo.Var(model.steps, within=pyo.NonNegativeReals)
     model.within_power = pyo.Constraint(model.steps, rule=lambda m, t: m.charge[t] + m.discharge[t] <= power)
     model.gain = pyo.Expression(
-        model.steps, rule=lambda m, t: (m.charge[t] * one_way - m.discharge[t] / one_way) * periods.step_hours
+        model.steps, rule=lambda m, t: (m.charge[t] * one_way - m.discharge[t] / one_way) * hours[t]
     )
     if len(periods.order) == 1:
         _add_level(model, battery.hours * power)
@@ -158,13 +164,7 @@ class _Solver:
             if variable.parent_component() is model.capacity
         }
         self._names, self._columns = list(capacities), np.array(list(capacities.values()), dtype=np.int32)
-        right = np.asarray(form.rhs, dtype=float)
-        sense = np.array([row.bound_type for row in form.rows])  # -1 is ≥, 0 is =, and 1 is ≤.
-        lower = np.array([-np.inf if variable.lb is None else variable.lb for variable in form.columns])
-        upper = np.array([np.inf if variable.ub is None else variable.ub for variable in form.columns])
-        limits = np.where(sense <= 0, right, -np.inf), np.where(sense >= 0, right, np.inf)
-        program = LinearProgram(form.c.toarray()[0], lower, upper, form.A, *limits)
-        self._highs = new_solver(program, simplex_dual_edge_weight_strategy=DEVEX_PRICING)
+        self._highs = new_solver(as_program(form), simplex_dual_edge_weight_strategy=DEVEX_PRICING)
 
     def solve(self, fixed: CapacityPlan | None = None) -> CapacityPlan:
         """Return the cheapest plan, or the `fixed` one with its least cost."""
@@ -175,3 +175,13 @@ class _Solver:
         found = np.maximum(0, solve(self._highs)[self._columns]).tolist()
         built = {f"{name}_mw": 0.0 for name in TECHNOLOGIES} | dict(zip(self._names, found, strict=True))
         return CapacityPlan(**built, cost_eur=self._highs.getInfo().objective_function_value)
+
+
+def as_program(form: Any) -> LinearProgram:
+    """Turn Pyomo's standard form into a matrix with bounds."""
+    right = np.asarray(form.rhs, dtype=float)
+    sense = np.array([row.bound_type for row in form.rows])  # -1 is ≥, 0 is =, and 1 is ≤.
+    lower = np.array([-np.inf if variable.lb is None else variable.lb for variable in form.columns], float)
+    upper = np.array([np.inf if variable.ub is None else variable.ub for variable in form.columns], float)
+    limits = np.where(sense <= 0, right, -np.inf), np.where(sense >= 0, right, np.inf)
+    return LinearProgram(form.c.toarray()[0], lower, upper, form.A, *limits)

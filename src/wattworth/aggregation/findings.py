@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from wattworth.aggregation.settings import FULL, AggregationSettings, Profiling
+from wattworth.aggregation.settings import BENDERS, FULL, AggregationSettings, Repair
 from wattworth.aggregation.statistics import DRIVERS, describe
 from wattworth.aggregation.technologies import DEMAND, SCENARIOS, TECHNOLOGIES, Scenario
 from wattworth.aggregation.years import columns_of
@@ -23,11 +23,11 @@ class PlanKey(NamedTuple):
     scenario: Scenario
     method: str
     days: int
-    profiling: Profiling
+    profiling: Repair
 
     @property
     def name(self) -> str:
-        reduction = "" if self.method == FULL else f" {self.days} days"
+        reduction = "" if self.method in (FULL, BENDERS) else f" {self.days} days"
         profiling = "" if self.profiling == "none" else f" {self.profiling}"
         return f"{self.year} {self.scenario} {self.method}{reduction}{profiling}"
 
@@ -66,22 +66,26 @@ class AggregationResults:
         return self.plans[self.plans["method"] == FULL]
 
     @cached_property
+    def benders(self) -> pd.DataFrame:
+        return self.plans[self.plans["method"] == BENDERS]
+
+    @cached_property
     def reduced(self) -> pd.DataFrame:
         """The plans from representative days, those without profiling included."""
-        return self.plans[self.plans["method"] != FULL]
+        return self.plans[~self.plans["method"].isin([FULL, BENDERS])]
 
     @cached_property
     def asked(self) -> pd.DataFrame:
         """The plans from representative days with a profiling that the settings name."""
-        return self.reduced[self.reduced["profiling"].isin(self.settings.profiling)]
+        return self.reduced[self.reduced["profiling"].isin([*self.settings.profiling, "prices"])]
 
     @property
-    def profilings(self) -> list[Profiling]:
+    def profilings(self) -> list[Repair]:
         return list(self.reduced["profiling"].unique())
 
     def results(self) -> pd.DataFrame:
         """Return each reference, followed by its reductions."""
-        rows = pd.concat([self.full, self.asked])
+        rows = pd.concat([self.full, self.asked, self.benders])
         groups = rows.groupby(["year", "scenario"], sort=False).ngroup()
         return rows.iloc[groups.argsort(kind="stable")].reset_index(drop=True)
 
@@ -108,13 +112,13 @@ class AggregationResults:
         tables = [
             cell.tables["days"].assign(**key._asdict())
             for key, cell in self.cells.items()
-            if key.method != FULL and key.profiling in self.settings.profiling
+            if "days" in cell.tables and key.profiling in (*self.settings.profiling, "prices")
         ]
         columns = [*PlanKey._fields, "day", "step", "weight", *next(iter(self.years.values()))]
         return (pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()).reindex(columns=columns)
 
     def summary(self) -> pd.DataFrame:
-        """Return the mean capacity error by method, profiling and days, or else the references."""
+        """Return each method's extra cost and its capacity error by days, or else the references."""
         if self.reduced.empty:
             names = {f"{name}_mw": f"{name} (MW)" for name in self.technologies}
             table = self.full[["year", "scenario", *names]].round().rename(columns=names)
@@ -123,7 +127,8 @@ class AggregationResults:
         errors = self.reduced.groupby(["method", "profiling", "days"])["capacity_error_mw"].mean().unstack()
         few = errors.columns[:: -(-len(errors.columns) // 4)]
         table = errors[few].rename(columns="error, {} days (MW)".format).rename_axis(columns=None)
-        table["extra cost (%)"] = 100 * reductions["extra_cost_share"].mean()
+        table.insert(0, "extra cost (M€ a year)", reductions["extra_cost_eur"].mean() / 1e6)
+        table.insert(1, "extra cost (%)", 100 * reductions["extra_cost_share"].mean())
         return table.reindex(reductions.size().index).reset_index()
 
     def metrics(self) -> dict[str, float]:
@@ -145,8 +150,8 @@ class AggregationResults:
             peak_mw = float(series[DEMAND].max())
             if key.method == FULL:
                 originals[key[:2]] = describe(series, names, peak_demand_mw=peak_mw)
+            if (days := cell.tables.get("days")) is None:
                 continue
-            days = cell.tables["days"]
             for name, value in describe(days, names, peak_demand_mw=peak_mw, weights=days["weight"]).items():
                 rows.append((*key, name, originals[key[:2]][name], value))
         return pd.DataFrame(rows, columns=[*PlanKey._fields, "statistic", "true", "value"])

@@ -12,7 +12,7 @@ from wattworth.aggregation.clustering import peaks
 from wattworth.aggregation.cutting_planes import MeritOrder, solve_periods
 from wattworth.aggregation.periods import Array, Original, Periods
 from wattworth.aggregation.reduction import represent
-from wattworth.aggregation.settings import DOWNSAMPLE, Profiling, SolverName
+from wattworth.aggregation.settings import BENDERS, DOWNSAMPLE, Repair, SolverName
 from wattworth.aggregation.technologies import DEMAND, HOURS_PER_YEAR, CapacityPlan, GridBattery, PowerSystem
 from wattworth.settings import Settings
 from wattworth.study import CellResult, FittedModel
@@ -107,7 +107,7 @@ class DaysSettings(Settings):
 
     method: str
     days: int
-    profiling: Profiling
+    profiling: Repair
     rescale: bool
     seed: int
     planner: Planner
@@ -145,16 +145,7 @@ def plan_in_full(planner: Planner, series: pd.DataFrame) -> CellResult:
 def plan_from_days(settings: DaysSettings, series: pd.DataFrame) -> CellResult:
     """Reduce the series, plan from what is left, and try that plan on the whole series."""
     original, planner, reference = Original.of(series), settings.planner, settings.reference
-    periods = represent(
-        original,
-        settings.days,
-        settings.method,
-        settings.profiling,
-        [DEMAND],
-        rescale=settings.rescale,
-        seed=settings.seed,
-    )
-    plan = planner.plan(periods)
+    plan, tables, model = _plan(settings, original)
     evaluation = evaluate_plan(plan, planner.system, original.whole(), planner.battery)
     metrics = {
         "capacity_error_mw": plan.error_mw(reference),
@@ -163,8 +154,29 @@ def plan_from_days(settings: DaysSettings, series: pd.DataFrame) -> CellResult:
         "shortfall_mw": evaluation.shortfall_mw,
         **asdict(plan),
     }
-    model = None if settings.method == DOWNSAMPLE else _fitted_model(periods, original)
-    return CellResult(metrics, {"days": periods.table()}, model)
+    return CellResult(metrics, tables, model)
+
+
+def _plan(
+    settings: DaysSettings, original: Original
+) -> tuple[CapacityPlan, dict[str, pd.DataFrame], FittedModel | None]:
+    """Return a method's plan, with the days and the fitted model if it has any."""
+    planner, method, days = settings.planner, settings.method, settings.days
+    if method == BENDERS:
+        from wattworth.aggregation.refined_model import solve_benders
+
+        return solve_benders(planner.system, original.whole(), planner.battery), {}, None
+    if settings.profiling == "prices":
+        from wattworth.aggregation.refined_model import solve_refined
+
+        steps = days * original.values.shape[1]
+        plan, segments = solve_refined(planner.system, original.whole(), planner.battery, steps)
+        return plan, {"days": segments}, None
+    periods = represent(
+        original, days, method, settings.profiling, [DEMAND], rescale=settings.rescale, seed=settings.seed
+    )
+    model = None if method == DOWNSAMPLE else _fitted_model(periods, original)
+    return planner.plan(periods), {"days": periods.table()}, model
 
 
 def _fitted_model(periods: Periods, original: Original) -> FittedModel:

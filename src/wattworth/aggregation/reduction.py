@@ -1,6 +1,7 @@
 """Representative days or weeks of any series, by a method's name."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +15,7 @@ from wattworth.aggregation.clustering import Clustering, downsample, kmeans, war
 from wattworth.aggregation.periods import Array, Indices, Original, Periods
 from wattworth.aggregation.profiling.published import profile_as_published
 from wattworth.aggregation.profiling.residual import Mixes, critical_periods, profile_residuals
-from wattworth.aggregation.settings import DOWNSAMPLE, FULL, Method, Profiling
+from wattworth.aggregation.settings import BENDERS, DOWNSAMPLE, FULL, REFINED, Method, Profiling
 from wattworth.aggregation.years import even_steps
 from wattworth.errors import InputError, suggest
 from wattworth.series.dataset import STEP
@@ -22,7 +23,13 @@ from wattworth.settings import Settings
 from wattworth.study import is_plugin, load_plugin
 
 _DEMAND_WORDS = re.compile("demand|load|consum|verbrauch", re.IGNORECASE)
+_SUPPLY_WORDS = re.compile("(?<![a-z])pv|solar|wind|hydro(?!gen)|generation|erzeug", re.IGNORECASE)
+_FACTOR = re.compile("(load|capacity).?factor", re.IGNORECASE)
 _LARGEST_SHARE = 1.2
+
+
+class GuessedRoleWarning(UserWarning):
+    """A column's name does not say whether it is demand or supply."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,8 @@ def reduce_to_days(
 
     `series` has numeric columns without gaps, on a `DatetimeIndex` of equal steps. `demand` names the columns
     that are loads; all others count as supply. Left out, it takes those named like demand or load, or else
-    those that are no shares from 0 to 1. `method` and `profiling` are those of `wattworth aggregation`.
+    those that are neither named like a supply nor shares from 0 to 1, and warns of each role that is a guess.
+    `method` and `profiling` are those of `wattworth aggregation`.
 
     Raises an `InputError` that says what is wrong with the series or the arguments.
     """
@@ -72,7 +80,7 @@ def reduce_to_days(
     count, period = request.days or request.weeks, "week" if weeks else "day"
     if count is None or (days and weeks):
         raise InputError("Give the number of days or the number of weeks, one of the two.")
-    if request.method in (FULL, DOWNSAMPLE):
+    if request.method in (FULL, DOWNSAMPLE, REFINED, BENDERS):
         raise InputError(f"method: {request.method} yields no {period}s. Choose ward or kmeans.")
     frame = _numeric(pd.DataFrame(series), period)
     original = Original.of(frame, 7 if weeks else 1)
@@ -111,12 +119,24 @@ def _numeric(frame: pd.DataFrame, period: str) -> pd.DataFrame:
 
 def _demand_columns(original: Original, named: str | Sequence[str] | None) -> tuple[str, ...]:
     if named is None:
-        large = np.compress(original.rows.max(axis=0) > _LARGEST_SHARE, original.columns).tolist()
-        return tuple(filter(_DEMAND_WORDS.search, original.columns)) or tuple(large)
+        return _guessed_demand(original)
     names = (named,) if isinstance(named, str) else tuple(map(str, named))
     if absent := [name for name in names if name not in original.columns]:
         raise InputError(f"demand: there is no column '{absent[0]}'. {suggest(absent[0], original.columns)}")
     return names
+
+
+def _guessed_demand(original: Original) -> tuple[str, ...]:
+    """Tell the loads by their names, or else by their size, and warn of each column that was not clear."""
+    names = original.columns
+    supply = {name for name in names if _SUPPLY_WORDS.search(name) or _FACTOR.search(name)}
+    named = [name for name in names if _DEMAND_WORDS.search(_FACTOR.sub("", name))]
+    large = np.compress(original.rows.max(axis=0) > _LARGEST_SHARE, names).tolist()
+    loads = named or [name for name in large if name not in supply]
+    if unclear := [name for name in names if (name in named) == (name in supply)]:
+        roles = ", ".join(f"{name} as {'demand' if name in loads else 'supply'}" for name in unclear)
+        warnings.warn(f"Guessed {roles}. To be sure, name the loads with `demand`.", GuessedRoleWarning, 4)
+    return tuple(loads)
 
 
 def represent(

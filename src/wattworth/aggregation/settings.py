@@ -11,12 +11,21 @@ from wattworth.study import StudySettings, is_plugin
 Profiling = Literal["none", "published", "residual"]
 """How representative days are repaired: not at all, as in Fladerer (2024), or on many residual loads."""
 
+Repair = Profiling | Literal["prices"]
+"""The profiling of a plan. Refined segments have their own, which follows the prices."""
+
 SolverName = Literal["fast", "pyomo"]
 
 FULL = "full"
 """The method that keeps every step: the reference."""
 
 DOWNSAMPLE = "downsample"
+REFINED = "refined"
+"""Segments in the order of time, chosen with the model in the loop; as many as the days would have steps."""
+
+BENDERS = "benders"
+"""No reduction: the year is operated in weeks, until the plan is proven to be near the optimum."""
+
 CLUSTERINGS = tuple(
     f"{grouping}{day}{extremes}{weights}"
     for weights in ("", "-uniform")
@@ -24,7 +33,7 @@ CLUSTERINGS = tuple(
     for day in ("", "-closest")
     for grouping in ("ward", "kmeans")
 )
-METHODS = (*CLUSTERINGS, DOWNSAMPLE)
+METHODS = (*CLUSTERINGS, DOWNSAMPLE, REFINED, BENDERS)
 
 
 def known_method(name: str) -> str:
@@ -51,10 +60,10 @@ class AggregationSettings(StudySettings, PowerSystem):
         (), description="Renewables that may be built; empty takes all that the data has columns for."
     )
     methods: tuple[Method, ...] = Field(
-        ("ward", "kmeans"),
-        min_length=1,
+        (),
         description="How days are chosen: ward or kmeans, with any of -closest, -extremes and -uniform; "
-        "downsample; or your own as module:function.",
+        "downsample; refined; benders; or your own as module:function. Empty takes ward and kmeans, and with "
+        "a battery also refined and benders.",
     )
     days: tuple[Annotated[int, Field(ge=1)], ...] = Field(
         (6, 12, 20), min_length=1, description="Numbers of representative days, extreme days included."
@@ -68,6 +77,9 @@ class AggregationSettings(StudySettings, PowerSystem):
         "fast", description="fast uses cutting planes unless there is a battery; pyomo always solves the LP."
     )
     seed: int = Field(0, ge=0, lt=2**32, description="Seeds k-means and the sampling of mixes.")
+
+    def chosen_methods(self) -> tuple[str, ...]:
+        return self.methods or ("ward", "kmeans", *((REFINED, BENDERS) if self.battery.enabled else ()))
 
 
 PUBLISHED: dict[str, Any] = {

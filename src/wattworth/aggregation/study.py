@@ -11,7 +11,7 @@ from wattworth.aggregation.findings import AggregationResults, PlanKey
 from wattworth.aggregation.periods import Original
 from wattworth.aggregation.planning import DaysSettings, Planner, plan_from_days, plan_in_full
 from wattworth.aggregation.report.page import write_report
-from wattworth.aggregation.settings import FULL, PUBLISHED, AggregationSettings, Profiling
+from wattworth.aggregation.settings import BENDERS, FULL, PUBLISHED, REFINED, AggregationSettings, Repair
 from wattworth.aggregation.technologies import CapacityPlan, Scenario
 from wattworth.aggregation.years import columns_of, scenarios_of, system_years
 from wattworth.errors import InputError
@@ -41,9 +41,13 @@ class SystemYears:
 
     def reductions(self, full: PlanKey) -> list[PlanKey]:
         """List the reductions of one year and scenario. `none` always runs, for the report to compare."""
-        methods = [method for method in self.settings.methods if method != FULL]
-        profilings: list[Profiling] = ["none", *self.settings.profiling]
-        ways = product(methods, sorted(self.settings.days), profilings)
+        ways: list[tuple[str, int, Repair]] = []
+        for method in self.settings.chosen_methods():
+            profilings: list[Repair] = ["prices"] if method == REFINED else ["none", *self.settings.profiling]
+            if method == BENDERS:
+                ways.append((method, full.days, "none"))
+            elif method != FULL:
+                ways += product([method], sorted(self.settings.days), profilings)
         return list(dict.fromkeys(PlanKey(full.year, full.scenario, *way) for way in ways))
 
     def reference_cell(self, key: PlanKey) -> Cell:
@@ -80,7 +84,7 @@ def check(settings: AggregationSettings, data: Dataset) -> int:
             )
     references = SystemYears.of(settings, data).references
     for key in references:
-        if key.days < max(settings.days) and set(settings.methods) != {FULL}:
+        if key.days < max(settings.days) and set(settings.chosen_methods()) - {FULL, BENDERS}:
             raise InputError(
                 f"days: {max(settings.days)} is more than the {key.days} that the data has in {key.year}. "
                 "Ask for fewer, or give a longer series."

@@ -1,10 +1,13 @@
-"""`wattworth reduce`: shrink series to a few weighted days or weeks."""
+"""`wattworth reduce`: shrink series to a few weighted days or weeks, or a network to fewer steps."""
 
 import sys
+import warnings
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from functools import partial
 from pathlib import Path
 
 from wattworth.cli.read import add_file_options, sources
+from wattworth.cli.terminal import say
 from wattworth.errors import InputError
 from wattworth.series.source import Source
 
@@ -22,10 +25,11 @@ def _years(text: str) -> list[int]:
 def add_arguments(parser: ArgumentParser) -> None:
     """Declare the arguments of `wattworth reduce`."""
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="Files or folders to read and join.")
+    add("files", nargs="+", metavar="FILE", help="Files or folders to read and join, or one PyPSA network.")
     size = parser.add_mutually_exclusive_group(required=True)
     size.add_argument("--days", type=int, metavar="N", help="The number of representative days.")
     size.add_argument("--weeks", type=int, metavar="N", help="The number of representative weeks.")
+    size.add_argument("--steps", type=int, metavar="N", help="The number of snapshots of a smaller network.")
     add(
         "--years",
         type=_years,
@@ -49,14 +53,19 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=Path,
         metavar="NAME.csv",
         help="Where the days go; NAME_sequence.csv then says which stands for each original one. "
-        "By default, the days go to standard output.",
+        "By default, the days go to standard output, and a network to NETWORK_N.nc in this folder.",
     )
     add_file_options(parser)
 
 
 def run(arguments: Namespace) -> int:
     """Write the days, and say on standard error how the files were read and reduced."""
-    from wattworth.aggregation.reduction import reduce_to_days
+    if arguments.steps is not None:
+        return _reduce_network(arguments)
+    if networks := [file for file in arguments.files if file.lower().endswith(".nc")]:
+        raise InputError(f"A network such as {networks[0]} is reduced to steps in order. Use --steps N.")
+
+    from wattworth.aggregation.reduction import GuessedRoleWarning, reduce_to_days
     from wattworth.aggregation.years import pool_years
     from wattworth.csvfile import to_csv
     from wattworth.files import write_together
@@ -72,7 +81,9 @@ def run(arguments: Namespace) -> int:
     columns = list(frame.columns.drop([STEP, "household"], errors="ignore"))
     series, true_times = pool_years(frame, columns, arguments.years, timezone)
     options = {name: getattr(arguments, name) for name in ("weeks", "demand", "method", "profiling", "seed")}
-    reduction = reduce_to_days(series, arguments.days, **options)
+    with warnings.catch_warnings(record=True) as guesses:
+        warnings.simplefilter("always", GuessedRoleWarning)
+        reduction = reduce_to_days(series, arguments.days, **options)
 
     sequence, weights = reduction.sequence, reduction.weights
     starts = true_times[series.index.searchsorted(sequence.index)].normalize()
@@ -85,12 +96,43 @@ def run(arguments: Namespace) -> int:
     account = [
         *dataset.notes,
         f"Demand: {', '.join(reduction.demand) or 'none'}. Supply: {', '.join(supply) or 'none'}.",
+        *(str(guess.message) for guess in guesses if guess.category is GuessedRoleWarning),
         f"Reduced {weights.sum():,.6g} {sequence.name}s to {len(weights)}.",
         *(f"Wrote {path}." for path in outputs),
     ]
     if frame[STEP].nunique() > 1:
         account.insert(len(dataset.notes), "Steps of unequal length were merged to the longest.")
     print("\n".join(account), file=sys.stderr)
+    return 0
+
+
+def _reduce_network(arguments: Namespace) -> int:
+    """Write the smaller network. Show the rounds on standard error, and say what its plan really costs."""
+    from wattworth.aggregation.networks.planning import reduce_network
+    from wattworth.aggregation.networks.reading import read_network, refuse_overwriting
+    from wattworth.aggregation.networks.writing import to_netcdf
+    from wattworth.files import write_atomically
+    from wattworth.runner.outputs import check_folder
+
+    add_arguments(plain := ArgumentParser())
+    defaults = vars(plain.parse_args(["FILE", "--steps=1"]))
+    for name in defaults.keys() - {"files", "steps", "out"}:
+        if getattr(arguments, name) != defaults[name]:
+            raise InputError(
+                f"--{name.removeprefix('file_').rstrip('_')} is for series, not for a network. Leave it out."
+            )
+    if len(arguments.files) > 1:
+        raise InputError("--steps reduces one network. Give one file.")
+    path = Path(arguments.files[0])
+    network, out = read_network(path), arguments.out or Path(f"{path.stem}_{arguments.steps}.nc")
+    if out.is_dir() or out.suffix != ".nc":
+        raise InputError(f"--out: {out} is no name for a network. Name a file such as small.nc.")
+    check_folder(out.parent)
+    refuse_overwriting(path, out)
+    small, answer = reduce_network(network, arguments.steps, partial(print, file=sys.stderr, flush=True))
+    write_atomically(out, to_netcdf(small))
+    say(answer)
+    print(f"Wrote {out}.")
     return 0
 
 

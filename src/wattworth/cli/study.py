@@ -26,6 +26,7 @@ FLAGS = {
         _YEARS,
         _SCENARIOS,
         ("methods", "A,B", "Such as ward, kmeans or ward-closest-extremes."),
+        ("steps", "288,720", "For a PyPSA network: sizes of the small models."),
         ("days", "6,12", "Numbers of representative days."),
         ("profiling", "none,published,residual", "How the days are repaired."),
     ),
@@ -69,6 +70,17 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_file_options(parser)
 
 
+def _network(arguments: Namespace) -> Path | None:
+    """Return the PyPSA network that `wattworth aggregation` is to study, if it was given one."""
+    if arguments.command != "aggregation" or not any(
+        file.lower().endswith(".nc") for file in arguments.files
+    ):
+        return None
+    if len(arguments.files) > 1 or arguments.preset or arguments.timezone:
+        raise InputError("A network is studied alone. Give one file, and neither --preset nor --timezone.")
+    return Path(arguments.files[0])
+
+
 def run(arguments: Namespace) -> int:
     """Take the settings from params.yaml, then the preset, the flags and `--set`, and run the study."""
     from wattworth.files import write_atomically
@@ -83,7 +95,11 @@ def run(arguments: Namespace) -> int:
     typed = [
         (key.removeprefix(f"{name}."), text) for key, text in (*flags, *arguments.set) if text is not None
     ]
-    settings = with_preset(study, workspace.settings(name), arguments.preset)
+    if network := _network(arguments):
+        from wattworth.aggregation.networks.study import STUDY, network_dataset
+
+        study = STUDY
+    settings = with_preset(study, study.settings() if network else workspace.settings(name), arguments.preset)
     settings = replace(settings, {key: parse(study.settings, key, text) for key, text in typed})
     if arguments.settings:
         for key, value, meaning in explain_settings(settings):
@@ -97,7 +113,9 @@ def run(arguments: Namespace) -> int:
         if not (out / "metrics.json").exists():
             write_atomically(out / "metrics.json", "{}\n")  # DVC wants a stage's output.
         return 0
-    if files := sources(arguments):
+    if network:
+        data = network_dataset(network)
+    elif files := sources(arguments):
         data = read_dataset(files, study.kind, timezone)
     elif Path("params.yaml").is_file():
         data = workspace.read(study.kind, timezone)

@@ -16,7 +16,7 @@ from wattworth.aggregation.report.labels import (
     legend_above,
     panels,
 )
-from wattworth.aggregation.settings import FULL, Profiling
+from wattworth.aggregation.settings import FULL, Repair
 from wattworth.aggregation.statistics import in_words
 from wattworth.aggregation.technologies import DEMAND, renewables
 from wattworth.report import Chart, Section, Table
@@ -50,7 +50,9 @@ def distortions(findings: AggregationResults) -> Section:
 
 def example(findings: AggregationResults) -> Section:
     """Show one reduction before and after profiling: the first year's, in the fullest scenario."""
-    reductions = [key for key in findings.cells if key.method != FULL]
+    reductions = [
+        key for key in findings.cells if key.profiling != "prices" and "days" in findings.cells[key].tables
+    ]
     key = min(reductions, key=lambda key: (-len(renewables(key.scenario)), abs(key.days - _TYPICAL_DAYS)))
     tables = {
         other.profiling: findings.cells[other].tables["days"]
@@ -76,7 +78,7 @@ def example(findings: AggregationResults) -> Section:
 
 
 def _draw_curves(
-    findings: AggregationResults, key: PlanKey, tables: Mapping[Profiling, pd.DataFrame], figure: "Figure"
+    findings: AggregationResults, key: PlanKey, tables: Mapping[Repair, pd.DataFrame], figure: "Figure"
 ) -> None:
     plan = next(cell.metrics for other, cell in findings.cells.items() if other[:3] == (*key[:2], FULL))
     offered = renewables(key.scenario)

@@ -20,13 +20,23 @@ NAMES = {
     "inert": "Inert",
     "battery": "Battery",
 }
-PROFILINGS = {"none": "no profiling", "published": "published profiling", "residual": "residual profiling"}
-PROFILING_COLOURS = {"none": GREY, "published": COLOURS[1], "residual": COLOURS[0]}
+PROFILINGS = {
+    "none": "no profiling",
+    "published": "published profiling",
+    "residual": "residual profiling",
+    "prices": "refined segments",
+}
+PROFILING_COLOURS = {"none": GREY, "published": COLOURS[1], "residual": COLOURS[0], "prices": COLOURS[2]}
 
 
 def power(mw: float) -> str:
     """Write a power with the digits that matter."""
     return f"{mw:,.0f} MW" if mw >= 100 else f"{mw:.3g} MW"
+
+
+def percent(share: float, sign: str = "") -> str:
+    """Write a share with the digits that matter. A `sign` of "+" marks a positive one."""
+    return f"{100 * share:{sign},.{1 if abs(share) >= 0.1 else 2 if abs(share) >= 0.001 else 3}f} %"
 
 
 def for_plots(series: pd.DataFrame) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from wattworth.aggregation.report.labels import (
     by_profiling,
     headed,
     legend_above,
+    percent,
     power,
     scenario_panels,
 )
@@ -31,9 +32,13 @@ _ERRORS = {"mean_error_mw": "Mean error", "mae_mw": "MAE", "spread_mw": "Spread"
 
 def write_report(findings: AggregationResults) -> Report:
     """Put the findings into words, tables and figures."""
-    parts = [] if findings.reduced.empty else [_capacity_errors, _on_the_full_year, distortions, example]
+    parts = [] if findings.reduced.empty else [_on_the_full_year, _capacity_errors, distortions]
+    if (findings.reduced["profiling"] != "prices").any():
+        parts.append(example)
     sections = [part(findings) for part in (*parts, references, exploration)]
-    return Report("Representative days", _answer(findings), sections, list(_caveats(findings)))
+    return Report(
+        "Representative days", _answer(findings) + _benders(findings), sections, list(_caveats(findings))
+    )
 
 
 def _answer(findings: AggregationResults) -> str:
@@ -41,16 +46,39 @@ def _answer(findings: AggregationResults) -> str:
     if findings.asked.empty:
         cost = findings.full["cost_eur"].mean() / 1e6
         return f"From every step, the planner builds {power(built)} for {cost:,.0f} M€ a year, on average."
-    plans = findings.reduced
-    errors = plans.groupby("profiling")["capacity_error_mw"].mean().sort_values(kind="stable")
-    best = str(findings.asked.groupby("profiling")["capacity_error_mw"].mean().idxmin())
+    plans, asked = findings.reduced, findings.asked
+    means = plans.groupby("profiling").mean(numeric_only=True).sort_values("extra_cost_eur", kind="stable")
+    best = str(asked.groupby("profiling")["extra_cost_eur"].mean().idxmin())
     days = " to ".join(map(str, sorted({plans["days"].min(), plans["days"].max()})))
-    answer = (
-        f"Plans from {days} representative {'day' if days == '1' else 'days'} with {PROFILINGS[best]} miss "
-        f"the right {power(built)} of capacity by {power(errors[best])} on average"
+    days += " day" if days == "1" else " days"
+    source = (
+        f"refined segments as many as the steps of {days}"
+        if best == "prices"
+        else f"{days} with {PROFILINGS[best]}"
     )
-    others = [f"{power(errors[name])} with {PROFILINGS[name]}" for name in errors.index if name != best]
-    return f"{answer}, against {' and '.join(others)}." if others else f"{answer}."
+    cost_eur, share, error_mw = (
+        means[name][best] for name in ("extra_cost_eur", "extra_cost_share", "capacity_error_mw")
+    )
+    answer = (
+        f"Plans from {source} cost {_money(cost_eur)} a year too much on average, or {percent(share)}, and "
+        f"miss the right {power(built)} of capacity by {power(error_mw)}."
+    )
+    others = [
+        f"{_money(row['extra_cost_eur'])} and {power(row['capacity_error_mw'])} with {PROFILINGS[str(name)]}"
+        for name, row in means.drop(best).iterrows()
+    ]
+    return f"{answer} That compares with {', and '.join(others)}." if others else answer
+
+
+def _money(eur: float) -> str:
+    return f"{eur / 1e6:,.1f} M€" if abs(eur) >= 1e5 else f"{round(eur):,} €"
+
+
+def _benders(findings: AggregationResults) -> str:
+    if findings.benders.empty:
+        return ""
+    cost_eur, error_mw = findings.benders[["extra_cost_eur", "capacity_error_mw"]].mean()
+    return f" Benders decomposition, on every step, ends {_money(cost_eur)} and {power(error_mw)} off."
 
 
 def _caveats(findings: AggregationResults) -> Iterator[str]:
@@ -76,7 +104,7 @@ def _capacity_errors(findings: AggregationResults) -> Section:
             Chart(
                 "error-by-days",
                 "Capacity error: the mean over years and methods, and the band from the least to the most.",
-                partial(_draw_by_days, findings),
+                partial(_draw_by_days, findings, "capacity_error_mw", 1e3, "Capacity error (GW)"),
                 height=3.2,
             ),
             Chart(
@@ -113,7 +141,11 @@ def _on_the_full_year(findings: AggregationResults) -> Section:
     table = Table(
         headed(pd.DataFrame(columns).reset_index()), "Means over years, scenarios and methods.", formats
     )
-    return Section("The plans on the full year", [text, table])
+    caption = "Extra cost: the mean over years and methods, and the band from the least to the most."
+    draw = partial(_draw_by_days, findings, "extra_cost_eur", 1e6, "Extra cost (M€ a year)")
+    return Section(
+        "The plans on the full year", [text, Chart("cost-by-days", caption, draw, height=3.2), table]
+    )
 
 
 def _by_reduction(findings: AggregationResults) -> Table:
@@ -124,22 +156,22 @@ def _by_reduction(findings: AggregationResults) -> Table:
     return Table(by_profiling(text), caption)
 
 
-def _draw_by_days(findings: AggregationResults, figure: "Figure") -> None:
+def _draw_by_days(
+    findings: AggregationResults, column: str, unit: float, label: str, figure: "Figure"
+) -> None:
     for axes, _, plans in scenario_panels(figure, findings.reduced):
         for profiling in findings.profilings:
             chosen = plans[plans["profiling"] == profiling]
-            errors_gw = (
-                (chosen["capacity_error_mw"] / 1000).groupby(chosen["days"]).agg(["mean", "min", "max"])
-            )
+            values = (chosen[column] / unit).groupby(chosen["days"]).agg(["mean", "min", "max"])
             colour = PROFILING_COLOURS[profiling]
-            axes.plot(errors_gw["mean"], marker="o", ms=4, color=colour, label=PROFILINGS[profiling])
+            axes.plot(values["mean"], marker="o", ms=4, color=colour, label=PROFILINGS[profiling])
             axes.fill_between(
-                errors_gw.index, errors_gw["min"], errors_gw["max"], color=colour, alpha=0.18, linewidth=0
+                values.index, values["min"], values["max"], color=colour, alpha=0.18, linewidth=0
             )
         axes.set_ylim(bottom=0)
         if plans["days"].nunique() <= 6:
             axes.set_xticks(plans["days"].unique())
-    figure.axes[0].set_ylabel("Capacity error (GW)")
+    figure.axes[0].set_ylabel(label)
     figure.supxlabel("Representative days", fontsize="medium")
     legend_above(figure)
 

@@ -1,0 +1,1 @@
+"""PyPSA networks: reading, reducing and expanding them. It needs the extra `pypsa`."""
