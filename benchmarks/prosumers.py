@@ -67,7 +67,7 @@ def shares(homes, **settings):
     """Return the shares of the best saving: all homes' by control, and each home's."""
     quick = {"pipelines": ["quantile"], "origins": 1, "sizes_kwh": [], "controls": ["follow"]}
     study = run_prosumers(homes, **quick | settings)
-    each = study.sizing.pivot(index="household", columns="control", values="share_of_best_saving")
+    each = study.sizing.pivot_table("share_of_best_saving", "household", "control")
     prefix = "share_of_best_saving_"
     return {name.removeprefix(prefix): share for name, share in study.metrics.items() if prefix in name}, each
 
@@ -75,7 +75,7 @@ def shares(homes, **settings):
 def beside_the_inverter(homes, **settings):
     whole, each = shares(homes, **settings)
     lead = (each["follow"] - each["self-consumption"]).min()
-    return f"{whole['follow']:.1%}; {whole['self_consumption']:.1%}; least lead of a home {lead:+.1%}"
+    return f"{whole['follow']:.1%}; {whole['self_consumption']:.1%}; least lead of a home {lead:+.3%}"
 
 
 def first_homes():
