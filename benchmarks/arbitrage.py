@@ -1,7 +1,7 @@
-"""The arbitrage study's targets on real prices, with the thesis's battery.
+"""The arbitrage study's figures on real prices.
 
-Run `python benchmarks/arbitrage.py [PART ...]` with any of: thesis, prices, recent, published. All four take
-about ten minutes of one core.
+Run `python benchmarks/arbitrage.py [PART ...]`. The parts gate and quarters use the default settings, and
+recent, prices, published and thesis use `--preset published`. All take about 15 minutes of one core.
 """
 
 import resource
@@ -13,12 +13,12 @@ from threadpoolctl import threadpool_limits
 
 from real_data import real_data
 from wattworth.arbitrage.imitation.labels import optimal_labels
-from wattworth.arbitrage.settings import CLASSIFIERS, PUBLISHED, ArbitrageSettings
+from wattworth.arbitrage.settings import PUBLISHED, ArbitrageSettings
 from wattworth.arbitrage.study import STUDY
 from wattworth.arbitrage.trading import Trader, trade_with_hindsight
 from wattworth.flows.job import run_directly
 from wattworth.runner.executor import Executor
-from wattworth.runner.job import plan_job
+from wattworth.runner.job import plan_job, with_preset
 from wattworth.runner.workers import ThisProcess
 from wattworth.series import Source, read_dataset
 from wattworth.series.dataset import Dataset
@@ -39,8 +39,9 @@ TABLE_10 = {
 """Zwieb (2018), Table 10: profit in €, F1 and cycles in 2015."""
 
 
-def market(name):
-    return read_dataset([Source(path=real_data(f"market/{name}.csv"))], "market").frame
+def market(*names):
+    sources = [Source(path=real_data(f"market/{name}.csv")) for name in names]
+    return read_dataset(sources, "market", "Europe/Berlin" if len(names) > 1 else None).frame
 
 
 class TimingExecutor(Executor):
@@ -51,8 +52,9 @@ class TimingExecutor(Executor):
         return execution
 
 
-def study(frame, **values):
-    settings, data = ArbitrageSettings.check(PUBLISHED | {"sizing": {"hours": []}} | values), Dataset(frame)
+def study(frame, preset="published", **values):
+    settings = with_preset(STUDY, ArbitrageSettings.check({"sizing": {"hours": []}} | values), preset)
+    data = Dataset(frame)
     return run_directly(plan_job(STUDY, settings, data), TimingExecutor(ThisProcess())).outcome
 
 
@@ -74,17 +76,17 @@ def share(figures):
     return f"{figures['share_of_optimum']:.1%} ({figures['share_low']:.1%} to {figures['share_high']:.1%})"
 
 
+def in_full(figures):
+    return f"{share(figures)}, {figures['profit_eur']:,.0f} €, MAE {figures['mae_eur_mwh']:.3f}"
+
+
 def thesis():
     frame, published = market("de_2010_2015"), ArbitrageSettings.check(PUBLISHED)
     trader = Trader(battery=published.battery, simultaneous=True)
     most = trade_with_hindsight(trader, frame).metrics["profit_eur"]
-    row("Optimum, 2010–2015 in one piece", "52,959.41 €", f"{most:,.2f} €")
-    row("Replay of its labels", "52,864 €", f"{optimal_labels(trader, frame)[1].max():,.0f} €")
+    row("Optimum, 2010–2015 in one piece", f"{most:,.2f} € (thesis: 52,959.40 €)")
+    row("Replay of its labels", f"{optimal_labels(trader, frame)[1].max():,.0f} € (thesis: 52,864 €)")
     found = overall(study(frame, years=[2015], strategies=["thesis"]))
-    for name, target in {"optimum": 7737, "shift-week": 5421, "shift-day": 4881}.items():
-        row(f"`{name}`, 2015", f"{target:,} € ± 0.5%", f"{found['profit_eur'][name]:,.0f} €")
-    best = found["share_of_optimum"][list(CLASSIFIERS)].idxmax()
-    row("Best classifier, 2015", "≥ 79%", f"`{best}`: {share(found.loc[best])}")
 
     heading("Strategy", "Profit, €", "Thesis", "Share", "Thesis", "F1", "Thesis", "Cycles", "Thesis")
     for name in [*TABLE_10, "boosting"]:
@@ -96,50 +98,64 @@ def thesis():
         row(f"`{name}`", *("–" if v is None else format(v, spec) for *both, spec in pairs for v in both))
 
 
-def prices():
-    strategies = ["forecast", "mean-28-days", "yesterday"]
-    outcome = study(
-        market("de_2010_2015"), years=[2015], strategies=strategies, forecast={"inputs": "prices"}
+def gate():
+    plain, joined = market("de_lu_2019_2025"), market("de_lu_2019_2025", "de_exaa_2019_2025")
+    for data, frame, baseline in (("without EXAA", plain, "mean-28-days"), ("with EXAA", joined, "exaa")):
+        found = overall(study(frame, None, years=[2025], strategies=["forecast", baseline]))
+        for name in ("forecast", baseline):
+            row(f"`{name}`, 2025, {data}", in_full(found.loc[name]))
+        own, simple = (SECONDS[f"2025 prices by {s}"] + SECONDS[f"2025 {s}"] for s in ("forecast", baseline))
+        row(f"A year of `forecast` {data}", f"{own:.0f} s of CPU, {own / simple:.0f} times `{baseline}`")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    row("Peak memory", f"{peak / (2**20 if sys.platform == 'darwin' else 2**10):.0f} MB")
+
+
+def quarters():
+    """The last quarter of 2025, with both auctions in quarter-hours."""
+    path = real_data("exports/entsoe_new_de_lu_2023_2025.zip")
+    sources = [Source(path=path, column=["Sequence 1", "Sequence 2"], as_=["price_eur_mwh", "exaa_eur_mwh"])]
+    frame = read_dataset(sources, "market", "Europe/Berlin").frame
+    found = overall(
+        study(frame, None, first_day="2025-10-01", last_day="2025-12-31", strategies=["forecast", "exaa"])
     )
-    for name, target in zip(strategies, ["≥ 85%", "", ""], strict=True):
-        row(f"`{name}`, 2015, prices alone", target, share(overall(outcome).loc[name]))
+    for name in ("forecast", "exaa"):
+        row(f"`{name}`, October to December 2025, quarter-hours", in_full(found.loc[name]))
 
 
 def recent():
-    years, strategies = [2023, 2024, 2025], ["forecast", "mean-28-days"]
-    results = study(market("de_lu_2019_2025"), years=years, strategies=strategies).results
-    for name, target in zip(strategies, ["≥ 93%", ""], strict=True):
+    strategies = ["forecast", "mean-28-days"]
+    results = study(market("de_lu_2019_2025"), years=[2023, 2024, 2025], strategies=strategies).results
+    for name in strategies:
         shares = results.loc[results["strategy"] == name, "share_of_optimum"]
         each = ", ".join(f"{value:.1%}" for value in shares)
-        row(f"`{name}`, mean of 2023–2025", target, f"{shares.mean():.1%} ({each})")
-    own, baseline = (
-        sum(SECONDS[f"{y} prices by {s}"] + SECONDS[f"{y} {s}"] for y in years) for s in strategies
-    )
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
-    cost = f"{own / len(years):.0f} s of CPU, {own / baseline:.0f} times `mean-28-days`; {megabytes:.0f} MB"
-    row("A year of `forecast`", "about 60 s, under 1 GB", cost)
+        row(f"`{name}`, mean of 2023–2025, published", f"{shares.mean():.1%} ({each})")
+
+
+def prices():
+    strategies, frame = ["forecast", "mean-28-days", "yesterday"], market("de_2010_2015")
+    found = overall(study(frame, years=[2015], strategies=strategies, forecast={"inputs": "prices"}))
+    for name in strategies:
+        row(f"`{name}`, 2015, prices alone, published", share(found.loc[name]))
 
 
 def published():
     theirs = pd.read_csv(
         real_data("market/epf_de_published_forecasts.csv"), index_col="time", parse_dates=True
     )
-    frame = market("epf_de_2012_2017").join(theirs[["dnn_ensemble", "lear_ensemble"]])
-    targets = {"forecast": "MAE < 3.413, most profit", "column:dnn_ensemble": "", "column:lear_ensemble": ""}
-    found = overall(study(frame, first_day="2016-01-04", strategies=list(targets)))
-    for name, target in targets.items():
-        mae, profit = found.loc[name, ["mae_eur_mwh", "profit_eur"]]
-        row(f"`{name}`, 2016–2017", target, f"MAE {mae:.3f}, {profit:,.0f} €, {share(found.loc[name])}")
+    frame, columns = market("epf_de_2012_2017"), ["dnn_ensemble", "lear_ensemble"]
+    runs = ((frame, ["forecast"]), (frame.join(theirs[columns]), [f"column:{name}" for name in columns]))
+    for data, strategies in runs:  # Apart, or `forecast` would take theirs as inputs.
+        found = overall(study(data, first_day="2016-01-04", strategies=strategies))
+        for name in strategies:
+            row(f"`{name}`, 2016–2017, published", in_full(found.loc[name]))
 
 
-PARTS = {part.__name__: part for part in (recent, prices, published, thesis)}
+PARTS = {part.__name__: part for part in (gate, quarters, recent, prices, published, thesis)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
         raise SystemExit(f"There is no part {unknown.pop()}. Choose from {', '.join(PARTS)}.")
-    heading("Measure", "Target", "Measured")
+    heading("Measure", "Measured")
     with threadpool_limits(1):
         for name in sys.argv[1:] or PARTS:
             PARTS[name]()

@@ -88,14 +88,19 @@ class PriceEnsemble:
         features = self._features(days, tables)
         self.bounds = (float(z.min()) - 1, float(z.max()) + 1)
         seed = (self.seed + day.toordinal()) % 2**31
-        similar_hours = SimilarHours.fit(features, z, seed)
-        if late and not len(self.price_shares):  # Each mix is the one that earned most on such inputs.
-            self.learners, self.learner_weights = [SimilarPartsOfDays.fit(features, z), similar_hours], (1, 1)
-            return
-        self.learners = [SimilarDays.fit(features, z), similar_hours, HourlyRidge.fit(features, z)]
-        self.learner_weights = (1, 1, 1)
-        if not len(self.price_shares):
-            self.learners.append(Boosting.fit(features, z, seed))
+        if late or len(self.price_shares):
+            steps = bool(len(self.price_shares))
+            by_parts, by_hours = (
+                (1.2, 3) if steps else (0.5, 0.5)
+            )  # Another auction leaves little to correct.
+            hours = SimilarHours.fit(features, z, seed, by_hours, size=500, steps=steps)
+            self.learners, self.learner_weights = (
+                [SimilarPartsOfDays.fit(features, z, by_parts), hours],
+                (1, 1),
+            )
+        else:
+            self.learners = [SimilarDays.fit(features, z), SimilarHours.fit(features, z, seed)]
+            self.learners += [HourlyRidge.fit(features, z), Boosting.fit(features, z, seed)]
             self.learner_weights = (2, 1, 1, 1)
 
     def predict(self, known: pd.DataFrame, times: pd.DatetimeIndex) -> Floats:

@@ -7,14 +7,16 @@ from typing import Any, Self
 import numpy as np
 from lightgbm import Dataset, train
 from numpy.typing import NDArray
-from scipy.linalg import solve
+from scipy.linalg import cho_factor, cho_solve
 
 from wattworth.arbitrage.forecasting.features import Features
 from wattworth.arbitrage.market import Floats
 
 _HUBER_Z = 0.15  # A larger error counts in proportion, not squared.
-_LANDMARKS = 700
 _GUESS_KEPT = 0.6
+_STEPS = np.diff(np.eye(24), axis=0)
+_WITH_STEPS = np.linalg.cholesky(np.eye(24) + _STEPS.T @ _STEPS).T
+"""Turns a day's errors into 24 numbers whose squares sum to those of the errors and of their steps."""
 _COMPONENTS = 16
 _PARTS = np.exp(-0.5 * np.square((np.arange(24) - np.array([[2], [7], [12], [17], [21]])) / 3))
 """How much each hour belongs to the night, the morning, noon, the afternoon and the evening."""
@@ -96,14 +98,14 @@ class SimilarDays:
     mean: Floats
 
     @classmethod
-    def fit(cls, features: Features, z: Floats) -> Self:
+    def fit(cls, features: Features, z: Floats, penalty: float = 0.5) -> Self:
         kernel, y = Kernel.around(features.by_day, decay=0.2), z - _GUESS_KEPT * features.guess
         gram, mean = kernel(features.by_day), y.mean(axis=0)
-        noise = 0.5 / _recency(len(y), half_life_days=1000)
-        residuals = noise[:, None] * solve(gram + np.diag(noise), y - mean, assume_a="pos")
+        noise = penalty / _recency(len(y), half_life_days=1000)
+        residuals = noise[:, None] * _ridge(gram, noise, y - mean)
         misses = np.sqrt(np.square(residuals).mean(axis=1))
         noise = noise * np.maximum(misses / (np.median(misses) or 1), 0.7)  # Odd days count less.
-        return cls(kernel, solve(gram + np.diag(noise), y - mean, assume_a="pos"), mean)
+        return cls(kernel, _ridge(gram, noise, y - mean), mean)
 
     def predict(self, features: Features) -> Floats:
         return self.kernel(features.by_day) @ self.duals + self.mean + _GUESS_KEPT * features.guess
@@ -113,7 +115,8 @@ class SimilarDays:
 class SimilarPartsOfDays:
     """`SimilarDays` for each part of the day, as the morning may be like one day and the evening another.
 
-    Features that vary by the hour enter as their principal components.
+    Features that vary by the hour enter as their principal components. A battery earns from the order of a
+    day's hours, so each day's shape is drawn towards the size of its guess, and wild days do not dominate.
     """
 
     is_hourly: NDArray[np.bool_]
@@ -121,12 +124,15 @@ class SimilarPartsOfDays:
     parts: list[SimilarDays]
 
     @classmethod
-    def fit(cls, features: Features, z: Floats) -> Self:
+    def fit(cls, features: Features, z: Floats, penalty: float = 0.5) -> Self:
+        size, guessed = (curve.std(axis=1, keepdims=True) + 1e-6 for curve in (z, features.guess))
+        level = (z + features.guess).mean(axis=1, keepdims=True) / 2
+        z = level + (z - z.mean(axis=1, keepdims=True)) * 2 * guessed / (size + guessed)
         X = features.by_hour[..., :-1]
         is_hourly = X.std(axis=1).mean(axis=0) > 1e-6
         hours = _shapes(X[..., is_hourly]).reshape(z.size, -1)
         model = cls(is_hourly, np.linalg.eigh(hours.T @ hours)[1][:, -_COMPONENTS:], [])
-        model.parts = [SimilarDays.fit(part, z) for part in model._split(features)]
+        model.parts = [SimilarDays.fit(part, z, penalty) for part in model._split(features)]
         return model
 
     def predict(self, features: Features) -> Floats:
@@ -144,27 +150,37 @@ class SimilarPartsOfDays:
 
 @dataclass
 class SimilarHours:
-    """Kernel ridge regression on all hours together, through a sample of them (Nyström's method).
+    """Kernel ridge regression on all hours together, through a sample of that `size` (Nyström's method).
 
-    A battery earns from a day's shape, so an error that all its hours share counts less.
+    A battery earns from a day's shape, so an error that all its hours share counts less. With `steps`, the
+    errors of the steps from hour to hour count too.
     """
 
     kernel: Kernel
     duals: Floats
 
     @classmethod
-    def fit(cls, features: Features, z: Floats, seed: int) -> Self:
+    def fit(
+        cls,
+        features: Features,
+        z: Floats,
+        seed: int,
+        penalty: float = 0.5,
+        *,
+        size: int = 700,
+        steps: bool = False,
+    ) -> Self:
         X, recency = _with_hour_angles(features), _recency(len(z))
         chances = recency.repeat(24) / (24 * recency.sum())
         hours = X.reshape(len(chances), -1)
-        landmarks = np.random.default_rng(seed).choice(hours, min(_LANDMARKS, len(hours)), False, chances)
+        landmarks = np.random.default_rng(seed).choice(hours, min(size, len(hours)), False, chances)
         kernel = Kernel.around(landmarks, decay=0.4)
-        gram, moments = 0.5 * kernel(landmarks) + 1e-4 * np.eye(len(landmarks)), np.zeros(len(landmarks))
+        gram, moments = penalty * kernel(landmarks) + 1e-4 * np.eye(len(landmarks)), np.zeros(len(landmarks))
         for days in np.array_split(np.arange(len(z)), len(z) // 32 + 1):  # In parts, to spare memory.
             similarity = kernel(X[days].reshape(-1, X.shape[2])).reshape(len(days), 24, -1)
             both = np.concatenate([similarity, (z - features.guess)[days, :, None]], axis=2)
             both = (both - 0.7 * both.mean(axis=1, keepdims=True)) * np.sqrt(recency[days, None, None])
-            rows = both.reshape(24 * len(days), -1)
+            rows = (_WITH_STEPS @ both if steps else both).reshape(24 * len(days), -1)
             products = rows.T @ rows
             gram, moments = gram + products[:-1, :-1], moments + products[:-1, -1]
         return cls(kernel, np.linalg.solve(gram, moments))
@@ -175,6 +191,15 @@ class SimilarHours:
 
 
 Learner = HourlyRidge | Boosting | SimilarDays | SimilarPartsOfDays | SimilarHours
+
+
+def _ridge(gram: Floats, noise: Floats, y: Floats) -> Floats:
+    """Solve (gram + diag(noise)) x = y."""
+    matrix = np.array(gram, dtype=float, order="F")
+    matrix[np.diag_indices(len(y))] += noise
+    return np.asarray(
+        cho_solve(cho_factor(matrix, overwrite_a=True, check_finite=False), y, check_finite=False)
+    )
 
 
 def _shapes(X: Floats) -> Floats:
