@@ -126,3 +126,47 @@ def test_a_lone_file_of_another_auction_is_the_market(file):
     data = joined(file("a.csv", "exaa_eur_mwh", [50, 60]), kind="market")
     assert data.frame["price_eur_mwh"].tolist() == [50, 60]
     assert "exaa_eur_mwh is the only auction, so it is read as price_eur_mwh." in data.notes
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        "fr_price_eur_mwh,id3_eur_mwh",
+        "temperature_berlin_c,temperature_paris_c",
+        "number_of_outages,signal",
+    ],
+)
+def test_a_users_own_columns_keep_their_names_in_the_markets_file_or_beside_it(file, columns):
+    prices, own = file("b.csv", "price_eur_mwh", [50, 60]), file("a.csv", columns, ["1,2", "3,4"])
+    together = file("c.csv", f"price_eur_mwh,{columns}", ["50,1,2", "60,3,4"])
+    for frame in (joined(own, prices, kind="market").frame, joined(together).frame):
+        assert frame[["price_eur_mwh", *columns.split(",")]].to_numpy().tolist() == [[50, 1, 2], [60, 3, 4]]
+
+
+@pytest.mark.parametrize(("day", "hours"), [("2024-03-31", 3), ("2024-10-27", 5)])
+def test_a_reserve_block_holds_for_all_its_hours_when_the_clocks_change(file, write, day, hours):
+    starts = pd.date_range(day, periods=6, freq="4h").tz_localize("Europe/Berlin")
+    blocks = write(["time,fcr_eur_mw_h", *(f"{start.isoformat()},{n}" for n, start in enumerate(starts))])
+    prices = file("a.csv", "price_eur_mwh", range(20 + hours), start=starts[0])
+    assert joined(prices, blocks).frame["fcr_eur_mw_h"].tolist() == [0] * hours + sorted([1, 2, 3, 4, 5] * 4)
+
+
+def test_an_intraday_auction_keeps_its_quarter_hours_where_it_has_them(file):
+    intraday = file("b.csv", "ida1_eur_mwh", [1, 2, 3, 4], "15min", start="2024-01-01T01:00+01:00")
+    frame = joined(file("a.csv", "price_eur_mwh", [50, 60, 70]), intraday, kind="market").frame
+    assert frame["price_eur_mwh"].tolist() == [50, 60, 60, 60, 60, 70]
+    assert frame["step_hours"].tolist() == [1, 0.25, 0.25, 0.25, 0.25, 1]
+    np.testing.assert_array_equal(frame["ida1_eur_mwh"], [np.nan, 1, 2, 3, 4, np.nan])
+
+
+def test_the_real_markets_join_with_every_value_at_its_time(real_data):
+    names = "de_lu_2019_2025 de_exaa_2019_2025 de_intraday_2024_2026 de_reserves_2022_2026 fuels_2019_2025"
+    paths = [real_data(f"market/{name}.csv") for name in names.split()]
+    frame = joined(*paths, kind="market").frame
+    for path in paths[:-1]:
+        own = pd.read_csv(path, index_col="time")
+        own.index = pd.to_datetime(own.index, utc=True).tz_convert(frame.index.tz)
+        within = frame.loc[own.index[0] : own.index[-1], own.columns]
+        np.testing.assert_allclose(within, own.reindex(within.index, method="ffill"))
+    closes = pd.read_csv(paths[-1], index_col="time")
+    np.testing.assert_allclose(frame[closes.columns], closes.reindex(frame.index.strftime("%Y-%m-%d")))

@@ -17,6 +17,7 @@ from wattworth.series.zones import DAY, HOUR, Times
 
 _LEADERS = (*HOME_FLOWS, "price_eur_mwh", "demand_mw")
 _CLOSING_PRICES = ("gas_eur_mwh", "co2_eur_t")  # Their files have dates, which need no zone of their own.
+_INTRADAY_AUCTIONS = ("ida1_eur_mwh", "ida2_eur_mwh", "ida3_eur_mwh")
 _DAYS_PAST_THE_METER = 3
 _FEWEST_TO_CONTRADICT = 6
 
@@ -33,8 +34,8 @@ _TOLERANCE_SHARE = 0.05
 def join(tracks: Sequence[Track], timezone: str | None, lone_home: str | None, log: ReadLog) -> pd.DataFrame:
     """Return the frame of a `Dataset`. `lone_home` names the home of flows that belong to no other.
 
-    Each home keeps its meter's steps, and a market those of its price. Series without a household, such as
-    prices and temperature, go to every home.
+    Each home keeps its meter's steps, and a market those of its price, or the finer ones of an intraday
+    auction where it has one. Series without a household, such as prices and temperature, go to every home.
     """
     tracks = _on_one_clock(_with_homes(tracks, lone_home, log), timezone, log)
     by_home: dict[str | None, list[Track]] = defaultdict(list)
@@ -173,7 +174,12 @@ def _table(own: list[Track], shared: list[Track], zone: str | None, log: ReadLog
         ]
         end = max(last, *beyond)
     edges = extended(lead.edges, start, end, lead.calendar)
+    for auction in (each for each in tracks if each.name in _INTRADAY_AUCTIONS):
+        if lead.name not in HOME_FLOWS and len(finer := np.union1d(edges, auction.edges)) > len(edges):
+            log.say(f"{lead.name} repeats in the finer steps of {auction.name}.")
+            edges = finer
     columns: dict[str, np.ndarray] = {}
+    moved = []
     for track in (*tracks, *shared):
         values = _values_on(track, edges)
         columns[track.name] = (
@@ -182,7 +188,9 @@ def _table(own: list[Track], shared: list[Track], zone: str | None, log: ReadLog
             else values
         )
         if track is not lead and track.name != FILLED and _step(track.edges) != _step(edges):
-            log.say(f"{track.name} is brought to the step of {lead.name}.")
+            moved.append(track.name)
+    if moved:
+        log.say(f"Brought to the steps of the table: {listing(moved)}.")
     index = pd.DatetimeIndex(edges[:-1].view("M8[us]"), name="time")
     if zone is not None:
         index = index.tz_localize("UTC").tz_convert(zone)

@@ -19,6 +19,7 @@ from wattworth.series.reader.choice import NoSuchColumnError
 from wattworth.series.reader.files import contents, list_files, read_tables
 from wattworth.series.reader.pipeline import Purpose, read_tracks
 from wattworth.series.reader.table import RawTable
+from wattworth.series.reader.vocabulary import HOME_FLOWS, is_identifier
 from wattworth.series.source import Source
 from wattworth.series.track import Track
 from wattworth.series.zones import HOUR, spell_step
@@ -72,7 +73,8 @@ def read_dataset(
     tracks: list[Track] = []
     synthetic = False
     unmatched: InputError | None = None
-    for source, table, log in _tables(sources, joint):
+    for source, table, log, beside_prices in _added_columns_last(_tables(sources, joint)):
+        purpose = replace(purpose, beside_prices=beside_prices)
         synthetic |= table.preamble.startswith("# synthetic")
         logs.append(log)
         try:
@@ -100,6 +102,22 @@ def _tables(sources: list[Source], joint: ReadLog) -> Iterator[tuple[Source, Raw
                 log = ReadLog(name)
                 for table in read_tables(data, source, log):
                     yield source, table, log
+
+
+def _added_columns_last(
+    tables: Iterable[tuple[Source, RawTable, ReadLog]],
+) -> Iterator[tuple[Source, RawTable, ReadLog, bool]]:
+    """Hold back the tables of only a user's own columns, until it is known whether they add to a market."""
+    held, has_prices = [], False
+    for source, table, log in tables:
+        labels = [column.label for column in table.columns]
+        has_prices |= "price_eur_mwh" in labels
+        is_own_layout = "time" in labels and all(map(is_identifier, labels))
+        if is_own_layout and not {"price_eur_mwh", *HOME_FLOWS} & set(labels):
+            held.append((source, table, log))
+        else:
+            yield source, table, log, False
+    yield from ((*each, has_prices) for each in held)
 
 
 def _read_whole(

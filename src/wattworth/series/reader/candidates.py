@@ -91,7 +91,9 @@ def _is_whole(column: Column) -> bool:
 
 
 def _is_an_id(column: Column) -> bool:
-    """Tell the number of a meter or of a row from a value."""
+    """Tell the number of a meter or of a row from a value, such as a market's `number_of_outages`."""
+    if fold(column.label).startswith(("number of", "no of")):
+        return False
     is_long_constant = len(set(column.sample)) == 1 and len(column.sample[0]) > 9
     return _is_whole(column) and (is_long_constant or _ID.search(fold(column.label)) is not None)
 

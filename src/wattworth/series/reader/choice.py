@@ -16,6 +16,9 @@ from wattworth.series.units import fold
 _HOME_WORDS = re.compile(r"\b(household|home|house|haus|haushalt|customer|building|meter|hh)(\b|\d)")
 _CONSUMPTION = {"load_kwh", "import_kwh"}
 _SAYS_PV = re.compile(r"^(pv|solar) (yield|production|generation)\b")
+_ONE_QUANTITY = re.compile(
+    r"(day_ahead_|spot_)?(price_eur_[km]wh|spot_eur_[km]wh|[a-z]+(_forecast)?(_[kmg]wh?|_[ckf])?)", re.I
+)
 _OF_A_HOME = re.compile(rf"(.+?)[_ .:]+({'|'.join(vocabulary.HOME_FLOWS)})", re.I)
 
 
@@ -25,11 +28,15 @@ class NoSuchColumnError(InputError):
 
 @dataclass(frozen=True)
 class Chooser:
-    """Chooses among one table's series. `matched` collects the texts of `--column` that were found."""
+    """Chooses among one table's series. `matched` collects the texts of `--column` that were found.
+
+    `beside_prices` is set where another file has a market's prices in the product's own layout.
+    """
 
     source: Source
     namer: Namer
     for_homes: bool
+    beside_prices: bool
     matched: set[str]
     log: ReadLog
 
@@ -94,6 +101,8 @@ class Chooser:
         guesses = {each: self.namer.guess(each) for each in found}
         if flows := self._flows_of_homes(found):
             guesses |= flows
+        if not alone:
+            guesses |= self._added_to_a_market(guesses)
         unknown = [each for each, guess in guesses.items() if guess is None]
         named = [guess for guess in guesses.values() if guess]
         metered = [each for each in unknown if self._is_metered(each)]
@@ -113,6 +122,26 @@ class Chooser:
                 found if alone else sorted(found, key=lambda each: not vocabulary.quantity(each.label, None))
             )
         return named if alone else self._as_a_meters(named)
+
+    def _added_to_a_market(self, guesses: dict[Candidate, Named | None]) -> dict[Candidate, Named | None]:
+        """Let the columns that a user adds to a market in the product's own layout keep their names."""
+        names = [guess.name for guess in guesses.values() if guess]
+        labels = {each.label.lower() for each in guesses}
+        is_market = self.beside_prices or any(vocabulary.is_market_price(each.label) for each in guesses)
+        if not is_market or self.for_homes or self.namer.portal.name or set(names) & {*vocabulary.HOME_FLOWS}:
+            return {}
+
+        def is_added(label: str, guess: Named | None) -> bool:
+            if guess is None or vocabulary.own_name(label):
+                return guess is None
+            is_qualified = vocabulary.is_identifier(label) and not _ONE_QUANTITY.fullmatch(label)
+            return is_qualified or (names.count(guess.name) > 1 and guess.name in labels)
+
+        return {
+            each: Named(each, each.label, None, each.household)
+            for each, guess in guesses.items()
+            if not each.key and is_added(each.label, guess)
+        }
 
     def _as_a_meters(self, named: list[Named]) -> list[Named]:
         """Consumption beside export alone is what a two-way meter sees, and so the import."""

@@ -15,7 +15,7 @@ from wattworth.series.reader.naming import Named
 from wattworth.series.reader.vocabulary import COUNTER_WORDS, own_name
 from wattworth.series.track import Track, Values, even_edges, fill_edges, rebin
 from wattworth.series.units import convert, fold
-from wattworth.series.zones import DAY, HOUR, MINUTE, SECOND, Times, spell, spell_step
+from wattworth.series.zones import DAY, HOUR, MINUTE, SECOND, Times, offsets_at, spell, spell_step
 
 STEP_OF_UNEVEN_ROWS = 15 * MINUTE
 _KNOWN_SHARE_OF_A_STATE = 0.9
@@ -50,7 +50,7 @@ class TrackMaker:
     def tracks(self, named: Named) -> list[Track]:
         """Return the series' track and, if a counter's silences were filled in, one that marks them."""
         rows = self._at_its_own_step(named, self._ordered(named))
-        times, lengths = rows.times, step_lengths(rows.times, rows.lengths)
+        times, lengths = rows.times, step_lengths(rows.times, rows.lengths, self._calendar)
         if lengths is None and not self.holds_states and (grid := snapped(times)) is not None:
             self.log.say("Times that are a few seconds off their step are rounded to it.")
             times, lengths = grid, step_lengths(grid)
@@ -204,11 +204,12 @@ class TrackMaker:
         return self._track(named, edges, values)
 
 
-def step_lengths(times: Times, stated: Times | None = None) -> Times | None:
+def step_lengths(times: Times, stated: Times | None = None, zone: str | None = None) -> Times | None:
     """Return the length of each row's interval, or nothing if the times keep no step.
 
     The commonest distance is the step. Another one is a change of step if it holds for many rows, or for a
-    few at either end of the series. All other distances are gaps.
+    few at either end of the series. All other distances are gaps. A day, or a block of several hours on the
+    clock of `zone`, is an hour shorter or longer when the clocks change.
     """
     distances = np.diff(times)
     if stated is not None and (stated > 0).mean() > 0.5:
@@ -219,6 +220,9 @@ def step_lengths(times: Times, stated: Times | None = None) -> Times | None:
     if distances.min() == distances.max():
         return np.full(len(times), distances[0]) if distances[0] <= DAY + HOUR else None
     rounded = np.where(abs(distances - DAY) <= HOUR, DAY, distances)
+    if zone is not None and distances.min() > HOUR:
+        clock = times + offsets_at(times, zone)
+        rounded = np.diff(clock) if not (clock % np.diff(clock).min()).any() else rounded
     starts = np.flatnonzero(np.diff(rounded, prepend=0))
     steps, runs = rounded[starts], np.diff(starts, append=len(rounded))
     kinds, kind_of = np.unique(steps, return_inverse=True)
@@ -232,14 +236,14 @@ def step_lengths(times: Times, stated: Times | None = None) -> Times | None:
     if not holds.any():
         return None
     lengths = np.repeat(_carried(steps, holds), runs)
-    is_day = (lengths == DAY) & (rounded == DAY)
+    is_whole = lengths == rounded
     off_grid = (rounded % np.minimum(lengths, HOUR) != 0) | (rounded < lengths)
     if off_grid.sum() > len(times) // 100 or 50 * np.minimum(rounded, DAY).min() < np.median(
         np.minimum(rounded, DAY)
     ):
         return None
-    lengths = np.where(is_day, distances, np.minimum(lengths, distances))
-    return np.append(lengths, DAY if is_day[-1] else lengths[-1])
+    lengths = np.where(is_whole, distances, np.minimum(lengths, distances))
+    return np.append(lengths, rounded[-1] if is_whole[-1] else lengths[-1])
 
 
 def _carried(values: Times, known: np.ndarray) -> Times:

@@ -31,11 +31,15 @@ from wattworth.series.zones import DAY, HOUR
 
 @dataclass(frozen=True)
 class Purpose:
-    """What the files are read for. `verbatim` keeps an unknown source's columns as they are."""
+    """What the files are read for. `verbatim` keeps an unknown source's columns as they are.
+
+    `beside_prices` says that another file has a market's prices in the product's own layout.
+    """
 
     timezone: str | None = None
     for_homes: bool = False
     verbatim: bool = False
+    beside_prices: bool = False
     matched: set[str] = field(default_factory=set)
 
 
@@ -55,7 +59,9 @@ def read_tracks(table: RawTable, source: Source, purpose: Purpose, log: ReadLog)
     if purpose.verbatim and found and not (portal.name or source.as_ or source.column):
         chosen = [[Named(each, each.label, None, each.household)] for each in found]
     else:
-        chosen = Chooser(source, namer, purpose.for_homes, purpose.matched, log).choose(found)
+        chosen = Chooser(
+            source, namer, purpose.for_homes, purpose.beside_prices, purpose.matched, log
+        ).choose(found)
 
     values = {part: numbers(part.candidate) for parts in chosen for part in parts}
     if not (source.column or source.as_):

@@ -80,6 +80,16 @@ def own_name(label: str) -> str | None:
     return name if re.fullmatch(r"\w+", name) and (is_own or name in ("pv", "wind")) else None
 
 
+def is_market_price(label: str) -> bool:
+    """Tell whether a label is one of the product's own names for a price of energy, reserves or CO2."""
+    return (own_name(label) or "").endswith(("_eur_mwh", "_eur_mw_h", "_eur_t"))
+
+
+def is_identifier(label: str) -> bool:
+    """Tell whether a label is spelled like the product's own names, as a user's added column is."""
+    return re.fullmatch(r"[^\W\d]\w*", label) is not None
+
+
 def quantity(label: str, unit: Unit | None) -> str | None:
     """Return the stem of the tidy name, such as `load` or `wind_forecast`, if the words say one."""
     text, measure = fold(label), unit.measure if unit else None
