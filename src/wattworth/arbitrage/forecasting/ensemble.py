@@ -23,6 +23,7 @@ from wattworth.arbitrage.forecasting.features import LONG_MEMORY_DAYS, Drivers, 
 from wattworth.arbitrage.forecasting.inputs import Extrapolation, Input, backfilled, choose
 from wattworth.arbitrage.forecasting.learners import (
     Boosting,
+    FirstGuess,
     HourlyRidge,
     Learner,
     SimilarDays,
@@ -35,6 +36,7 @@ from wattworth.errors import InputError
 
 _LEAST_TRAINING_DAYS = 14
 _TRUST_IN_OTHER_PRICES = 0.7
+_SMOOTHING = 0.18
 
 
 @dataclass
@@ -53,6 +55,7 @@ class PriceEnsemble:
     bounds: tuple[float, float] = field(init=False)
     learners: list[Learner] = field(init=False)
     learner_weights: tuple[float, ...] = field(init=False)
+    smoothing: float = field(init=False)  # How far each hour is drawn towards the mean of its neighbours.
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open format 1 too, which took every forecast for tomorrow to be known at the gate."""
@@ -60,7 +63,8 @@ class PriceEnsemble:
             hour, columns = state.pop("gate_hour"), state.pop("columns")
             inputs = [Input(name, 0 if is_forecast(name) else None, hour, *columns[name]) for name in columns]
             state |= {"inputs": inputs, "knows_weather": any(map(is_forecast, columns)), "extrapolations": {}}
-            state |= {"price_shares": np.empty(0), "learner_weights": (2, 1, 1, 1), "format_version": 2}
+            state |= {"price_shares": np.empty(0), "learner_weights": (2, 1, 1, 1), "smoothing": 0.0}
+            state["format_version"] = 2
         self.__dict__.update(state)
 
     def fit(self, known: pd.DataFrame, day: date) -> None:
@@ -88,16 +92,16 @@ class PriceEnsemble:
         features = self._features(days, tables)
         self.bounds = (float(z.min()) - 1, float(z.max()) + 1)
         seed = (self.seed + day.toordinal()) % 2**31
-        if late or len(self.price_shares):
-            steps = bool(len(self.price_shares))
-            by_parts, by_hours = (
-                (1.2, 3) if steps else (0.5, 0.5)
-            )  # Another auction leaves little to correct.
-            hours = SimilarHours.fit(features, z, seed, by_hours, size=500, steps=steps)
-            self.learners, self.learner_weights = (
-                [SimilarPartsOfDays.fit(features, z, by_parts), hours],
-                (1, 1),
-            )
+        # Each mix is the one that earned most on such inputs.
+        self.smoothing = _SMOOTHING if late and not len(self.price_shares) else 0.0
+        if len(self.price_shares):  # Another auction leaves little to correct, hence the high penalties.
+            hours = SimilarHours.fit(features, z, seed, penalty=3, size=500, steps=True)
+            self.learners = [SimilarPartsOfDays.fit(features, z, penalty=1.2), hours]
+            self.learner_weights = (1, 1)
+        elif late:
+            hours = SimilarHours.fit(features, z, seed, size=500)
+            self.learners = [SimilarPartsOfDays.fit(features, z), hours, FirstGuess()]
+            self.learner_weights = (0.47, 0.23, 0.3)
         else:
             self.learners = [SimilarDays.fit(features, z), SimilarHours.fit(features, z, seed)]
             self.learners += [HourlyRidge.fit(features, z), Boosting.fit(features, z, seed)]
@@ -117,6 +121,8 @@ class PriceEnsemble:
         z = np.average(
             [each.predict(features) for each in self.learners], axis=0, weights=self.learner_weights
         )
+        padded = np.pad(z, [(0, 0), (1, 1)], mode="edge")
+        z = z + self.smoothing * ((padded[:, :-2] + padded[:, 2:]) / 2 - z)
         forecast = days.unscaled(np.clip(z, *self.bounds))
 
         tomorrow = DayGrid(day, 1, slots_of(times))

@@ -23,6 +23,14 @@ _PARTS = np.exp(-0.5 * np.square((np.arange(24) - np.array([[2], [7], [12], [17]
 
 
 @dataclass
+class FirstGuess:
+    """No correction. Its weight in a mean shrinks the others' corrections, which are partly noise."""
+
+    def predict(self, features: Features) -> Floats:
+        return features.guess
+
+
+@dataclass
 class HourlyRidge:
     """A regression for each hour with Huber's loss, shrunk towards that of the hours around it."""
 
@@ -190,7 +198,7 @@ class SimilarHours:
         return np.asarray(features.guess + correction)
 
 
-Learner = HourlyRidge | Boosting | SimilarDays | SimilarPartsOfDays | SimilarHours
+Learner = FirstGuess | HourlyRidge | Boosting | SimilarDays | SimilarPartsOfDays | SimilarHours
 
 
 def _ridge(gram: Floats, noise: Floats, y: Floats) -> Floats:
