@@ -1,7 +1,7 @@
 """Measure the prosumers study against its targets: python benchmarks/prosumers.py [PART ...]
 
-The parts controls, spot, peaks and pv call the study. The parts estonia, fontana, thesis, scaling and newcomers
-run the command line in an empty folder.
+The parts controls, spot, peaks and pv call the study. The parts estonia, fontana, thesis, scaling and
+newcomers run the command line in an empty folder.
 """
 
 import resource

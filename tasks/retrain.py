@@ -8,7 +8,7 @@ import pandas as pd
 from wattworth.csvfile import to_csv
 from wattworth.files import write_together
 from wattworth.operations.challenger import score_in
-from wattworth.operations.promotion import Candidate, Decision, decide
+from wattworth.operations.promotion import Challenge, Decision, decide
 from wattworth.operations.retrain_report import decision_table, measures, retrain_report
 from wattworth.operations.subjects import DAY, Subject
 from wattworth.report import render
@@ -45,21 +45,21 @@ def check_age(context: Retrain, data: OperatedData, checked: Subject, *, subject
 
 
 @task("find new days {subject}", isolated=True)
-def find_news(context: Retrain, data: OperatedData, checked: Subject, *, subject: str) -> Candidate | None:
+def find_news(context: Retrain, data: OperatedData, checked: Subject, *, subject: str) -> Challenge | None:
     """See whether there is data, or a setting, that no challenger has been tried on."""
-    found = Candidate.of(checked, context.workspace.params.retrain)
+    found = Challenge.of(checked, context.workspace.params.retrain)
     log(f"a challenger is tried from {found.first_day} to {found.last_day}" if found else "nothing is new")
     return found
 
 
 @task("train {subject}")
-def train(candidate: Candidate, *, subject: str) -> Computed:
+def train(candidate: Challenge, *, subject: str) -> Computed:
     """Train a challenger on all but the latest days, and score it on those."""
     return compute(candidate.cell(candidate.first_day - DAY))
 
 
 @task("compare {subject}", isolated=True)
-def compare(context: Retrain, candidate: Candidate, challenger: Computed, *, subject: str) -> Decision:
+def compare(context: Retrain, candidate: Challenge, challenger: Computed, *, subject: str) -> Decision:
     """Run the baseline and the champion on the challenger's days."""
     decision = decide(candidate, score_in(challenger.result), context.workspace.params.retrain.confidence)
     run, run_id = context.run, context.run.children[f"train {subject}"].id

@@ -1,5 +1,9 @@
+import json
 import os
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from threading import Thread
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -25,3 +29,23 @@ def real_data():
         return REAL_DATA / name
 
     return find
+
+
+@pytest.fixture
+def inbox():
+    """Start a server that Apprise can post to, and give its `address` and the `messages` that came."""
+    messages = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        yield SimpleNamespace(address=f"json://127.0.0.1:{server.server_port}/secret", messages=messages)
+        server.shutdown()

@@ -3,6 +3,7 @@
 import re
 import signal
 import sys
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from subprocess import Popen
@@ -33,6 +34,13 @@ class Served:
         )
         return found
 
+    def launch(self, flow, name="", **parameters):
+        """Start a deployment's run now, and return a function that gives its state once it has ended."""
+        route = f"deployments/{self.deployment(flow, name)['id']}/create_flow_run"
+        identity = self.ask(route, parameters=parameters)["id"]
+        ended = ("COMPLETED", "FAILED", "CRASHED")
+        return lambda: next((r["state"] for r in self.runs_of(flow, *ended) if r["id"] == identity), None)
+
     def runs_of(self, flow, *states):
         chosen = {"flows": {"name": {"any_": [flow]}}, "flow_runs": {"state": {"type": {"any_": states}}}}
         return self.ask("flow_runs/filter", sort="START_TIME_DESC", **chosen)
@@ -45,11 +53,8 @@ class Served:
         return {"PREFECT_API_URL": f"{self.prefect}/api", "PREFECT_HOME": str(folder / ".wattworth/client")}
 
 
-@pytest.fixture(scope="session")
-def served(tmp_path_factory):
-    """Serve a workspace until its schedule has fired once, and see at the end that nothing is left."""
-    sections = {"retrain": {"cron": "* * * * *", "stale_days": None}, "daily": {"enabled": False}}
-    root = make_workspace(tmp_path_factory.mktemp("served"), compute={"workers": 1}, **sections)
+@contextmanager
+def _serving(root):
     ports = ("--prefect-port", free_port(), "--mlflow-port", free_port())
     with start(root, sys.executable, "-m", "wattworth", "serve", *ports) as process:
         try:
@@ -58,13 +63,27 @@ def served(tmp_path_factory):
                 output += line
             addresses = re.findall(r"http://127\.0\.0\.1:\d+", output)
             assert len(addresses) == 2, output
-            served = Served(root, *addresses, process)
-            eventually(lambda: served.runs_of("retrain", "RUNNING", "COMPLETED", "FAILED"))
-            served.ask(f"deployments/{served.deployment('retrain')['id']}/pause_deployment")
-            yield served
+            yield Served(root, *addresses, process)
         finally:
-            family = psutil.Process(process.pid).children(recursive=True) if process.poll() is None else []
             process.send_signal(signal.SIGTERM)
-        assert process.wait(120) == 0
-        assert len(family) >= 3
-        assert alive(family) == [], "SIGTERM left processes behind"
+
+
+@pytest.fixture
+def serving():
+    """Return a context manager that runs a `wattworth serve` of the test's own."""
+    return _serving
+
+
+@pytest.fixture(scope="session")
+def served(tmp_path_factory):
+    """Serve a workspace until its schedule has fired once, and see at the end that nothing is left."""
+    sections = {"retrain": {"cron": "* * * * *", "stale_days": None}, "daily": {"enabled": False}}
+    root = make_workspace(tmp_path_factory.mktemp("served"), compute={"workers": 1}, **sections)
+    with _serving(root) as served:
+        eventually(lambda: served.runs_of("retrain", "RUNNING", "COMPLETED", "FAILED"))
+        served.ask(f"deployments/{served.deployment('retrain')['id']}/pause_deployment")
+        yield served
+        family = psutil.Process(served.process.pid).children(recursive=True)
+    assert served.process.returncode == 0
+    assert len(family) >= 3
+    assert alive(family) == [], "SIGTERM left processes behind"

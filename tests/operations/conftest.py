@@ -1,8 +1,5 @@
-import json
 from datetime import datetime
 from functools import partial
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from threading import Thread
 from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
@@ -50,23 +47,3 @@ def command(capsys, monkeypatch):
         return printed
 
     return command
-
-
-@pytest.fixture
-def inbox():
-    """Start a server that Apprise can post to, and give its `address` and the `messages` that came."""
-    messages = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-        yield SimpleNamespace(address=f"json://127.0.0.1:{server.server_port}/secret", messages=messages)
-        server.shutdown()

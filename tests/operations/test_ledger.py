@@ -9,6 +9,7 @@ import pytest
 from small import PARAMS, drop, last_days, make_workspace, write_params
 from wattworth import read_series, run_arbitrage
 from wattworth.operations.ledger_report import drift
+from wattworth.tracking.registry import LastChallenge, Lineage
 from wattworth.tracking.store import Store
 
 pytestmark = pytest.mark.xdist_group("ledger")
@@ -137,6 +138,19 @@ def test_only_earnings_below_the_baseline_beyond_noise_are_drift(money, lead, dr
     assert (
         bool(drift(rows.assign(realised=[100 + lead + 2 * (-1) ** n for n in range(10)]), 28, 0.95)) == drifts
     )
+
+
+def test_earnings_below_the_baseline_fail_the_plan_and_send_a_message(root, command, inbox):
+    upside_down = PARAMS["arbitrage"] | {"forecast": {"champion": "column:own_eur_mwh"}}
+    Lineage(Store(root / "mlruns"), "arbitrage", "market").record_trial(LastChallenge("data", "old recipe"))
+    write_params(root, arbitrage=upside_down, alerts={"to": [inbox.address]})
+    drop(root, "market/prices.csv", PRICES.assign(own_eur_mwh=200 - PRICES["price_eur_mwh"]))
+    for day in range(10, 17):
+        command(f"plan --commit --day 2024-12-{day}")
+    assert inbox.messages == []
+    command("plan --commit --day 2024-12-17", 1)
+    assert "baseline" in inbox.messages[0]["message"]
+    assert len(ledger(command)) == 8
 
 
 def test_a_morning_plan_leaves_the_homes_for_later_and_their_level_follows_the_meter(root, command):

@@ -15,7 +15,7 @@ from wattworth.operations.challenger import Holdout, train_model
 from wattworth.operations.subjects import DAY, Subject
 from wattworth.runner.fingerprints import data_hash, digest
 from wattworth.study import Cell, Score
-from wattworth.tracking.registry import Champion, Trial
+from wattworth.tracking.registry import Champion, LastChallenge
 from wattworth.workspace.params import RetrainSettings
 
 _FEWEST_DAYS = 3
@@ -50,13 +50,13 @@ class Gain:
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Challenge:
     """A subject with data or settings that no challenger has been tried on, and the days to try it on."""
 
     subject: Subject
     first_day: date
     last_day: date
-    trial: Trial
+    trial: LastChallenge
 
     @classmethod
     def of(cls, subject: Subject, retrain: RetrainSettings) -> Self | None:
@@ -65,7 +65,7 @@ class Candidate:
         rows = frame[frame["household"] == subject.name] if "household" in frame else frame
         past = rows[pd.DatetimeIndex(rows.index).tz_localize(None) < pd.Timestamp(last_day + DAY)]
         rules = [retrain.holdout_days, retrain.confidence, subject.settings.model_dump_json()]
-        trial = Trial(digest(str(last_day), data_hash({"rows": past}), rules), subject.recipe)
+        trial = LastChallenge(digest(str(last_day), data_hash({"rows": past}), rules), subject.recipe)
         if trial == subject.lineage.last_trial():
             return None
         if (champion := subject.lineage.champion()) and last_day < champion.trained_through:
@@ -92,7 +92,7 @@ class Candidate:
 class Decision:
     """The scores of a challenger, the baseline and the champion, if there is one that still counts."""
 
-    candidate: Candidate
+    candidate: Challenge
     challenger: Score
     baseline: Score
     champion: Champion | None
@@ -157,7 +157,7 @@ class Decision:
         }
 
 
-def decide(candidate: Candidate, challenger: Score, confidence: float) -> Decision:
+def decide(candidate: Challenge, challenger: Score, confidence: float) -> Decision:
     """Run the baseline and the champion on the challenger's days."""
     subject, first, last = candidate.subject, candidate.first_day, candidate.last_day
     baseline, champion = subject.score(None, first, last), subject.lineage.champion()

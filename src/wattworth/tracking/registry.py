@@ -42,7 +42,7 @@ class Champion:
         return self.before_refit if seen and self.before_refit else (self.run_id, self.trained_through)
 
 
-class Trial(NamedTuple):
+class LastChallenge(NamedTuple):
     """Hashes of the data and settings that the last challenger was tried on, and of its recipe."""
 
     fingerprint: str
@@ -106,11 +106,11 @@ class Lineage:
         else:
             self._client.set_registered_model_alias(self.name, ALIAS, str(version))
 
-    def last_trial(self) -> Trial:
+    def last_trial(self) -> LastChallenge:
         tags = model.tags if (model := self._registered()) else {}
-        return Trial(*(str(tags.get(tag, "")) for tag in _TRIAL_TAGS))
+        return LastChallenge(*(str(tags.get(tag, "")) for tag in _TRIAL_TAGS))
 
-    def record_trial(self, trial: Trial) -> None:
+    def record_trial(self, trial: LastChallenge) -> None:
         self._create()
         for tag, value in zip(_TRIAL_TAGS, trial, strict=True):
             self._client.set_registered_model_tag(self.name, tag, value)

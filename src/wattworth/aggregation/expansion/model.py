@@ -183,7 +183,7 @@ def solve_plan(program: LinearProgram, count: int) -> tuple[Array, float]:
 def _groups(*keys: Any) -> tuple[Indices, Indices]:
     """Number the combinations of keys as they first occur. Return each item's number and each first item."""
     table = pd.DataFrame(dict(enumerate(keys)))
-    numbers = table.groupby(list(table.columns), sort=False).ngroup().to_numpy(dtype=np.intp)
+    numbers = np.asarray(table.groupby(list(table.columns), sort=False).ngroup(), dtype=np.intp)
     return numbers, np.unique(numbers, return_index=True)[1]
 
 

@@ -31,7 +31,7 @@ _SHORT_STEPS = 0.3  # The weight of the prices at which the small model's plans 
 
 
 @dataclass(frozen=True)
-class Candidate:
+class SegmentedPlan:
     """Segments, their plan with the cost that they expect, and how that plan fares in every step.
 
     `cost` leaves out the penalty for any demand that the plan cannot serve.
@@ -61,7 +61,7 @@ def find_guide(
 
 def refine(
     model: ExpansionModel, guide: Bounds, count: int, reduced: Callable[[Segments], ExpansionModel]
-) -> Iterator[Candidate]:
+) -> Iterator[SegmentedPlan]:
     """Yield each round's candidate of `count` segments. `reduced` states the small model on segments."""
     whole, penalty, load = Part.whole(model), default_penalty(model), model.residual_load(guide.capacities)
     prices, loads = list[Array](), list[Array]()
@@ -77,7 +77,7 @@ def refine(
             continue
         operation = whole.operate(plan, penalty, guide.start)
         cost, found = model.investment(plan) + operation.cost - operation.penalties, True
-        yield Candidate(segments, plan, expected_cost, cost, operation)
+        yield SegmentedPlan(segments, plan, expected_cost, cost, operation)
         miss = min(cost - guide.lower_bound, abs(cost - expected_cost) if cost <= guide.cost else np.inf)
         if not operation.violation and miss <= _GOOD_ENOUGH * abs(cost):
             return
@@ -92,7 +92,7 @@ def refine(
         raise InputError(f"The model has no solution in as few as {count} steps. Ask for more.")
 
 
-def best_of(candidates: Iterable[Candidate]) -> Candidate:
+def best_of(candidates: Iterable[SegmentedPlan]) -> SegmentedPlan:
     """Return the cheapest candidate that serves every step, or else the cheapest with its penalty."""
     return min(candidates, key=lambda each: (each.operation.violation > 0, each.penalised_cost))
 

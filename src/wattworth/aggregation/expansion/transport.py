@@ -21,7 +21,8 @@ class PenaltySettings(Settings):
 
 def parts_cell(parts: Sequence[Part], proposal: Proposal, chosen: slice) -> Cell:
     """Return the cell that operates the chosen parts. Its data holds objects, so no cache can keep it."""
-    work = pd.DataFrame(zip(parts[chosen], proposal.starts[chosen], strict=True), columns=["part", "start"])
+    pairs = list(zip(parts[chosen], proposal.starts[chosen], strict=True))
+    work = pd.DataFrame(pairs, columns=["part", "start"])
     data = {"work": work, "point": pd.DataFrame({"value": proposal.point})}
     return Cell("operate parts", operate_parts, PenaltySettings(penalty=proposal.penalty), data)
 

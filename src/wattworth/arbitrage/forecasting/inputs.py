@@ -73,7 +73,7 @@ class Input:
         return shifted(self.lag)
 
 
-class Availability:
+class InputGaps:
     """How complete the inputs are at the gate for `day`, and over the `days` before it."""
 
     def __init__(

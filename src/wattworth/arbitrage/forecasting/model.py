@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from wattworth.arbitrage.forecasting.baselines import EarlierAuction, MeanOfDays, OwnColumn, day_after
 from wattworth.arbitrage.forecasting.day_grid import MEMORY_DAYS
-from wattworth.arbitrage.forecasting.inputs import Availability, Input
+from wattworth.arbitrage.forecasting.inputs import Input, InputGaps
 from wattworth.arbitrage.market import (
     DAY,
     EXAA,
@@ -174,10 +174,10 @@ class DayAheadModel:
         columns = {FORECAST: np.append(prices, later), STEP: steps[STEP].to_numpy(), "committed": committed}
         return pd.DataFrame(columns, times)
 
-    def _availability(self, known: pd.DataFrame, day: date) -> Availability:
+    def _availability(self, known: pd.DataFrame, day: date) -> InputGaps:
         """Check what the built-in forecasters use. A user's own deals with gaps itself."""
         prices = [Input(PRICE, 1, self.gate_hour)] if self.strategy in ("forecast", *MEAN_DAYS) else []
-        return Availability([*prices, *self.inputs], known, day, MEAN_DAYS.get(self.strategy, MEMORY_DAYS))
+        return InputGaps([*prices, *self.inputs], known, day, MEAN_DAYS.get(self.strategy, MEMORY_DAYS))
 
     def _why_not(self, lacking: Sequence[Input], known: pd.DataFrame, day: date) -> str:
         late = [e.name for e in lacking if e.lag != self.gate.lag(e.name, day, times_of(known).tz)]
@@ -195,7 +195,7 @@ class DayAheadModel:
     ) -> "DayAheadModel":
         """Return a model of the same days and settings as this one, trained on what this gate has."""
         now = _candidates([each.name for each in self.inputs], self.gate, day, known)
-        missing = Availability(now, known, day).missing
+        missing = InputGaps(now, known, day).missing
         inputs = [each for each in now if each.name not in missing]
         fit_day = min(date.fromisoformat(self.fitted_for), day) if self.fitted_for else day.replace(day=1)
         if times_of(market[PRICE].dropna())[0].date() > fit_day - VIEW_DAYS * DAY:

@@ -78,7 +78,7 @@ def best_choices(sizing: pd.DataFrame) -> pd.DataFrame:
 def complete(runs: pd.DataFrame) -> pd.DataFrame:
     """Keep the households with the most runs, so that a failed one cannot skew a mean."""
     counts = (runs["control"] != OWNER).groupby(runs["household"]).transform("sum")
-    return runs[counts == counts.max()]
+    return runs.loc[counts.eq(counts.max())]
 
 
 def mean_home(sizing: pd.DataFrame) -> pd.DataFrame:

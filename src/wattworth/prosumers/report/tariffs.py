@@ -32,8 +32,8 @@ def conclusion(findings: HomeFindings) -> list[str]:
 
     whose = " for the mean home" if findings.tariffs["household"].nunique() > 1 else ""
     clause = (
-        f"the tariff “{rival}” is {'' if gain > 0 else 'not '}worth it{whose}: it is cheapest {battery(rival)}, "
-        f"and then costs {difference(gain)} than the current one {battery(OWN_TARIFF)}"
+        f"the tariff “{rival}” is {'' if gain > 0 else 'not '}worth it{whose}: it is cheapest "
+        f"{battery(rival)}, and then costs {difference(gain)} than the current one {battery(OWN_TARIFF)}"
     )
     owned = (cost[OWN_TARIFF] - cost[rival]).get(own_size, np.nan)
     if np.isnan(owned) or set(cost[[OWN_TARIFF, rival]].idxmin()) == {own_size}:

@@ -35,13 +35,13 @@ published only after the gate, and so after its plan was made."""
 _STAMPED_AT_END = ("shortwave_radiation", "direct_normal_irradiance")
 
 
-class _Hours(BaseModel, extra="allow"):
+class _HourlyReply(BaseModel, extra="allow"):
     time: list[int]
     __pydantic_extra__: dict[str, list[float | None]]
 
 
 class _WeatherReply(BaseModel):
-    hourly: _Hours
+    hourly: _HourlyReply
 
 
 class OpenMeteo:
