@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from wattworth.aggregation.capacity_model import cost_of_lp, solve_lp, state_model
 from wattworth.aggregation.cutting_planes import solve_periods
+from wattworth.aggregation.highs import NoOptimumError
 from wattworth.aggregation.periods import Original, Periods
 from wattworth.aggregation.planning import evaluate_plan
 from wattworth.aggregation.technologies import PUBLISHED_SYSTEM, CapacityPlan, GridBattery, PowerSystem, Pv
@@ -121,5 +122,5 @@ def test_the_shortfall_is_the_least_that_the_lp_accepts(seed, battery):
         cost_of_lp(plan(evaluation.shortfall_mw), PUBLISHED, series, battery)
     )
     assert evaluation.cost_eur >= solve_lp(PUBLISHED, series, battery).cost_eur
-    with pytest.raises(RuntimeError, match="Infeasible"):
+    with pytest.raises(NoOptimumError, match="infeasible"):
         cost_of_lp(plan(evaluation.shortfall_mw - 0.01), PUBLISHED, series, battery)
