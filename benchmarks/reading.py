@@ -1,4 +1,4 @@
-"""Time and memory of reading a clean CSV, beside `pandas.read_csv` with its dates parsed."""
+"""Time and memory of reading a clean CSV, beside `pandas.read_csv` with its pyarrow engine."""
 
 import json
 import subprocess
@@ -10,17 +10,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+RUNS = 3
 READERS = {
     "wattworth": ("from wattworth import read_series", "read_series(path)"),
-    "pandas": ("from pandas import read_csv", "read_csv(path, parse_dates=['time'], index_col='time')"),
+    "pandas": ("from pandas import read_csv", "read_csv(path, engine='pyarrow').set_index('time')"),
 }
 MEASURE = """
 import json, resource, sys, time
+import pyarrow.csv
 {0}
 path = sys.argv[1]
 before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
-{1}
-print(json.dumps([time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before]))
+frame = {1}
+seconds = time.process_time() - start
+assert frame.index.dtype.kind == "M"
+print(json.dumps([seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before]))
 """
 
 
@@ -42,14 +46,15 @@ def measure(reader, path):
 
 
 def main():
-    print("| Rows | Time over pandas's (target ≤ 2) | CPU s per million rows | MB per million rows |")
-    print("|---|---|---|---|")
+    print("| Rows | CPU time over pandas's | CPU s per million rows | MB per million rows | pandas's MB |")
+    print("|---|---|---|---|---|")
     with TemporaryDirectory() as folder:
         for rows in (1_000_000, 10_000_000):
             path = Path(folder, "clean.csv")
             subprocess.run([sys.executable, __file__, path, str(rows)], check=True)
-            (ours, memory), (theirs, _) = measure("wattworth", path), measure("pandas", path)
-            print(f"| {rows:,} | {ours / theirs:.2f} | {ours / rows * 1e6:.2f} | {memory / rows * 1e6:.0f} |")
+            runs = [[measure(reader, path) for reader in READERS] for _ in range(RUNS)]
+            (ours, memory), (theirs, their_memory) = np.median(runs, axis=0) / rows * 1e6
+            print(f"| {rows:,} | {ours / theirs:.2f} | {ours:.2f} | {memory:.0f} | {their_memory:.0f} |")
 
 
 if __name__ == "__main__":

@@ -7,14 +7,15 @@ import pytest
 from wattworth.cli import main
 
 
-def test_every_real_export_gives_its_known_figure(real_data, capsys):
-    expected = pd.read_csv(real_data("exports/expected.csv"), keep_default_na=False)
+@pytest.mark.parametrize("folder", ["exports", "samples"])
+def test_every_real_export_and_sample_gives_its_known_figure(real_data, capsys, folder):
+    expected = pd.read_csv(real_data(f"{folder}/expected.csv"), keep_default_na=False)
     for row in expected.itertuples():
-        assert main(["read", str(real_data(f"exports/{row.file}")), *shlex.split(row.options)]) == 0
+        assert main(["read", str(real_data(f"{folder}/{row.file}")), *shlex.split(row.options)]) == 0
         printed = capsys.readouterr()
         figure = pd.read_csv(StringIO(printed.out))[row.column].agg(row.statistic)
         assert figure == pytest.approx(row.value, abs=row.tolerance), row.file
-        assert "Source: " in printed.err
+        assert "Source: " in printed.err or folder == "samples"
 
 
 def test_open_power_system_data_is_chosen_by_country(read):

@@ -106,7 +106,10 @@ def test_a_footer_empty_rows_and_a_repeated_header_are_passed_over(read):
         (b"\x1f\x8b\x08 cut off", "damaged or locked archive"),
         (b"PAR1 cut off", "damaged Parquet"),
         (bytes(range(1, 256)) * 9, "found no rows"),
-        (b"time,load_kwh\n2024-01-01 00:00,1\n2024-01-01 01:00,1,5\n", "line 3: the row has 3 cells where 2"),
+        (
+            b"time,load_kwh\n2024-01-01 00:00,1\n2024-01-01 01:00,1,5\n",
+            "line 3: '5' stands beyond the last of the 2",
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

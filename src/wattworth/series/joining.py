@@ -12,7 +12,7 @@ import pandas as pd
 from wattworth.series.dataset import FILLED, STEP
 from wattworth.series.log import ReadLog, listing
 from wattworth.series.reader.vocabulary import HOME_FLOWS
-from wattworth.series.track import Track, extended, pinned, rebin
+from wattworth.series.track import Track, add_parts, extended, pinned, rebin
 from wattworth.series.zones import DAY, HOUR, Times
 
 _LEADERS = (*HOME_FLOWS, "price_eur_mwh", "demand_mw")
@@ -37,7 +37,7 @@ def join(tracks: Sequence[Track], timezone: str | None, lone_home: str | None, l
     Each home keeps its meter's steps, and a market those of its price, or the finer ones of an intraday
     auction where it has one. Series without a household, such as prices and temperature, go to every home.
     """
-    tracks = _on_one_clock(_with_homes(tracks, lone_home, log), timezone, log)
+    tracks = _on_one_clock(_with_homes(_phases_added(tracks, log), lone_home, log), timezone, log)
     by_home: dict[str | None, list[Track]] = defaultdict(list)
     for track in tracks:
         by_home[track.household].append(track)
@@ -51,6 +51,21 @@ def join(tracks: Sequence[Track], timezone: str | None, lone_home: str | None, l
     ]
     frame = pd.concat(homes) if len(homes) > 1 else homes[0]
     return frame[["household", *frame.columns.drop(["household", STEP]), STEP]]
+
+
+def _phases_added(tracks: Sequence[Track], log: ReadLog) -> list[Track]:
+    """Add up the phases of a meter that writes a file for each."""
+    by_flow: dict[tuple[str | None, str], dict[str, list[Track]]] = defaultdict(lambda: defaultdict(list))
+    for track in (each for each in tracks if each.phase):
+        by_flow[track.household, track.name][track.phase].append(track)
+    added = [
+        each for each in tracks if len(by_flow.get((each.household, each.name), ())) < 2 or not each.phase
+    ]
+    for (_, name), phases in by_flow.items():
+        if len(phases) > 1:
+            log.say(f"{name} is the sum of {len(phases)} phases.")
+            added.append(add_parts([_one_track(pieces, log) for pieces in phases.values()]))
+    return added
 
 
 def _common_zone(tracks: Sequence[Track]) -> str | None:
@@ -67,7 +82,7 @@ def _with_homes(tracks: Sequence[Track], lone_home: str | None, log: ReadLog) ->
     homes = {each.household for each in tracks if each.household and each.name in HOME_FLOWS}
     if not homeless:
         return list(tracks)
-    pairs = (pair for pair in combinations(homeless, 2) if pair[0].name == pair[1].name != FILLED)
+    pairs = (pair for name in HOME_FLOWS for pair in combinations(_named(homeless, name), 2))
     if len(homes) > 1 or any(_contradict(*pair) for pair in pairs):
         log.say("Files without a household are each read as a home, named after the file.")
         stems = {each.file: PurePosixPath(each.file).name.split(".")[0] for each in homeless}
@@ -75,6 +90,10 @@ def _with_homes(tracks: Sequence[Track], lone_home: str | None, log: ReadLog) ->
         return [replace(each, household=each.household or names.get(each.file)) for each in tracks]
     home = next(iter(homes), lone_home)
     return [replace(each, household=each.household or home) if _is_a_flow(each) else each for each in tracks]
+
+
+def _named(tracks: Sequence[Track], name: str) -> list[Track]:
+    return [track for track in tracks if track.name == name]
 
 
 def _is_a_flow(track: Track) -> bool:

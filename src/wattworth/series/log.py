@@ -5,11 +5,16 @@ from collections.abc import Iterable
 from wattworth.errors import InputError
 
 
+class NoSeriesError(InputError):
+    """A sound file holds no series of electricity. In a folder or an archive it is passed over."""
+
+
 class ReadLog:
     """The notes on one file, or with no `file` on the join. A repair's counts add up over households."""
 
     def __init__(self, file: str = "") -> None:
         self.file = file
+        self.row_word = "line"
         self._notes: dict[str, int | None] = {}
 
     def say(self, sentence: str) -> None:
@@ -21,10 +26,10 @@ class ReadLog:
         if times:
             self._notes[repair] = (self._notes.get(repair) or 0) + int(times)
 
-    def error(self, message: str, line: int | None = None) -> InputError:
+    def error(self, message: str, line: int | None = None, kind: type[InputError] = InputError) -> InputError:
         """Return an error that names the file, and the line if there is one."""
-        place = self.file if line is None else f"{self.file}, line {line}"
-        return InputError(f"{place}: {message}" if place else message)
+        place = self.file if line is None else f"{self.file}, {self.row_word} {line}"
+        return kind(f"{place}: {message}" if place else message)
 
     def sentences(self) -> list[str]:
         """Return the notes in the order of their first mention."""

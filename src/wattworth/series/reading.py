@@ -14,9 +14,10 @@ import pandas as pd
 from wattworth.errors import InputError
 from wattworth.series.dataset import FILLED, STEP, Dataset, Kind, is_stored_dataset, load_dataset
 from wattworth.series.joining import balanced, join
-from wattworth.series.log import ReadLog, gather, listing
+from wattworth.series.log import NoSeriesError, ReadLog, gather, listing
 from wattworth.series.reader.choice import NoSuchColumnError
-from wattworth.series.reader.files import contents, list_files, read_tables
+from wattworth.series.reader.containers import read_tables
+from wattworth.series.reader.containers.archives import contents, list_files
 from wattworth.series.reader.pipeline import Purpose, read_tracks
 from wattworth.series.reader.table import RawTable
 from wattworth.series.reader.vocabulary import HOME_FLOWS, is_identifier
@@ -67,21 +68,37 @@ def read_dataset(
         data = load_dataset(sources[0].path)
         _require(data.frame, kind, sources)
         return data
+    try:
+        return _read(sources, kind, timezone, verbatim=verbatim)
+    except MemoryError:
+        files = listing((source.path.name for source in sources), 3)
+        raise InputError(
+            f"{files}: reading ran into the limit of memory. Split it by year or by home, or allow more."
+        ) from None
 
+
+def _read(sources: list[Source], kind: Kind | None, timezone: str | None, *, verbatim: bool) -> Dataset:
     joint, purpose = ReadLog(), Purpose(timezone, kind == "homes", verbatim)
     logs: list[ReadLog] = []
     tracks: list[Track] = []
     synthetic = False
+    skipped: list[NoSeriesError] = []
     unmatched: InputError | None = None
-    for source, table, log, beside_prices in _added_columns_last(_tables(sources, joint)):
+    for source, table, log, beside_prices in _added_columns_last(_tables(sources, joint, skipped)):
         purpose = replace(purpose, beside_prices=beside_prices)
         synthetic |= table.preamble.startswith("# synthetic")
         logs.append(log)
         try:
             tracks += read_tracks(table, source, purpose, log)
+        except NoSeriesError as error:
+            _skip(error, source, log, skipped)
         except NoSuchColumnError as error:
             unmatched = unmatched or error
             tracks += _read_whole(table, source, purpose, log, error)
+    if not tracks and skipped:
+        raise skipped[0]
+    for each in skipped:
+        joint.say(f"Skipped {str(each).partition('. ')[0]}.")
     if missing := [text for source in sources for text in source.column if text not in purpose.matched]:
         raise unmatched or InputError(f"No column matches '{missing[0]}'. Check --column.")
 
@@ -95,13 +112,26 @@ def read_dataset(
     return Dataset(frame, gather([*logs, joint]), synthetic)
 
 
-def _tables(sources: list[Source], joint: ReadLog) -> Iterator[tuple[Source, RawTable, ReadLog]]:
+def _skip(error: NoSeriesError, source: Source, log: ReadLog, skipped: list[NoSeriesError]) -> None:
+    """Pass over a file in a folder or an archive, but not one that the user has named."""
+    if log.file == source.path.name:
+        raise error
+    skipped.append(error)
+
+
+def _tables(
+    sources: list[Source], joint: ReadLog, skipped: list[NoSeriesError]
+) -> Iterator[tuple[Source, RawTable, ReadLog]]:
     for source in sources:
         for shown, path in list_files(source.path, joint):
             for name, data in contents(shown, path, joint):
                 log = ReadLog(name)
-                for table in read_tables(data, source, log):
-                    yield source, table, log
+                try:
+                    tables = read_tables(data, source, log)
+                except NoSeriesError as error:
+                    _skip(error, source, log, skipped)
+                    continue
+                yield from ((source, table, log) for table in tables)
 
 
 def _added_columns_last(
@@ -126,6 +156,8 @@ def _read_whole(
     """Read a file that `--column` was not meant for, as a file of forecasts beside one of prices."""
     try:
         return read_tracks(table, source.model_copy(update={"column": (), "as_": ()}), purpose, log)
+    except NoSeriesError:
+        return []
     except InputError:
         raise error from None
 

@@ -19,7 +19,7 @@ class Track:
     """The n values of a tidy column between n + 1 edges, with NaN for a gap.
 
     The edges are instants if `exact`. Else they are times on a clock without daylight saving, and `zone`
-    says at most where that clock hangs.
+    says at most where that clock hangs. `phase` is set where it is one of three that add up.
     """
 
     name: str
@@ -29,6 +29,7 @@ class Track:
     zone: str | None
     file: str
     household: str | None = None
+    phase: str = ""
 
     @property
     def calendar(self) -> str | None:

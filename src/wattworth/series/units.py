@@ -9,18 +9,22 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-Measure = Literal["power", "energy", "price", "money", "temperature", "share", "other"]
+Measure = Literal["power", "energy", "price", "reserve", "money", "temperature", "share", "other"]
 
 
 @dataclass(frozen=True)
 class Unit:
-    """`(value + shift) × scale` is in kW, kWh, currency per MWh, °C, or a share of one."""
+    """`(value + shift) × scale` is in kW, kWh, currency per MWh, °C, or a share of one.
+
+    The price of a reserve is per MW and hour, unless it is `per_block`.
+    """
 
     symbol: str
     measure: Measure
     scale: float = 1.0
     shift: float = 0.0
     currency: str = ""
+    per_block: bool = False
 
 
 SHARE = Unit("shares", "share")
@@ -48,7 +52,12 @@ _CURRENCIES = {
 _CURRENCY = "|".join(sorted(map(re.escape, _CURRENCIES), key=len, reverse=True))
 _PRICE = re.compile(rf"(?:(?<![a-z])({_CURRENCY})\.? ?(?:/|per |pro | )|/|\bper ) ?([km])whe?\b")
 _MONEY = re.compile(rf"[€£$]|\b(?:{'|'.join(_CODES.split()[:-1])}|euros?)\b")
-_OTHER = re.compile(r"\b[km]?va(rh?|h)?\b|\bk?wp\b|wh? ?/ ?(m2|kw)|\bm3\b|\bhz\b|\bm/s\b|[(\[](v|a|ohm)[)\]]")
+_RESERVE = re.compile(r"(?:eur|€) ?/ ?mw\b(\)? ?[/*·] ?h)?")
+_OTHER = re.compile(
+    r"\b[km]?va(rh?|h)?\b|\bk?wp\b|wh? ?/ ?(m2|kw)"
+    r"|\b(n?m3|hz|m/s|therms?|[cm]cf|[gm]j|lit(er|re)s?|gallons?)\b"
+)
+_LETTER = re.compile(r"[(\[](v|a|l|ohm)[)\]]")  # Beside watts, (A) is a phase.
 _WATTS = re.compile(r"\b([kmg]?)(wh(?: ?/ ?h\b)?|(?<=[kmg])w|w(?= *[)\]]|$)|watts?)\b")
 _DEGREES = re.compile(r"(?:° ?|\bdeg ?)([cf])\b|\b(c)elsius|\b(k)elvin|\b(f)ahrenheit|\b([ckf])(?=[)\]]|$)")
 _LETTERS = str.maketrans({"ø": "o", "ł": "l", "ß": "ss", "æ": "ae", "_": " "})
@@ -65,14 +74,18 @@ def fold(text: str) -> str:
 @lru_cache(maxsize=4096)
 def find_unit(label: str) -> Unit | None:
     """Return the unit that a label such as `Price [ct/kWh]` or `pv_w` states."""
-    text = fold(label)
+    text = fold(label).replace("megawatt hour", "mwh")
     if price := _PRICE.search(text):
         currency, worth = _CURRENCIES.get(price[1], ("", 1.0))
         if (money := find_currency(text)) and (not currency or worth < 1):
             currency = money
         symbol = f"{currency.upper()}{' cents' if worth < 1 else ''} per {_PREFIXES[price[2]][0]}Wh"
         return Unit(symbol.strip(), "price", worth * (1000 if price[2] == "k" else 1), currency=currency)
-    if other := _OTHER.search(text):
+    if reserve := _RESERVE.search(text):
+        return Unit(
+            "EUR per MW and " + ("hour" if reserve[1] else "block"), "reserve", per_block=not reserve[1]
+        )
+    if other := _OTHER.search(text) or (None if _WATTS.search(text) else _LETTER.search(text)):
         return Unit(other[0].strip("([])"), "other")
     if watts := _WATTS.search(text):
         prefix, scale = _PREFIXES[watts[1]]
@@ -138,6 +151,8 @@ def convert(
     values: NDArray[np.float64], unit: Unit, name: str, hours: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """Convert values in `unit`, over intervals of `hours`, to the unit of the column `name`."""
+    if unit.measure == "reserve":
+        return np.round(values / hours, 12) if unit.per_block else values
     target = split_name(name)[1] or SHARE
     if (unit.measure, unit.scale, unit.shift) == (target.measure, target.scale, target.shift):
         return values

@@ -88,6 +88,14 @@ def zone_of_offsets(instants: Times, offsets: Times) -> str:
     return fixed_zone(int(offsets[0])) if (offsets == offsets[0]).all() else "UTC"
 
 
+def zone_with(winter_offset: int, summer_shift: int) -> str:
+    """Name a common zone with this offset in January and this daylight saving, or else a fixed one."""
+    seasons = np.array(["2024-01-15", "2024-07-15"], "M8[us]").astype(np.int64)
+    wanted = [winter_offset, winter_offset + summer_shift]
+    fitting = (zone for zone in _COMMON_ZONES if offsets_at(seasons, zone).tolist() == wanted)
+    return next(fitting, fixed_zone(winter_offset))
+
+
 def fixed_zone(offset: int) -> str:
     """Name the zone that keeps a whole-hour offset all year. Such names have the opposite sign."""
     hours, rest = divmod(offset, HOUR)

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, field_validator
 from ruamel.yaml import YAML
 from ruamel.yaml.constructor import DuplicateKeyError
 from ruamel.yaml.error import YAMLError
+from ruamel.yaml.events import AliasEvent, CollectionEndEvent, CollectionStartEvent
 
 from wattworth.errors import InputError, suggest
 from wattworth.series.fetch.settings import FetchSettings
@@ -20,6 +21,9 @@ from wattworth.study import StudySettings
 from wattworth.workspace import catalogue
 
 FORMAT = 1
+
+MAX_BYTES, MAX_DEPTH, MAX_VALUES = 256 * 1024, 50, 100_000
+"""The limits of a file. An alias counts as deep and as large as what it stands for."""
 
 
 def _cron(expression: str) -> str:
@@ -133,7 +137,9 @@ def read_params(path: Path) -> tuple[PlatformSettings, dict[str, StudySettings]]
 
 def _read_yaml(path: Path) -> dict[Any, Any]:
     try:
-        sections = YAML(typ="safe").load(_with_spaces(_decode(path.read_bytes())))
+        sections = YAML(typ="safe").load(_within_limits(path))
+    except InputError:
+        raise
     except (YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path.name}, line {mark.line + 1}" if mark else path.name
@@ -144,6 +150,38 @@ def _read_yaml(path: Path) -> dict[Any, Any]:
     if sections is not None and not isinstance(sections, dict):
         raise InputError(f"{path.name} holds no sections. Start from the one that `wattworth init` writes.")
     return sections or {}
+
+
+def _within_limits(path: Path) -> str:
+    """Return a file's text, once a pass that builds nothing has found it within the limits."""
+    cure = "Start from the one that `wattworth init` writes."
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path.name} is larger than {MAX_BYTES >> 10} KiB, the limit. {cure}")
+    text = _with_spaces(_decode(path.read_bytes()))
+    values = 0
+    anchors: dict[str, tuple[int, int]] = {}  # the values and the depth that each stands for
+    opened: list[tuple[str, int]] = []  # the anchor of each open collection, and the values before it
+    depths = [0]  # the greatest depth within each open collection
+    for event in YAML(typ="safe", pure=True).parse(text):
+        size, depth = 1, 0
+        if isinstance(event, CollectionStartEvent):
+            opened.append((event.anchor, values))
+            depths.append(0)
+            anchors[event.anchor] = (MAX_VALUES, 0)  # An alias within its own anchor has no end.
+        elif isinstance(event, CollectionEndEvent):
+            (anchor, before), size, depth = opened.pop(), 0, depths.pop() + 1
+            anchors[anchor] = (values - before, depth)
+        elif isinstance(event, AliasEvent):
+            size, depth = anchors.get(event.anchor, (1, 0))
+        values, depths[-1] = values + size, max(depths[-1], depth)
+        place = f"{path.name}, line {event.start_mark.line + 1}"
+        if len(opened) + depth > MAX_DEPTH:
+            raise InputError(f"{place}: it is nested more than {MAX_DEPTH} deep, the limit. {cure}")
+        if values > MAX_VALUES:
+            raise InputError(
+                f"{place}: with its aliases it has more than {MAX_VALUES:,} values, the limit. {cure}"
+            )
+    return text
 
 
 def _with_spaces(text: str) -> str:

@@ -1,43 +1,40 @@
 """Prices and forecasts from ENTSO-E's Transparency Platform, through entsoe-py.
 
-The library words the queries and parses the documents. It never sees the token, which it would log and
-put into its errors: its requests go through `Service`, which adds the token.
+The library words the queries, and `series.documents` reads the replies. The library never sees the token,
+which it would log and put into its errors: its requests go through `Service`, which adds the token.
 """
 
-import re
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from http import HTTPStatus
-from typing import Any
-from xml.etree import ElementTree
 
 import httpx
 import numpy as np
-import pandas as pd
-from entsoe import EntsoePandasClient, EntsoeRawClient
+from entsoe import EntsoeRawClient
 from entsoe.exceptions import NoMatchingDataError
-from entsoe.parsers import parse_prices
 
 from wattworth.errors import InputError
+from wattworth.series.documents import Period, in_one_step, parse_xml, periods
 from wattworth.series.fetch import ServiceError
-from wattworth.series.fetch.days import Days, Values, merged, nothing, values_of
+from wattworth.series.fetch.days import Days, Values, nothing, values_of
 from wattworth.series.fetch.service import ApiKey, Service, Session, address
-from wattworth.series.fetch.settings import ENTSOE_AREAS, MARKET_CLOCK, Part
+from wattworth.series.fetch.settings import ENTSOE_AREAS, Part
+from wattworth.series.zones import SECOND
 
 TOKEN = ApiKey("ENTSOE_API_KEY", "securityToken")
 
 _BAN_SECONDS = 600
 _PRODUCTION_TYPES = {"solar": "B16", "wind_offshore": "B18", "wind_onshore": "B19"}
 _NO_DATA = ("No matching data found", "is not valid for this area")
-_SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
-_EXAA = 2
+_COUPLED, _EXAA = 1, 2
+_AREAS_WITH_TWO_AUCTIONS = ("DE_LU", "AT")
+_SERIES_PER_REPLY, _LAST_OFFSET = 100, 4800
 
 
 @dataclass
 class _Requests:
-    """Stands in for the library's `requests.Session`, and hands it only whole documents in euros."""
+    """Stands in for the library's `requests.Session`."""
 
     service: Service
     address: str
@@ -50,32 +47,7 @@ class _Requests:
             raise NoMatchingDataError
         if acknowledged or reply.status != HTTPStatus.OK:
             raise self.service.refusal(reply)
-        # The library would take half a document, and repeat its last value to the end of the day.
-        document = ElementTree.fromstring(reply.text.strip())
-        if not document.tag.endswith("_MarketDocument"):
-            raise ValueError("it is no market document")
-        text = reply.text
-        if params["documentType"] == "A44":
-            text = _one_auction(text, str(params.get(_SEQUENCE, 1)))
-        if "<TimeSeries" not in text:
-            raise NoMatchingDataError
-        for currency in document.iterfind(".//{*}currency_Unit.name"):
-            if currency.text != "EUR":
-                raise ServiceError(
-                    f"ENTSO-E gives these prices in {self.service.quoted(currency.text or '')}, not in "
-                    "euros. Choose a later fetch.since, or the service energy-charts."
-                )
-        return httpx.Response(HTTPStatus.OK, text=text, request=httpx.Request("GET", self.address))
-
-
-def _one_auction(document: str, sequence: str) -> str:
-    """Drop the prices of other auctions, which the library would mix in. The coupled one is sequence 1."""
-
-    def kept(series: re.Match[str]) -> str:
-        own = re.search(rf"<{re.escape(_SEQUENCE)}>\s*(\d+)", series[0])
-        return series[0] if (own[1] if own else "1") == sequence else ""
-
-    return re.sub(r"<TimeSeries\b.*?</TimeSeries>", kept, document, flags=re.S)
+        return httpx.Response(HTTPStatus.OK, text=reply.text, request=httpx.Request("GET", self.address))
 
 
 class Entsoe:
@@ -95,41 +67,53 @@ class Entsoe:
         requests = _Requests(
             self._service, address("ENTSOE_ENDPOINT_URL", "https://web-api.tp.entsoe.eu/api")
         )
-        self._library = EntsoePandasClient(api_key="withheld", session=requests)
-        self._documents = EntsoeRawClient(api_key="withheld", session=requests)
+        self._queries = EntsoeRawClient(api_key="withheld", session=requests)
 
     def prices(self, days: Days) -> Values:
-        return self._ask(self._library.query_day_ahead_prices, days)
+        return self._auction(_COUPLED, days)
 
     def exaa_prices(self, days: Days) -> Values:
         """Return the prices of EXAA's auction at 10:15, each day in the finest step that it has."""
-        with self._service.decoding(), warnings.catch_warnings(action="ignore"):
-            area, end = ENTSOE_AREAS[self.zone], days.last_minute.ceil("h")
-            try:
-                document = self._documents.query_day_ahead_prices(area, days.start, end, sequence=_EXAA)
-            except NoMatchingDataError:
-                return nothing()
-            by_step = parse_prices(document)
-            return merged(_values(by_step["15min"]), _values(by_step["60min"]), MARKET_CLOCK)
+        return self._auction(_EXAA, days)
 
     def forecast(self, part: Part, days: Days) -> Values:
-        if part == "load":
-            return self._ask(self._library.query_load_forecast, days)
-        query = partial(self._library.query_wind_and_solar_forecast, psr_type=_PRODUCTION_TYPES[part])
-        return self._ask(query, days)
+        query = self._queries.query_load_forecast
+        if part != "load":
+            query = partial(self._queries.query_wind_and_solar_forecast, psr_type=_PRODUCTION_TYPES[part])
+        found = self._ask(query, days)
+        # A kind of plant may have a second series, of what it consumes.
+        generated = [each for each in found if "outBiddingZone_Domain.mRID" not in each.fields]
+        return self._values(generated or found, days)
 
     def remarks(self) -> list[str]:
         return ["Data from the ENTSO-E Transparency Platform, under its terms of use."]
 
-    def _ask(self, query: Callable[..., Any], days: Days) -> Values:
-        with self._service.decoding(), warnings.catch_warnings(action="ignore"):
+    def _auction(self, sequence: int, days: Days) -> Values:
+        is_numbered = sequence == _EXAA or ENTSOE_AREAS[self.zone] in _AREAS_WITH_TWO_AUCTIONS
+        query = partial(self._queries.query_day_ahead_prices, sequence=sequence if is_numbered else None)
+        found: list[Period] = []
+        for offset in range(0, _LAST_OFFSET + 1, _SERIES_PER_REPLY):
+            found += (page := self._ask(partial(query, offset=offset), days))
+            if len(page) < _SERIES_PER_REPLY:
+                break
+        for currency in {each.fields.get("currency_Unit.name", "EUR") for each in found} - {"EUR"}:
+            raise ServiceError(
+                f"ENTSO-E gives these prices in {self._service.quoted(currency)}, not in euros. Choose a "
+                "later fetch.since, or the service energy-charts."
+            )
+        return self._values([each for each in found if each.sequence == str(sequence)], days)
+
+    def _ask(self, query: Callable[..., str], days: Days) -> list[Period]:
+        with self._service.decoding():
             try:
-                table = query(ENTSOE_AREAS[self.zone], start=days.start, end=days.last_minute.ceil("h"))
+                reply = query(ENTSOE_AREAS[self.zone], start=days.start, end=days.last_minute.ceil("h"))
             except NoMatchingDataError:
-                return nothing()
-            return _values(pd.DataFrame(table).iloc[:, 0])
+                return []
+            return periods(parse_xml(reply))
 
-
-def _values(column: "pd.Series[float]") -> Values:
-    seconds = pd.DatetimeIndex(column.index).as_unit("s").astype("int64")
-    return values_of(seconds.to_numpy(), np.asarray(column, np.float64))
+    def _values(self, found: list[Period], days: Days) -> Values:
+        if not (kept := in_one_step(found)):
+            return nothing()
+        with self._service.decoding():
+            seconds = np.concatenate([each.starts for each in kept]) // SECOND
+            return days.within(values_of(seconds, np.concatenate([each.values for each in kept])))

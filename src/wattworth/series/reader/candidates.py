@@ -1,6 +1,7 @@
 """List the series in a table: its numeric columns, split by the columns that say whose row it is."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from wattworth.series.log import ReadLog, quoted
+from wattworth.series.reader import vocabulary
 from wattworth.series.reader.table import Column, RawTable, restore_text
 from wattworth.series.units import Unit, find_currency, find_unit, fold, is_unit
 from wattworth.series.zones import Times
@@ -19,37 +21,53 @@ _HOUSEHOLD = re.compile(
 _SERIES = re.compile(
     r"entity id|sensor|register|sequence|variable|series|channel|manage object|(price |bidding |map )?"
     r"(area|zone|country|region)( code| name)?|production type|direction|consumption category|read type"
-    r"|(area )?map code|grandeur (physique|metier)|malenavn"
+    r"|(area )?map code|grandeur (physique|metier)|malenavn|tender number|type of reserves|product type"
 )
-_ID = re.compile(r"^$|\b((geo)?id|index|nr|no|code|serial|unnamed)\b|number|nummer")
-_UNIT = re.compile(r"units?( of measure(ment)?)?|uom|einheit|eenheid|unite|yksikkotyyppi|currency")
-_MOST_SERIES = 20_000
+_ID = re.compile(r"^$|\b((geo)?id|index|nr|no|code|serial|unnamed|ean|mprn|mpan|prm|nmi)\b|number|nummer")
+_UNIT = re.compile(
+    r"units?( of measure(ment)?)?|uom|einheit|eenheid|unite|unita|unidad|enhet|yksikkotyyppi|currency"
+)
+_KIND = re.compile(
+    r"\b(type?|kind|art|soort|tyyppi|commodity|fuel|service|utility|medium|sparte|product|category|richtung"
+    r"|richting|flow|description)\b"
+)
+_MOST_SERIES, _MOST_KEYS = 20_000, 50
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """One series. `key` is what its rows have in the columns that tell them from other series' rows."""
+    """One series. `key` is what its rows have in the columns that tell them from other series' rows.
+
+    `about` is what all rows say of their kind. `twin` numbers the columns that share a label.
+    """
 
     column: Column
     rows: np.ndarray | slice
     unit: Unit | None
     key: str = ""
     household: str | None = None
+    about: str = ""
+    twin: int = 0
 
     @property
     def label(self) -> str:
-        return f"{self.column.label}: {self.key}" if self.key else self.column.label
+        label = f"{self.column.label} #{self.twin}" if self.twin else self.column.label
+        return f"{label}: {self.key}" if self.key else label
 
 
 def candidates(table: RawTable, clock: Times, log: ReadLog) -> list[Candidate]:
     """Return every series that has a value, whether the table is wide or long."""
     owner, keys, units = _key_columns(table, clock)
-    splitting = [*filter(None, [owner]), *keys, *units]
-    columns = [
-        each for each in table.columns if each not in splitting and each.sample and not _is_an_id(each)
-    ]
+    splitting = [*filter(None, [owner]), *keys, *(each for each in units if len(each.distinct) != 1)]
+    naming = {*splitting, *units}
+    columns = [each for each in table.columns if each.sample and each not in naming and not _is_an_id(each)]
+    about = " ".join(each.distinct[0] for each in columns if _says_kind(each) and len(each.distinct) == 1)
+    groups = _groups(splitting, log)
+    if len(groups) * len(columns) > 10 * _MOST_SERIES:
+        raise log.error(f"it has over {10 * _MOST_SERIES:,} series, the limit. Split it.")
+    twins, own_units = _twins(columns), {each: _units_of(each, units, table) for each in columns}
     found = []
-    for rows, first in _groups(splitting, log):
+    for rows, first in groups:
         household = restore_text(str(owner.text[first])) if owner else None
         if household == "":
             raise log.error(
@@ -57,12 +75,57 @@ def candidates(table: RawTable, clock: Times, log: ReadLog) -> list[Candidate]:
                 table.lines[first],
             )
         key = " ".join(filter(None, (str(each.text[first]) for each in keys)))
-        stated = " ".join(str(each.text[first]) for each in units)
         for column in columns:
             is_part = (keys or units) and not isinstance(rows, slice)
             if (replace(column, cells=column.cells.take(rows)) if is_part else column).is_numeric:
-                found.append(Candidate(column, rows, _unit(column, key, stated), key, household))
-    return found
+                stated = (
+                    str(each.text[first]) if each in splitting else each.distinct[0]
+                    for each in own_units[column]
+                )
+                unit = _unit(column, key, " ".join(stated))
+                found.append(Candidate(column, rows, unit, key, household, about, twins[column]))
+    return _with_phases(found)
+
+
+def _twins(columns: list[Column]) -> dict[Column, int]:
+    by_label = defaultdict(list)
+    for column in columns:
+        by_label[column.label].append(column)
+    return {each: n * (len(alike) > 1) for alike in by_label.values() for n, each in enumerate(alike, 1)}
+
+
+def _units_of(column: Column, units: list[Column], table: RawTable) -> list[Column]:
+    """Return the columns that give a column's unit. Of several with one label, it is the next."""
+    if len({each.label for each in units}) == len(units):
+        return units
+    right = table.columns[table.columns.index(column) :]
+    return [each for each in right if each in units][:1]
+
+
+def _with_phases(found: list[Candidate]) -> list[Candidate]:
+    """Take `(A)` for a phase, and not for amperes, where the table also has `(B)`."""
+    labels = {each.label for each in found}
+    return [
+        replace(each, unit=None)
+        if each.unit
+        and each.unit.symbol == "a"
+        and each.label.replace("(A)", "(B)") in labels
+        and "(A)" in each.label
+        else each
+        for each in found
+    ]
+
+
+def _says_kind(column: Column) -> bool:
+    return not column.is_numeric and _KIND.search(fold(column.label)) is not None
+
+
+def _tells_kinds_apart(column: Column) -> bool:
+    """Tell whether cells say that some rows are of gas or of export, even if no two rows share a time."""
+    if not (_says_kind(column) or any(map(vocabulary.ELECTRICITY.search, map(fold, column.sample)))):
+        return False
+    kinds = {vocabulary.quantity(cell, None) for cell in column.distinct} - {None}
+    return any(map(vocabulary.is_other_commodity, column.distinct)) or len(kinds) > 1
 
 
 def _key_columns(table: RawTable, clock: Times) -> tuple[Column | None, list[Column], list[Column]]:
@@ -72,14 +135,16 @@ def _key_columns(table: RawTable, clock: Times) -> tuple[Column | None, list[Col
         return [each for each in table.columns if each.sample and pattern.fullmatch(fold(each.label))]
 
     texts = [each for each in table.columns if each.sample and not each.is_numeric]
-    units = [each for each in texts if each in named(_UNIT) or all(map(is_unit, each.sample))]
-    keys = [each for each in named(_SERIES) if each in texts or _is_whole(each)]
-    owner = next((each for each in table.columns if fold(each.label) == "household"), None)
+    units = [each for each in texts if _UNIT.fullmatch(fold(each.label)) or all(map(is_unit, each.sample))]
+    owner = table.named("household")
+    naming = {each for each in named(_SERIES) if each in texts or _is_whole(each)}
+    naming |= {each for each in texts if each is not owner and _tells_kinds_apart(each)}
+    keys = [each for each in table.columns if (each in naming or each.is_key) and each not in units]
     if owner is None and (np.diff(clock) <= 0).any():
         owners = [each for each in named(_HOUSEHOLD) if each in texts or _is_whole(each)]
         repeats = _repeats(clock, [*keys, *units])
         owner = next((each for each in owners if _tells_apart(each, clock, [*keys, *units], repeats)), None)
-        for column in texts:
+        for column in texts[:_MOST_KEYS]:
             known = [*filter(None, [owner]), *keys, *units]
             if column not in known and _tells_apart(column, clock, known, _repeats(clock, known)):
                 keys.append(column)

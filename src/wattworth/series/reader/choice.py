@@ -1,21 +1,23 @@
 """Choose the series to read, or say which option would settle the choice."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from wattworth.errors import InputError
-from wattworth.series.log import ReadLog, listing, quoted
+from wattworth.series.log import NoSeriesError, ReadLog, quoted
 from wattworth.series.reader import vocabulary
 from wattworth.series.reader.candidates import Candidate
+from wattworth.series.reader.directions import Parts
 from wattworth.series.reader.naming import Named, Namer
+from wattworth.series.reader.rivals import is_part, labels_of, resolve
 from wattworth.series.source import Source
+from wattworth.series.track import Values
 from wattworth.series.units import fold
 
 _HOME_WORDS = re.compile(r"\b(household|home|house|haus|haushalt|customer|building|meter|hh)(\b|\d)")
 _CONSUMPTION = {"load_kwh", "import_kwh"}
-_SAYS_PV = re.compile(r"^(pv|solar) (yield|production|generation)\b")
 _ONE_QUANTITY = re.compile(
     r"(day_ahead_|spot_)?(price_eur_[km]wh|spot_eur_[km]wh|[a-z]+(_forecast)?(_[kmg]wh?|_[ckf])?)", re.I
 )
@@ -31,33 +33,63 @@ class Chooser:
     """Chooses among one table's series. `matched` collects the texts of `--column` that were found.
 
     `beside_prices` is set where another file has a market's prices in the product's own layout.
+    `is_titled_foreign` is set where the file's name or title speaks of gas, water or heat.
     """
 
     source: Source
     namer: Namer
     for_homes: bool
     beside_prices: bool
+    is_titled_foreign: bool
     matched: set[str]
     log: ReadLog
 
-    def choose(self, found: Sequence[Candidate]) -> list[list[Named]]:
-        """Return the series to read, each as the parts that add up to it."""
+    def choose(self, found: Sequence[Candidate], numbers: Callable[[Candidate], Values]) -> list[Parts]:
+        """Return the series to read, each as the parts that add up to it, and list what is left."""
         if not found:
             raise self.log.error("no column beside the times holds numbers. Export the data again.")
         if self.source.column:
             named = self._asked_for(found)
         elif self.source.as_:
-            named = self._all_as(found, self.source.as_[0])
+            named = self._all_as(self._electric(found), self.source.as_[0])
         else:
-            named = self._understood(found)
+            named = self._understood(self._electric(found))
         rivals: dict[tuple[str | None, str], list[Named]] = defaultdict(list)
         for each in named:
             rivals[each.household, each.name].append(each)
-        chosen = [self._resolve(group) for group in rivals.values()]
+        chosen = [
+            group if self.namer.portal.adds else resolve(group, numbers, self.log)
+            for group in rivals.values()
+        ]
         taken = {part.candidate for parts in chosen for part in parts}
-        if not self.source.column and (left := [each for each in found if each not in taken]):
-            self.log.say(f"Not read: {_labels(left, 6)}; --column with --as reads one.")
-        return chosen
+        if left := [each for each in found if each not in taken]:
+            self.log.say(f"Not read: {labels_of(left)}; --column with --as reads one.")
+        return [{part: numbers(part.candidate) for part in parts} for parts in chosen]
+
+    def _electric(self, found: Sequence[Candidate], asked: str = "") -> Sequence[Candidate]:
+        """Leave out the series of gas, water or heat, unless the user names them."""
+
+        def is_foreign(candidate: Candidate) -> bool:
+            unit, words = candidate.unit or self.namer.unit, f"{candidate.label} {candidate.about}"
+            is_plant = unit is not None and unit.measure in ("power", "energy") and unit.scale >= 1000
+            if is_plant or vocabulary.own_name(candidate.column.label):
+                return False
+            is_said = any(map(vocabulary.is_other_commodity, (candidate.key, words)))
+            return is_said or (self.is_titled_foreign and not vocabulary.ELECTRICITY.search(fold(words)))
+
+        if vocabulary.is_other_commodity(asked) or any(name.startswith("gas_") for name in self.source.as_):
+            return found
+        if any(vocabulary.is_market_price(each.label) for each in found) or self.beside_prices:
+            return [each for each in found if not (each.key and is_foreign(each))] or found
+        electric = [each for each in found if not is_foreign(each)]
+        is_meant = asked or (self.source.as_ and len(found) == 1)
+        if not electric and not (is_meant and not any(each.key for each in found)):
+            raise self.log.error(
+                f"it holds gas, water or heat, and no electricity: {labels_of(found, 3)}. If that is wrong, "
+                "give --column with the name in full.",
+                kind=NoSeriesError,
+            )
+        return electric or found
 
     def _asked_for(self, found: Sequence[Candidate]) -> list[Named]:
         named = []
@@ -66,12 +98,13 @@ class Chooser:
         ):
             if matches := _matching(found, text):
                 self.matched.add(text)
+                matches = matches if fold(text) == fold(matches[0].label) else self._electric(matches, text)
                 named += (
                     self._all_as(matches, name, alone=True) if name else self._understood(matches, alone=True)
                 )
         if not named:
-            message = f"no column matches {quoted(self.source.column[0])}. Choose from {_labels(found)}."
-            raise NoSuchColumnError(str(self.log.error(message)))
+            message = f"no column matches {quoted(self.source.column[0])}. Choose from {labels_of(found)}."
+            raise self.log.error(message, kind=NoSuchColumnError)
         return named
 
     def _all_as(self, found: Sequence[Candidate], name: str, *, alone: bool = False) -> list[Named]:
@@ -121,11 +154,11 @@ class Chooser:
             raise self._unclear(
                 found if alone else sorted(found, key=lambda each: not vocabulary.quantity(each.label, None))
             )
-        return named if alone else self._as_a_meters(named)
+        return named
 
     def _added_to_a_market(self, guesses: dict[Candidate, Named | None]) -> dict[Candidate, Named | None]:
         """Let the columns that a user adds to a market in the product's own layout keep their names."""
-        names = [guess.name for guess in guesses.values() if guess]
+        names = Counter(guess.name for guess in guesses.values() if guess)
         labels = {each.label.lower() for each in guesses}
         is_market = self.beside_prices or any(vocabulary.is_market_price(each.label) for each in guesses)
         if not is_market or self.for_homes or self.namer.portal.name or set(names) & {*vocabulary.HOME_FLOWS}:
@@ -135,25 +168,13 @@ class Chooser:
             if guess is None or vocabulary.own_name(label):
                 return guess is None
             is_qualified = vocabulary.is_identifier(label) and not _ONE_QUANTITY.fullmatch(label)
-            return is_qualified or (names.count(guess.name) > 1 and guess.name in labels)
+            return is_qualified or (names[guess.name] > 1 and guess.name in labels)
 
         return {
             each: Named(each, each.label, None, each.household)
             for each, guess in guesses.items()
             if not each.key and is_added(each.label, guess)
         }
-
-    def _as_a_meters(self, named: list[Named]) -> list[Named]:
-        """Consumption beside export alone is what a two-way meter sees, and so the import."""
-        flows = {each.name for each in named} & set(vocabulary.HOME_FLOWS)
-        if flows != {"load_kwh", "export_kwh"} or any(
-            re.search(r"load|home|house|haus", fold(each.candidate.label))
-            for each in named
-            if each.name == "load_kwh"
-        ):
-            return named
-        self.log.say("Consumption beside export alone is read as the import from the grid.")
-        return [replace(each, name="import_kwh") if each.name == "load_kwh" else each for each in named]
 
     def _parts_of_flows(self, found: Sequence[Candidate]) -> list[Named]:
         """Where a table has all the paths to a home's load, count each path where it begins and ends."""
@@ -175,7 +196,7 @@ class Chooser:
         """Read labels such as `A_load_kwh` and `B_load_kwh` as flows of the homes A and B."""
         parts = {each: split for each in found if (split := _OF_A_HOME.fullmatch(each.column.label))}
         homes = {split[1] for split in parts.values()}
-        if len({split[2].lower() for split in parts.values()}) == len(parts) or any(map(_is_part, homes)):
+        if len({split[2].lower() for split in parts.values()}) == len(parts) or any(map(is_part, homes)):
             return {}
         return {
             each: replace(self.namer.told(each, split[2].lower()), household=split[1])
@@ -188,41 +209,11 @@ class Chooser:
 
     def _as_homes(self, named: list[Named]) -> list[Named]:
         labels = {each.candidate.label for each in named}
-        are_alike = len({each.unit for each in named}) == 1 and not all(map(_is_part, labels))
+        are_alike = len({each.unit for each in named}) == 1 and not all(map(is_part, labels))
         if len(labels) < 2 or any(each.household for each in named) or not are_alike:
             return named
         self.log.say("Each series is read as a home of its own.")
         return [replace(each, household=_home_name(each.candidate)) for each in named]
-
-    def _resolve(self, rivals: list[Named]) -> list[Named]:
-        """Of several series with one name, take the energy, the total or its parts, or the plainest."""
-        if len(rivals) == 1 or self.namer.portal.adds or all(each.is_part for each in rivals):
-            return rivals
-        energies = [each for each in rivals if each.unit and each.unit.measure == "energy"]
-        rivals = energies or rivals
-        rivals = [
-            each for each in rivals if not vocabulary.READING_WORDS.search(fold(each.candidate.label))
-        ] or rivals
-        if rivals[0].name == "pv_kwh":
-            rivals = [each for each in rivals if _SAYS_PV.search(fold(each.candidate.label))] or rivals
-        wholes = {
-            " ".join(vocabulary.PART_WORDS.sub(" ", fold(each.candidate.label)).split()) for each in rivals
-        }
-        is_amount = rivals[0].unit is not None and rivals[0].unit.measure in ("power", "energy")
-        if len(rivals) == 1 or (is_amount and len(wholes) == 1):
-            totals = [each for each in rivals if not _is_part(each.candidate.label)]
-            if len(totals) <= 1:
-                return totals or rivals
-        words = [set(fold(each.candidate.label).split()) for each in rivals]
-        plainest = [
-            each for each, own in zip(rivals, words, strict=True) if all(own <= rest for rest in words)
-        ]
-        if is_amount and len(plainest) == 1:
-            return plainest
-        raise self.log.error(
-            f"several columns could be {rivals[0].name}: {_labels(each.candidate for each in rivals)}. "
-            "Choose one with --column and a part of its name."
-        )
 
     def _unclear(self, found: Sequence[Candidate]) -> InputError:
         first = found[0]
@@ -230,7 +221,7 @@ class Chooser:
         which = (
             ""
             if len({each.label for each in found}) == 1
-            else f" Choose among {_labels(found)} with --column."
+            else f" Choose among {labels_of(found)} with --column."
         )
         if stem and (first.unit is None or first.unit.measure == "money"):
             units = (
@@ -245,21 +236,13 @@ class Chooser:
         )
 
 
-def _is_part(label: str) -> bool:
-    return vocabulary.PART_WORDS.search(fold(label)) is not None
-
-
 def _home_name(candidate: Candidate) -> str:
     return re.sub(
         r"\s*[\[(]\s*k?wh?\s*[\])]$|[_ ]k?wh?$", "", candidate.key or candidate.column.label, flags=re.I
     )
 
 
-def _labels(found: Iterable[Candidate], most: int = 20) -> str:
-    return listing((quoted(each.label) for each in found), most)
-
-
-def _matching(found: Sequence[Candidate], text: str) -> list[Candidate]:
+def _matching(found: Sequence[Candidate], text: str) -> Sequence[Candidate]:
     """Return the series that `text` names whole, or else by whole words, or else in part."""
     wanted = re.escape(fold(text))
     for pattern in (rf"^{wanted}( ?[\[(].*)?$", rf"(?<!\w){wanted}(?!\w)", wanted):

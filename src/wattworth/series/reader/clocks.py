@@ -156,12 +156,30 @@ def _by_zone(stamps: Stamps, zone: str, local_zone: str | None, at_end: bool) ->
     first, second = zones.both_readings(stamps.clock, zone)
     if at_end:  # The end of the last interval before a change may be written by the old clock or the new.
         old_first, old_second = (each + 1 for each in zones.both_readings(stamps.clock - 1, zone))
-        fit = (first < second).sum() - (first > second).sum()
-        if (old_first < old_second).sum() - (old_first > old_second).sum() > fit:
-            first, second = old_first, old_second
+        near = np.flatnonzero((first != second) | (old_first != old_second))
+        days, day_of = np.unique((stamps.clock[near] + 12 * HOUR) // zones.DAY, return_inverse=True)
+        gain = np.sign(old_second - old_first)[near] - np.sign(second - first)[near]
+        by_old = near[(np.bincount(day_of, gain, len(days)) > 0)[day_of]]  # Each change has its own habit.
+        first[by_old], second[by_old] = old_first[by_old], old_second[by_old]
+    else:
+        _mend_early_changes(stamps.clock, first, second)
     skipped = first > second
     first[skipped] = second[skipped] = NONE
     if stamps.offsets is not None:
         stated = stamps.offsets != NONE
         first[stated] = second[stated] = stamps.clock[stated] - stamps.offsets[stated]
     return Timeline(first, True, zone, second if (second > first).any() else None)
+
+
+def _mend_early_changes(clock: Times, first: Times, second: Times) -> None:
+    """Follow a file that skips or repeats the hour before the true one, as numbered hours may."""
+    for hour in np.unique(clock[first != second] // HOUR * HOUR):
+        earlier, before, within = (
+            (clock >= start) & (clock < start + HOUR) for start in hour + HOUR * np.arange(-2, 1)
+        )
+        is_spring = (first > second)[within].all()
+        if is_spring and earlier.any() and not before.any():
+            first[within] = second[within]
+        elif not is_spring and before.sum() == 2 * within.sum():
+            first[within] = second[within]
+            second[before] += HOUR

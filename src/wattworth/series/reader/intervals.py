@@ -15,7 +15,17 @@ from wattworth.series.reader.naming import Named
 from wattworth.series.reader.vocabulary import COUNTER_WORDS, own_name
 from wattworth.series.track import Track, Values, even_edges, fill_edges, rebin
 from wattworth.series.units import convert, fold
-from wattworth.series.zones import DAY, HOUR, MINUTE, SECOND, Times, offsets_at, spell, spell_step
+from wattworth.series.zones import (
+    DAY,
+    HOUR,
+    MINUTE,
+    SECOND,
+    Times,
+    first_instants,
+    offsets_at,
+    spell,
+    spell_step,
+)
 
 STEP_OF_UNEVEN_ROWS = 15 * MINUTE
 _KNOWN_SHARE_OF_A_STATE = 0.9
@@ -63,8 +73,8 @@ class TrackMaker:
         return [self._from_intervals(named, times, lengths, rows.values)]
 
     def _at_its_own_step(self, named: Named, rows: Rows) -> Rows:
-        """Leave out the empty rows between the hourly prices or powers in a table of quarter-hours."""
-        if self.holds_states or named.unit is None or named.unit.measure == "energy":
+        """Leave out the empty rows between the hourly values in a table of quarter-hours."""
+        if self.holds_states or named.unit is None:
             return rows
         known = ~np.isnan(rows.values)
         if not _FEWEST_FOR_A_STEP <= known.sum() <= (len(known) + 1) / 2:
@@ -90,6 +100,8 @@ class TrackMaker:
         stated = None if self.stated_lengths is None else self.stated_lengths[picked]
         if times[0] != NONE and (times[1:] > times[:-1]).all():
             return Rows(times, values, stated)
+        if (times == NONE).all():
+            raise self.log.error("all its times lie in the hour that the clock skips. Check --timezone.")
         if (impossible := (times == NONE) & (np.nan_to_num(values) != 0)).any():
             self.log.count("Values in the hour that the clock skips, left out", int(impossible.sum()))
         order = np.flatnonzero(times != NONE)
@@ -214,6 +226,8 @@ def step_lengths(times: Times, stated: Times | None = None, zone: str | None = N
     distances = np.diff(times)
     if stated is not None and (stated > 0).mean() > 0.5:
         lengths = _carried(stated, stated > 0)
+        if zone is not None and lengths.max() > HOUR:
+            lengths = first_instants(times + offsets_at(times, zone) + lengths, zone) - times
         return np.asarray(np.minimum(lengths, np.append(distances, lengths[-1])))
     if not distances.size:
         return None

@@ -1,4 +1,4 @@
-"""Tables that spread their times over several columns, or number the intervals of each day."""
+"""Bring any layout to the usual shape: a row per time, and a date in each row."""
 
 import re
 from dataclasses import replace
@@ -7,66 +7,107 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wattworth.series.log import ReadLog
-from wattworth.series.reader.dates import NONE, Stamps
-from wattworth.series.reader.table import Column, RawTable
+from wattworth.series import limits
+from wattworth.series.log import ReadLog, listing
+from wattworth.series.reader import spelling
+from wattworth.series.reader.numbering import BLOCK
+from wattworth.series.reader.spelling import NUMBERED, TIME_OF_DAY, is_clock, is_date, is_numeric_time
+from wattworth.series.reader.table import Column, RawTable, blank, texts
 from wattworth.series.units import fold
-from wattworth.series.zones import DAY, HOUR, Times
 
 _DATE_PARTS = ("year|jahr|jaar|ano|yyyy", "month|monat|maand|mes|mo|mm", "day|tag|dag|dia|dy|dd")
-_TIME_OF_DAY = re.compile(
-    r"(?:h|he|hr|hour|hora|stunde|q)? ?(\d{1,2}(?::\d\d){0,2})(?: ?([ab]))?( ?[-–] ?[\d:]+)?(?: q([1-4]))?"
+_DATE_IN_TEXT = re.compile(rf"(?<![\w./-])(?:{spelling.DATE})(?![\d/-]|\.\d)")
+_DATE_IN_NAME = re.compile(
+    r"(?<!\d)(?:(20\d\d)[-_. /]?(0[1-9]|1[0-2])[-_. /]?([0-3]\d)|(\d\d?[-_.]\d\d?[-_.]20\d\d))(?!\d)"
 )
 
-_PER_DAY = (24, 48, 96, 288)
-_SPRING_MONTHS = (3, 9, 10)
 
-
-def usual_shape(table: RawTable, log: ReadLog) -> RawTable:
-    """Join columns for year, month and day, and unfold a row per day into a row per time."""
-    return _unfolded(_with_date(table), log)
+def usual_shapes(table: RawTable, log: ReadLog) -> list[RawTable]:
+    """Return a table and its further blocks, with times that ran across unfolded and a date in each row."""
+    blocks = [_unfolded(_with_products(_with_date(each), log), log) for each in (table, *table.blocks)]
+    return [_with_date_from_outside(each, log, is_needed=each is blocks[0]) for each in blocks]
 
 
 def _with_date(table: RawTable) -> RawTable:
-    def named(pattern: str) -> Column | None:
-        return next((each for each in table.columns if re.fullmatch(pattern, fold(each.label))), None)
+    """Join columns for year, month and day."""
 
     def joined(label: str, parts: list[Column], mark: str, width: int = 0) -> Column:
         texts = (pc.utf8_lpad(part.text, width, "0") for part in parts)
         return Column(label, pc.binary_join_element_wise(*texts, pa.scalar(mark, pa.large_string())))
 
-    used = [column for column in map(named, _DATE_PARTS) if column and column.is_numeric]
+    used = [column for column in map(table.named, _DATE_PARTS) if column and column.is_numeric]
     if len(used) < len(_DATE_PARTS):
         return table
     new = [joined("date", used, "-")]
-    if (hour := named("hour|hr|stunde|hora")) and (minute := named("minute|min")):
+    if (hour := table.named("hour|hr|stunde|hora")) and (minute := table.named("minute|min")):
         new.append(joined("time", [hour, minute], ":", width=2))
         used += [hour, minute]
     return replace(table, columns=[*new, *(column for column in table.columns if column not in used)])
 
 
-def _unfolded(table: RawTable, log: ReadLog) -> RawTable:
-    timed = {each: found for each in table.columns if (found := _TIME_OF_DAY.fullmatch(fold(each.label)))}
-    clocks = [_clock(found) for found in timed.values()]
-    others = [column for column in table.columns if column not in timed]
-    has_hours = any(
-        re.search(r"\d:\d\d", cell) for each in others for cell in each.sample if "00:00" not in cell
-    )
-    if len(timed) < 23 or has_hours:
+def _with_products(table: RawTable, log: ReadLog) -> RawTable:
+    """Split a code such as `POS_04_08` or `NEG_017` into a direction and a block or a quarter-hour."""
+    code = rf"[A-Za-z]+_{BLOCK}|(POS|NEG|NEGPOS)_\d{{3}}"
+    column = next((each for each in table.columns if each.mostly(re.compile(code).fullmatch)), None)
+    if column is None:
         return table
-    log.say("It has a row per day and a column per time of day.")
-    if re.fullmatch(r"0?0(:00)+", clocks[-1]):
-        clocks[-1] = "24:00"
-    rows, places = np.divmod(np.arange(len(table.lines) * len(timed)), len(timed))
-    cells = pa.concat_arrays([column.text for column in timed]).take(places * len(table.lines) + rows)
-    kept = [each for each in others if not _sums_up_the_day(each)]
-    unfolded = replace(table, columns=kept).take(rows)
-    hour = Column("hour", pa.array(clocks, pa.large_string()).take(places))
+    first, last = table.named("date from"), table.named("date to")
+    if first and last and first.text != last.text:
+        raise log.error("its products last for several days. Download the results of the daily auctions.")
+    sides = pc.replace_substring_regex(column.text, "_.*", "")
+    for side, word in (("NEGPOS", ""), ("POS", "up"), ("NEG", "down")):
+        sides = pc.replace_substring(sides, side, word)
+    times = pc.replace_substring_regex(column.text, "^[A-Za-z]+_", "")
+    others = [each for each in table.columns if each is not column]
+    return replace(table, columns=[*others, Column("side", sides, is_key=True), Column("period", times)])
+
+
+def _unfolded(table: RawTable, log: ReadLog) -> RawTable:
+    """Turn columns that are labelled with dates, or with times of day, into rows."""
+    if any(
+        re.search(r"\d:\d\d", cell) and is_date(cell) and "00:00" not in cell
+        for each in table.columns[:12]
+        for cell in each.sample
+    ):
+        return table
+    dates = {each: each.label for each in table.columns if is_date(each.label)}
+    hours = {
+        each: _clock(found) for each in table.columns if (found := TIME_OF_DAY.fullmatch(fold(each.label)))
+    }
+    has_clocks = any(each.mostly(is_clock) and set(each.sample) != {"00:00"} for each in table.columns[:12])
+    timed = dates if len(dates) >= 3 else hours if len(hours) >= 23 and not has_clocks else {}
+    if not timed:
+        return table
+    log.say("Its times run across the columns.")
+    labels, count = list(timed.values()), len(table.lines)
+    limits.check_table(count * len(timed), len(table.columns) - len(timed) + 2, log)
+    if re.fullmatch(r"0?0(:00)+", labels[-1]):
+        labels[-1] = "24:00"
+    others = [each for each in table.columns if each not in timed and not _sums_up_the_row(each)]
+    is_series_per_row = (
+        not any(map(holds_times, others)) if timed is dates else not any(map(holds_dates, others))
+    )
+    if is_series_per_row:
+        others = [
+            replace(each, is_key=not each.is_numeric and fold(each.label) != "household") for each in others
+        ]
+    rows, places = np.divmod(np.arange(count * len(timed)), len(timed))
+    if timed is dates:
+        places, rows = np.divmod(np.arange(count * len(timed)), count)
     first = next(iter(timed))
+    cells = pa.concat_arrays([column.text for column in timed]).take(places * count + rows)
     value = Column("value", cells, first.above, first.below, any(each.has_typed_numbers for each in timed))
-    unfolded = replace(unfolded, columns=[*unfolded.columns, hour, value])
-    is_second_pass = np.array([found[2] == "b" for found in timed.values()])[places]
-    return unfolded.take(np.flatnonzero(value.filled | ~is_second_pass)) if is_second_pass.any() else unfolded
+    time = Column("date" if timed is dates else "hour", texts(labels).take(places))
+    unfolded = replace(table, columns=others).take(rows)
+    unfolded = replace(unfolded, columns=[*unfolded.columns, time, value])
+
+    # Drop empty rows, and the columns of a repeated hour on the days that have none.
+    is_spare = np.array([re.search(r"\d ?b\b", fold(each.label)) is not None for each in timed])[places]
+    if timed is hours and labels[-1].isdigit():
+        is_spare |= places >= min((24, 48, 96, 288), key=lambda usual: abs(usual - len(timed))) * 23 // 24
+    has_values = np.bincount(rows, value.filled, count) > 0
+    is_kept = value.filled | (~is_spare & (has_values[rows] | (not is_series_per_row)))
+    return unfolded.take(np.flatnonzero(is_kept))
 
 
 def _clock(label: re.Match[str]) -> str:
@@ -75,60 +116,55 @@ def _clock(label: re.Match[str]) -> str:
     return str(4 * (int(time) - 1) + int(quarter)) if quarter and time.isdigit() else time + (until or "")
 
 
-def _sums_up_the_day(column: Column) -> bool:
-    """Tell a day's total or mean from its date and from the number of its home."""
+def _sums_up_the_row(column: Column) -> bool:
+    """Tell a total or a mean from a date and from the number of a home."""
     return column.is_numeric and not all(cell.isdigit() for cell in column.sample)
 
 
-def is_numbered(column: Column) -> bool:
-    """Tell whether a column holds plain numbers, or whole hours that run from 01:00 to 24:00."""
-    if not column.sample:
-        return False
-    if column.mostly(lambda cell: re.fullmatch(r"\d{1,3}", cell)):
-        return True
-    if not all(re.fullmatch(r"\d\d?:00", cell) for cell in column.sample):
-        return False
-    hours = {cell.lstrip("0") for cell in pc.unique(column.text.filter(column.filled)).to_pylist()}
-    return "24:00" in hours and all(re.fullmatch(r"\d+:00|\D.*", cell) and cell != ":00" for cell in hours)
+def holds_times(column: Column) -> bool:
+    """Tell whether a column has times of day, or the numbers of a day's intervals."""
+    is_range = column.mostly(re.compile(r"\d\d?\s*[-–]\s*\d\d?").fullmatch)
+    return bool(NUMBERED.fullmatch(fold(column.label))) or is_range or column.mostly(is_clock)
 
 
-def counts_through_days(column: Column, dates: Column) -> bool:
-    """Tell whether a column, whatever its label, goes up by one from row to row of the first date."""
-    days, cells = (each.text[:23].to_pylist() for each in (dates, column))
-    return len(set(days)) == 1 and any(cells == [str(n + first) for n in range(23)] for first in (0, 1))
+def holds_dates(column: Column) -> bool:
+    """Tell whether a column has dates, written or counted."""
+    is_named = not column.label or re.search(
+        rf"{spelling.TIME_WORDS.pattern}|^(column 1|t|x|dt|index)$", fold(column.label)
+    )
+    is_written = pa.types.is_timestamp(column.cells.type) or column.mostly(is_date)
+    return is_written or (bool(is_named) and column.mostly(is_numeric_time))
 
 
-def numbered_stamps(midnights: Times, column: Column) -> tuple[Stamps, Times | None]:
-    """Return the intervals' starts. If they count through days of 23 or 25 hours, return the midnights
-    and the time that has elapsed since.
-    """
-    digits = pc.struct_field(pc.extract_regex(column.text, r"^(?P<number>\d{1,3})(?::00)?$"), "number")
-    numbers = np.asarray(pc.fill_null(digits, "-1").cast(pa.int64()))
-    known = (numbers >= 0) & (midnights != NONE)
-    numbers = numbers - min(numbers[known].min(initial=1), 1)
-    days, day_of = np.unique(midnights[known], return_inverse=True)
-    counts = np.zeros(len(days), np.int64)
-    np.maximum.at(counts, day_of, numbers[known] + 1)
-    steps = _steps(counts)
-    lengths = np.zeros(len(numbers), np.int64)
-    lengths[known] = steps[day_of]
-    is_short = (counts * steps == DAY - HOUR) & _may_spring_forward(days)
-    if (counts * steps > DAY).any() or is_short.any():
-        return Stamps(np.where(known, midnights, NONE), None, lengths), numbers * lengths
-    return Stamps(np.where(known, midnights + numbers * lengths, NONE), None, lengths), None
+def _with_date_from_outside(table: RawTable, log: ReadLog, *, is_needed: bool) -> RawTable:
+    """Give rows with only a time of day the date in the title, or else in the name of the sheet or file."""
+    if any(map(holds_dates, table.columns)) or not any(map(holds_times, table.columns)):
+        return table
+    title = table.preamble[:3000]
+    in_title = [
+        found[0]
+        for found in _DATE_IN_TEXT.finditer(title)
+        if is_date(found[0])
+        and not spelling.BOOKKEEPING.search(fold(title[: found.start()][-20:].split("\n")[-1]))
+    ]
+    places = {
+        "its title": in_title,
+        "the sheet's name": _dates_in_name(table.sheet),
+        "the file's name": _dates_in_name(log.file.rpartition("/")[2]) or _dates_in_name(log.file),
+    }
+    place, dates = next(((place, dates) for place, dates in places.items() if dates), ("", []))
+    if len(set(dates)) == 1:
+        log.say(f"Its rows have no date, so the one in {place} is taken.")
+        return replace(table, columns=[Column("date", blank(len(table.lines), dates[0])), *table.columns])
+    if is_needed:
+        found = (
+            f"{place} has several: {listing(dates)}" if dates else "neither its title nor its name has one"
+        )
+        raise log.error(
+            f"its rows have no date, and {found}. Add a column of dates, or name it like 2024-01-31.csv."
+        )
+    return table
 
 
-def _steps(counts: Times) -> Times:
-    """Return each day's step. Hours may give way to quarters, as they did on the day-ahead market."""
-    most = counts.max(initial=1)
-    steps = np.full(len(counts), DAY // min(_PER_DAY, key=lambda count: abs(count - most)))
-    early = np.cumsum(counts > 25) == 0
-    if (counts[early] == 24).any():
-        steps[early] = HOUR
-    return steps
-
-
-def _may_spring_forward(midnights: Times) -> np.ndarray:
-    is_sunday = midnights // DAY % 7 == 3
-    months = midnights.astype("M8[us]").astype("M8[M]").astype(np.int64) % 12 + 1
-    return np.asarray(is_sunday & np.isin(months, _SPRING_MONTHS))
+def _dates_in_name(name: str) -> list[str]:
+    return [found[3].replace("_", "-") or "-".join(found[:3]) for found in _DATE_IN_NAME.findall(name)]

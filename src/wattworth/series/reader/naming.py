@@ -1,25 +1,21 @@
 """Give each series its tidy name and unit: by the user's word, its own name, its portal, or its words."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader import vocabulary
 from wattworth.series.reader.candidates import Candidate
 from wattworth.series.reader.portals import Portal, find
-from wattworth.series.reader.vocabulary import own_name
-from wattworth.series.track import Values
 from wattworth.series.units import CELSIUS, SHARE, Unit, column_name, find_unit, fold, split_name
 
 _CONVERTIBLE = ({"power", "energy"}, {"price"}, {"temperature"}, {"share"})
 # A portal's forecast of other generation comes from the plants' schedules, and so from the auction's result.
 _KNOWN_BEFORE_THE_AUCTION = ("load_mw", "residual_load_mw", "wind_mw", "solar_mw", "renewables_mw")
 
-_OUTFLOWS = ("export_kwh", "charge_kwh", "load_kwh")
-_OF_THE_GRID = {"import_kwh", "export_kwh"}
+_SAYS_NOTHING = re.compile(
+    r"(values?|amount|volume|quantity|total|wert|menge|waarde|valeur|y|v|energy|power|k?wh?)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +42,8 @@ class Namer:
     def told(self, candidate: Candidate, name: str) -> Named:
         """Name a series as the user or the portal says. A unit that the file states still counts."""
         if vocabulary.UNCONVERTED.fullmatch(name):
-            return Named(candidate, name, None, candidate.household)
+            is_reserve = name.endswith("_eur_mw_h") and candidate.unit and candidate.unit.measure == "reserve"
+            return Named(candidate, name, candidate.unit if is_reserve else None, candidate.household)
         target, named_unit = vocabulary.tidy_name(name)
         unit = candidate.unit or self.unit or named_unit
         if named_unit is SHARE and self.capacity:
@@ -70,30 +67,31 @@ class Namer:
 
     def guess(self, candidate: Candidate) -> Named | None:
         """Name a series by what the file says, if that is enough."""
-        text, below = fold(candidate.label), fold(f"{candidate.label} {candidate.column.below}")
+        text = fold(candidate.label)
+        fuller = fold(f"{candidate.label} {candidate.column.below} {candidate.about}")
         own = vocabulary.own_name(candidate.column.label) or vocabulary.own_name(candidate.key)
         for pattern, name in self.portal.names.items():
             if own and not pattern:  # "All other columns" spares those that already have a tidy name.
                 break
-            if found := find(pattern, text) or find(pattern, below):
+            if found := find(pattern, text) or find(pattern, fuller):
                 if not name:
                     return None
-                named = self._as_forecast(self._by_portal(candidate, name))
+                named = self._as_forecast(self._by_portal(candidate, name.format(**found.groupdict())))
                 return replace(named, household=found.groupdict().get("household") or named.household)
         if own and not (own in ("pv", "wind") and (candidate.unit or self.unit or not _is_share(candidate))):
             return self.told(candidate, own)
         unit = self._full_unit(candidate.unit)
-        stem = vocabulary.quantity(candidate.label, unit)
+        stem = _stem(candidate, unit)
         if unit is None and stem:
             unit = _evident_unit(stem, candidate)
         if (
             unit is None
-            or unit.measure in ("other", "money")
+            or unit.measure in ("other", "money", "reserve")
             or (unit.measure == "share" and stem not in ("pv", "wind"))
         ):
             return None
         is_market_power = unit.measure in ("power", "energy") and unit.scale >= 1000
-        if stem is None and not is_market_power:
+        if stem is None and (not is_market_power or re.search(r"share|anteil|change", text)):
             return None
         name = column_name(stem or vocabulary.slug(candidate.label), unit)
         return self._as_forecast(Named(candidate, name, unit, candidate.household))
@@ -117,6 +115,15 @@ class Namer:
         return named
 
 
+def _stem(candidate: Candidate, unit: Unit | None) -> str | None:
+    """Go by the label, unless the rows' kind adds a direction, or is all that says what they hold."""
+    stem, kind = (vocabulary.quantity(each, unit) for each in (candidate.label, candidate.about))
+    is_silent = stem is None and _SAYS_NOTHING.match(fold(candidate.label)) is not None
+    if kind and (is_silent or (stem == "load" and kind in ("import", "export", "pv"))):
+        return vocabulary.quantity(f"{candidate.label} {candidate.about}", unit) if is_silent else kind
+    return stem
+
+
 def _sampled(candidate: Candidate) -> list[float]:
     cells = (cell.replace(",", ".") for cell in candidate.column.sample)
     return [float(cell) for cell in cells if re.fullmatch(r"-?\d*\.?\d+([eE][-+]?\d+)?", cell)]
@@ -133,26 +140,3 @@ def _evident_unit(stem: str, candidate: Candidate) -> Unit | None:
         return find_unit("kelvin") if min(values) > 200 else CELSIUS if max(values) < 50 else None
     is_profile = re.search(r"profile|\bcf\b|factor|share|^(pv|wind|solar)$", fold(candidate.label))
     return SHARE if stem in ("pv", "wind") and is_profile and _is_share(candidate) else None
-
-
-def as_amounts(named: Named, values: Values, log: ReadLog) -> Values:
-    """Turn the sign of an outflow that is written below zero, as a chart would draw it."""
-    if named.name not in _OUTFLOWS or own_name(named.candidate.label):
-        return values
-    if (values > 0).any() or not (values < 0).any():
-        return values
-    log.say(f"{quoted(named.candidate.label)} is never above zero, so its sign is turned.")
-    return 0.0 - values
-
-
-def without_unused_meter(
-    chosen: list[list[Named]], values: Mapping[Named, Values], log: ReadLog
-) -> list[list[Named]]:
-    """Leave out the zeros of a grid meter that an inverter lacks, by which all PV would seem consumed."""
-    if {parts[0].name for parts in chosen} != {*_OF_THE_GRID, "pv_kwh"}:
-        return chosen
-    grid = [part for parts in chosen for part in parts if part.name in _OF_THE_GRID]
-    if any(own_name(part.candidate.column.label) or np.nan_to_num(values[part]).any() for part in grid):
-        return chosen
-    log.say("Import and export are zero throughout, as without a meter, and are left out.")
-    return [parts for parts in chosen if parts[0].name not in _OF_THE_GRID]

@@ -58,7 +58,10 @@ class NumberReader:
             return None
 
     def _spelled(self, column: Column, rows: np.ndarray) -> tuple[Values, Unit | None]:
-        encoded = column.text.take(rows).dictionary_encode()
+        cells = column.text.take(rows)
+        if column.has_typed_numbers:  # Among a spreadsheet's numbers, a few may be text with a comma.
+            cells = pc.replace_substring_regex(cells, r"^(-?\d+),(\d\d?)$", r"\1.\2")
+        encoded = cells.dictionary_encode()
         codes = np.asarray(encoded.indices)
         parts = _parts(encoded.dictionary)
 

@@ -11,14 +11,16 @@ import numpy as np
 from wattworth.errors import InputError
 from wattworth.series.dataset import FILLED
 from wattworth.series.log import ReadLog, listing, quoted
-from wattworth.series.reader import portals
+from wattworth.series.reader import portals, vocabulary
+from wattworth.series.reader.blocks import stacked
 from wattworth.series.reader.candidates import Candidate, candidates
 from wattworth.series.reader.choice import Chooser
 from wattworth.series.reader.clocks import timeline
 from wattworth.series.reader.dates import DateReader
+from wattworth.series.reader.directions import Parts, name_of, with_directions
 from wattworth.series.reader.intervals import TrackMaker
-from wattworth.series.reader.layouts import usual_shape
-from wattworth.series.reader.naming import Named, Namer, as_amounts, without_unused_meter
+from wattworth.series.reader.layouts import usual_shapes
+from wattworth.series.reader.naming import Named, Namer
 from wattworth.series.reader.numbers import NumberReader
 from wattworth.series.reader.portals import Portal
 from wattworth.series.reader.table import Column, RawTable
@@ -49,7 +51,7 @@ def read_tracks(table: RawTable, source: Source, purpose: Purpose, log: ReadLog)
     if portal.name:
         log.say(f"Source: {portal.name}.")
     namer = _namer(table, portal, source, log)
-    table = usual_shape(portals.labelled(table, portal), log)
+    table = stacked(usual_shapes(portals.labelled(table, portal), log), log)
     table, timing = find_timing(table, DateReader(source.dates, portal.dates, log), log)
     if portal.stamps == "within":
         timing = replace(timing, stamps=replace(timing.stamps, clock=timing.stamps.clock // HOUR * HOUR))
@@ -57,16 +59,15 @@ def read_tracks(table: RawTable, source: Source, purpose: Purpose, log: ReadLog)
     numbers = _numbers(NumberReader(table, source.decimal, usual_decimal, log))
     found = [_with_unit_of_cells(each) for each in candidates(table, timing.stamps.clock, log)]
     if purpose.verbatim and found and not (portal.name or source.as_ or source.column):
-        chosen = [[Named(each, each.label, None, each.household)] for each in found]
+        chosen = [{Named(each, each.label, None, each.household): numbers(each)} for each in found]
     else:
-        chosen = Chooser(
-            source, namer, purpose.for_homes, purpose.beside_prices, purpose.matched, log
-        ).choose(found)
+        is_foreign = not source.as_ and _is_titled_foreign(table, log.file)
+        chooser = Chooser(
+            source, namer, purpose.for_homes, purpose.beside_prices, is_foreign, purpose.matched, log
+        )
+        chosen = with_directions(chooser.choose(found, numbers), source, log)
 
-    values = {part: numbers(part.candidate) for parts in chosen for part in parts}
-    if not (source.column or source.as_):
-        chosen = without_unused_meter(chosen, values, log)
-    values = {part: as_amounts(part, values[part], log) for parts in chosen for part in parts}
+    values = {part: each for parts in chosen for part, each in parts.items()}
     has_value = np.zeros(len(table.lines), bool)
     for part, each in values.items():
         has_value[part.candidate.rows] |= ~np.isnan(each)
@@ -96,8 +97,10 @@ def read_tracks(table: RawTable, source: Source, purpose: Purpose, log: ReadLog)
         total = add_parts([track for track in made if track.name != FILLED])
         if step:
             total = total.moved(even_edges(total.edges[0], total.edges[-1], step, total.calendar))
+        phase = vocabulary.PHASE.search(fold(next(iter(parts)).candidate.label)) if len(parts) == 1 else None
+        total = replace(total, phase=phase[0] if phase and adds_up(total.name) else "")
         tracks += [total, *(track for track in made if track.name == FILLED)]
-    _describe(chosen, log)
+    _describe([list(parts) for parts in chosen], log)
     return [replace(track, household=track.household or source.household) for track in tracks]
 
 
@@ -110,6 +113,14 @@ def _namer(table: RawTable, portal: Portal, source: Source, log: ReadLog) -> Nam
     capacity = re.search(portal.capacity, header) if portal.capacity else None
     all_forecasts = bool(portal.forecasts and re.search(portal.forecasts, header))
     return Namer(portal, unit, all_forecasts, float(capacity[1]) if capacity else None, log)
+
+
+def _is_titled_foreign(table: RawTable, file: str) -> bool:
+    """Tell whether the file's name, or a line such as `Commodity: Gas`, speaks of gas, water or heat."""
+    lines = re.findall(
+        r"(?im)^(?:commodity|service|fuel|medium|sparte|(?:meter |service )?type)\b.*", table.preamble[:3000]
+    )
+    return vocabulary.is_other_commodity(" ".join(lines) or file.rpartition("/")[2].replace("-", " "))
 
 
 def _unit_above(table: RawTable) -> Unit | None:
@@ -156,12 +167,12 @@ def _numbers(reader: NumberReader) -> Callable[[Candidate], Values]:
     return of
 
 
-def _marks_ends(timing: Timing, told: str | None, chosen: list[list[Named]], log: ReadLog) -> bool:
+def _marks_ends(timing: Timing, told: str | None, chosen: list[Parts], log: ReadLog) -> bool:
     """Times mark ends if they cover whole days only when read so. Hours must be a meter's, and local."""
     marks, clock = told or timing.marks, timing.stamps.clock
     if marks is None and (first := clock.min()) < (last := clock.max()):
         step = clock[clock > first].min() - first
-        is_metered = any(adds_up(parts[0].name) for parts in chosen)
+        is_metered = any(adds_up(name_of(parts)) for parts in chosen)
         is_local = timing.stamps.offsets is None and "utc" not in fold(timing.label)
         covers_days = first % DAY == step and last % DAY == 0
         if covers_days and (step < HOUR or (step == HOUR and is_metered and is_local)):
@@ -174,7 +185,9 @@ def _marks_ends(timing: Timing, told: str | None, chosen: list[list[Named]], log
 
 
 def _describe(chosen: list[list[Named]], log: ReadLog) -> None:
-    if plain := [parts[0].name for parts in chosen if parts[0].name == parts[0].candidate.label.lower()]:
+    if plain := {
+        parts[0].name: None for parts in chosen if parts[0].name.lower() == parts[0].candidate.label.lower()
+    }:
         log.say(f"Columns: {listing(plain)}.")
     origins: dict[str, list[str]] = {}
     for parts in (each for each in chosen if each[0].name not in plain):

@@ -12,7 +12,8 @@ class Portal:
     """A source, known by the pattern `sign` in its header. Patterns match labels as `fold` spells them.
 
     `names` says what columns hold, as `--as` would; the first pattern that matches counts, and an empty name
-    leaves the column out. `adds` is set where columns of one name are registers or inverters, and `states`
+    leaves the column out, and `{group}` stands for a group of the pattern.
+    `adds` is set where columns of one name are registers or inverters, and `states`
     where a row is written only when a value changes. `forecasts` matches the file's name and header if
     its load, wind and sun are forecasts. A `decimal` comma holds while its files keep their semicolons.
     `capacity` finds in the header what values are shares of. `usual_zone` gives way to `--timezone`.
@@ -49,6 +50,14 @@ _MARKETS = (
     Portal("ENTSO-E", r"date time( \(utc\))?\|resolution code\|area code", "UTC", names={
         r"^price": "price_eur_mwh", r"^total load value": "load_mw", r"actual consumption": "",
     }),
+    Portal("ENTSO-E", r"\|entso-e market document$",
+           names={r"sequence [2-9]|intraday|\bcurrent\b|outlook|actual consumption|^imbalance": ""}),
+    Portal("regelleistung.net", r"^date from\|.*capacity price", "Europe/Berlin", names={
+        r"settlementcapacity price.*: (fcr|prl)( 1)?$": "fcr_eur_mw_h",
+        r"(?P<price>average|marginal) capacity price.*: (?P<kind>[am]frr) (?P<side>up|down)":
+            "{kind}_{side}_{price}_eur_mw_h",
+        r"": "",
+    }),
     Portal("SMARD", r"(?=.*mwh\]).*(datum bis|datum\|(anfang|uhrzeit))", "Europe/Berlin",
            decimal="comma", names=_SMARD_NAMES, forecasts=_SMARD_FORECASTS),
     Portal("SMARD", r"^(start date\|end date|date\|(time of day|start\|end))\|.*mwh\]", "Europe/Berlin",
@@ -57,13 +66,16 @@ _MARKETS = (
            names={r"(?<!/t)co2": "", r"^(non.renewable|nicht erneuerbar)": "non_renewable_mw"}),
     Portal("Nord Pool", r"^delivery start \(\w+\)\|delivery end", dates="day-first",
            names={r"price \(": "price_eur_mwh"}),
+    Portal("Nord Pool", r"^delivery start\|.*entry per area", names={r"^entry per area": "price_eur_mwh"}),
     Portal("Nord Pool", r"\|hours\|.*elspot prices in", "Europe/Oslo", "day-first"),
     Portal("EPEX SPOT", r"^delivery day\|hour 1(?!.*(gbp|britain|\b(gb|uk)\b)).*\bprices\b", "Europe/Berlin",
            "day-first", names={r"^value": "price_eur_mwh", r"": ""}),
     Portal("OMIE", r"\|marginalpdbc", "Europe/Madrid", decimal="point",
            labels=("year", "month", "day", "period", "Portugal (EUR/MWh)", "Spain (EUR/MWh)")),
-    Portal("OMIE", r"precio marginal.*omie - mercado", "Europe/Madrid", "day-first", "comma"),
+    Portal("OMIE", r"(omie|omel) - mercado", "Europe/Madrid", "day-first", "comma",
+           names={r"precio marginal": "price_eur_mwh", r"^value": ""}),
     Portal("Open-Meteo", r"utc offset seconds.* gmt gmt ", "UTC"),
+    Portal("Elering", r"^timestamp\|price\|.*\|data (ee|fi|lt|lv)$", names={r"^price": "price_eur_mwh"}),
     Portal("Elering", r"\|nps \w+", names={r"^nps": "price_eur_mwh"}),
     Portal("Energinet", r"utc\|.*price area", names={
         r"price eur": "price_eur_mwh", r"price dkk": "price_dkk_mwh", r"^gross con\b": "load_mw",
@@ -101,6 +113,19 @@ _HOMES = (
     Portal("FusionSolar", r"manage object\|start time", adds=True,
            names={r"^daily (energy|yield)": "pv_kwh", r"": ""}),
     Portal("Home Assistant", r"entity id\|state\|last (changed|updated)", "UTC", states=True),
+    Portal("Home Assistant", r"^entity id\|type\|unit\|", adds=True, readings="interval", names={
+        r" grid consumption$": "import_kwh", r" grid return$": "export_kwh", r" solar production$": "pv_kwh",
+        r" battery in$": "charge_kwh", r" battery out$": "discharge_kwh",
+        r" calculated total consumption$": "load_kwh", r"": "",
+    }),
+    Portal("NEM12", r"\|nem12$", adds=True,
+           names={r": import": "import_kwh", r": export": "export_kwh", r"": ""}),
+    Portal("Green Button", r"\|green button$"),
+    Portal("SolarEdge", r"^date\|value\|time unit\|unit\|(measured by|type)", readings="interval",
+           names={r"\b(self consumption)": "", r"^value (power|energy) values": "pv_kwh"}),
+    Portal("SMA Sunny Portal", r"/ mittelwerte \[", decimal="comma", stamps="end"),
+    Portal("SMA Sunny Portal", r"/ mean values \[", decimal="point", stamps="end",
+           names={r"^external energy supply|^power supply": "import_w"}),
     Portal("Enphase", r"^date/time\|energy (produced|consumed)", dates="month-first", decimal="point"),
     Portal("SMA", r"metering\.tot wh out", names={
         r"^metering\.tot wh out": "pv_wh", r"^metering\.grid ms\.tot wh out": "export_wh",

@@ -1,33 +1,17 @@
 """How single cells spell dates, clock times, numbers and missing values."""
 
 import re
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from wattworth.series.units import find_unit, fold
 from wattworth.series.zones import HOUR, MINUTE, SECOND
 
 MISSING = frozenset(
-    {
-        "",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        ".",
-        "?",
-        "n/a",
-        "n/e",
-        "na",
-        "n.a.",
-        "nan",
-        "nat",
-        "<na>",
-        "null",
-        "none",
-    }
-    | {"nd", "k.a.", "missing", "unavailable", "unknown", "inf", "-inf", "+inf", "infinity", "-infinity"}
-    | {"#n/a", "#nv", "#div/0!", "#value!", "#wert!", "#ref!", "#num!", "#name?", "#null!"}
+    {"", "-", "--", "---", "–", "—", ".", "?", "n/a", "n/e", "na", "n.a.", "nan", "nat", "<na>", "null"}
+    | {"none", "nd", "k.a.", "missing", "unavailable", "unknown", "inf", "-inf", "+inf", "infinity"}
+    | {"-infinity", "#n/a", "#nv", "#div/0!", "#value!", "#wert!", "#ref!", "#num!", "#name?", "#null!"}
 )
 
 TIME_WORDS = re.compile(
@@ -35,20 +19,41 @@ TIME_WORDS = re.compile(
     r"|start|end|from|von|van|utc|epoch|unix|ts|ds|interval|alkuaika|aika|ajatempel|last changed)\b"
 )
 
+BOOKKEEPING = re.compile(r"updated|created|publish|issued|modified|reset|exported|emisi|erstellt|generated")
+"""The words beside a date that says when a file was made, and not what it covers."""
+
+NUMBERED = re.compile(
+    r"(delivery |settlement |trading )?"
+    r"(hours?|hr|he|hora|ora|heure|stunde|uur|godzina|hodina|period[eo]?|interval)( ending)?"
+)
+"""The label of a column that numbers the intervals of each day."""
+
 _NAME = r"[^\s\d.,/:;-]{3,10}"
+_WORD = r"[^\s\d.,/:;+–-]"
+WEEKDAY = rf"{_WORD}{{1,16}}(?:[ -]{_WORD}{{2,10}})?(?:\.?,?\s+|\.)(?:(?:den|der|le|il|the) )?"
+"""Any word or two, as in `Mo.,`, `segunda-feira` or `Dé Luain`. The date itself says which day it is."""
+
 DATE = (
-    r"(?:[^\s\d.,/:;-]{2,10}\.?,?\s+)??"  # a weekday
     r"(?:\d{4}[-./]\s?\d{1,2}[-./]\s?\d{1,2}"
     r"|\d{1,2}[-./]\s?\d{1,2}[-./]\s?(?:\d{4}|\d\d)"
-    rf"|\d{{1,2}}(?:st|nd|rd|th)?[-./ ]*{_NAME}[-./, ]*(?:\d{{4}}|\d\d)"
+    rf"|\d{{1,2}}(?:st|nd|rd|th)?(?: de)?[-./ ]*{_NAME}(?: de)?[-./, ]*(?:\d{{4}}|\d\d)"
     rf"|{_NAME}[-./ ]+\d{{1,2}}(?:st|nd|rd|th)?[-./, ]+(?:\d{{4}}|\d\d)"
     r"|(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))"
 )
 STAMP = (
-    rf"""^[="']*(?P<date>{DATE})(?P<clock>(?:[\s,Tt_:.-]*\d.*?)??)"""
-    r"""(?:\s+(?:[-–]|to|bis)\s+(?P<end>[^";|]*?))?[."]?$"""
+    rf"""^[="']*(?:{WEEKDAY})?(?P<date>{DATE})(?:\.?,?\s+{_WORD}{{1,16}}(?:[ -]{_WORD}+)?)??"""
+    r"""(?P<clock>(?:[\s,Tt_:.-]*\d.*?)??)"""
+    r"""(?:\s+(?:[-–]|to|bis)\s+(?P<end>(?:[^";|,]|, )*?))?[."]?$"""
 )
-"""A date, perhaps a clock time, perhaps the end of a range. Both Python and Arrow's RE2 accept it."""
+"""A date with any weekday, perhaps a clock time, perhaps the end of a range.
+
+Both Python and Arrow's RE2 accept it.
+"""
+
+TIME_OF_DAY = re.compile(
+    r"(?:h|he|hr|hour|hora|stunde|q)? ?(\d{1,3}(?::\d\d){0,2})(?: ?([ab]))?( ?[-–] ?[\d:]+)?(?: ?q([1-4]))?"
+)
+"""The label of a column that holds one hour or quarter of each day."""
 
 _MONTHS = (
     "jan|ene|gen", "feb|fev", "mar|mrz|mrt|maa|mae", "apr|avr|abr", "may|mai|mei|maj|mag", "jun|juin|giu",
@@ -126,12 +131,27 @@ def full_year(year: int) -> int:
     return year if year >= 100 else year + (1900 if year >= 70 else 2000)
 
 
+@lru_cache(maxsize=1 << 14)
 def is_date(cell: str) -> bool:
     """Tell whether a cell is a date, with or without a time."""
     found = re.match(STAMP, cell) if len(cell) < 100 else None
     if not found or re.fullmatch(r"\d+[.,]\d+", cell):
         return False
     return read_date(found["date"]) is not None and read_clock(found["clock"]) is not None
+
+
+def is_clock(cell: str) -> bool:
+    """Tell whether a cell is a time of day or a range of two, without a date."""
+    found = re.match(r"""[="']*(\d\d?:\d\d[^"–-]*)""", cell) if len(cell) < 40 else None
+    return found is not None and read_clock(found[1].strip()) is not None
+
+
+def are_times_of_day(labels: Sequence[str]) -> bool:
+    """Tell whether a row lists the hours or the quarters of a day."""
+    times = [found[0] for label in labels[:300] if (found := TIME_OF_DAY.fullmatch(fold(label[:20])))]
+    numbers = [int(time) for time in times if time.isdigit()]
+    counts_up = not numbers or (numbers[0] <= 1 and numbers == sorted(numbers))
+    return len(set(times)) >= 23 and counts_up
 
 
 def is_numeric_time(cell: str) -> bool:

@@ -10,9 +10,23 @@ import pyarrow.compute as pc
 from wattworth.series import limits
 from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader.dates import NONE, DateReader, Stamps, lengths_until, read_clocks, times_of_day
-from wattworth.series.reader.layouts import counts_through_days, is_numbered, numbered_stamps
-from wattworth.series.reader.spelling import TIME_WORDS, is_date, is_numeric_time, read_clock
-from wattworth.series.reader.table import Column, RawTable
+from wattworth.series.reader.numbering import (
+    BLOCK,
+    block_stamps,
+    counts_through_days,
+    days_astray,
+    is_numbered,
+    numbered_stamps,
+)
+from wattworth.series.reader.spelling import (
+    BOOKKEEPING,
+    NUMBERED,
+    TIME_WORDS,
+    is_clock,
+    is_date,
+    is_numeric_time,
+)
+from wattworth.series.reader.table import Column, RawTable, matches
 from wattworth.series.units import find_unit, fold
 from wattworth.series.zones import DAY, HOUR, Times, spell, zone_of_offsets
 
@@ -23,14 +37,10 @@ _END = re.compile(
 _START = re.compile(
     r"\b(start|starting|begin|beginn|beginning|from|von|van|debut|inicio|alkuaika|mtu)\b|^time$"
 )
-_BOOKKEEPING = re.compile(r"updated|created|publish|issued|modified|reset|exported")
+_TOTAL = r"(?i)^(total|tota(al|le)|sum(me|ma)?|gesamt|min|max|average|mean|peak|base|off-peak)\b"
 _ZONE_ABOVE = re.compile(
     r"(?i:\b(?:time ?zone|zeitzone|times? (?:is |are )?in))[ :=]+"
     r"((?:UTC|GMT)(?: ?[-+]\d\d?(?::00)?)?|CES?T(?:/CEST)?|[A-Z][a-z]+/[A-Z]\w+)(?![\w:+-])"
-)
-_NUMBERED = re.compile(
-    r"(delivery |settlement )?(hours?|hr|he|hora|ora|heure|stunde|uur|godzina|hodina|period[eo]?|interval)"
-    r"( ending)?"
 )
 
 
@@ -66,10 +76,14 @@ def find_timing(table: RawTable, dates: DateReader, log: ReadLog) -> tuple[RawTa
         beside = _clock_beside(lead, clocks, table)
     stamps, elapsed = dates.read(lead, has_clock_beside=beside is not None), None
     if beside is not None:
-        stamps, elapsed = _with_clock(stamps.clock, beside)
+        stamps, elapsed = _with_clock(stamps.clock, beside, log)
+    if beside is None or not is_numbered(beside):
+        stamps = replace(stamps, clock=stamps.clock + days_astray(stamps.clock, log))
     timed = stamps.clock != NONE
     if not timed.all():
         _check_untimed(table, timed, [lead, *filter(None, [beside])], log)
+    if not timed.any():
+        raise log.error(f"{quoted(lead.label)} holds no times. Write them like 2024-01-31 13:00.")
     label = f"{lead.label} {beside.label}" if beside else f"{lead.label} {lead.below}".strip()
     label += _zone_words(lead, table)
     others = [column for column in dated if column is not lead and _has_clock(column)]
@@ -79,7 +93,8 @@ def find_timing(table: RawTable, dates: DateReader, log: ReadLog) -> tuple[RawTa
     local = next((column for column in others if column is not end and not _is_exact(column)), None)
     zone = _zone_beside(stamps, local) if local is not None and _is_exact(lead) else None
     marks = "start" if stamps.lengths is not None else _marks(fold(label), stamps)
-    values = replace(table, columns=[each for each in table.columns if each not in (*dated, *clocks)])
+    times = {*dated, *clocks}
+    values = replace(table, columns=[each for each in table.columns if each not in times])
     if not timed.all():
         rows = np.flatnonzero(timed)
         values, stamps, elapsed = (
@@ -111,7 +126,7 @@ def _zone_words(lead: Column, table: RawTable) -> str:
 
 def _dated(table: RawTable) -> list[Column]:
     """Return the columns of dates. Beside written dates, a number such as 45000 is a value and no day."""
-    written = [each for each in table.columns if _holds_written_dates(each)]
+    written = {each for each in table.columns if _holds_written_dates(each)}
 
     def counts_time(column: Column) -> bool:
         label = fold(column.label)
@@ -131,11 +146,9 @@ def _holds_written_dates(column: Column) -> bool:
 
 
 def _holds_clocks(column: Column) -> bool:
-    if _NUMBERED.fullmatch(fold(column.label)):
-        return column.mostly(lambda cell: re.fullmatch(r"[\d:.\s–-]+([ap]m)?", cell.lower()))
-    return column.mostly(
-        lambda cell: re.match(r"\d\d?:\d\d", cell) and read_clock(re.split(r"\s*[-–]", cell)[0])
-    )
+    if NUMBERED.fullmatch(fold(column.label)):
+        return column.mostly(lambda cell: re.fullmatch(r"[\d:._\s–-]+([ap]m|dst|[*abx])?", cell.lower()))
+    return column.mostly(is_clock)
 
 
 def _has_clock(column: Column) -> bool:
@@ -160,7 +173,7 @@ def _merit(column: Column) -> tuple[bool, ...]:
     label = fold(column.label)
     varies = len(set(column.sample)) > 1
     return (
-        not _BOOKKEEPING.search(label),
+        not BOOKKEEPING.search(label),
         varies,
         not _END.search(label),
         _has_clock(column),
@@ -176,9 +189,11 @@ def _clock_beside(lead: Column, clocks: list[Column], table: RawTable) -> Column
     return min(clocks, key=distance, default=None)
 
 
-def _with_clock(midnights: Times, column: Column) -> tuple[Stamps, Times | None]:
+def _with_clock(midnights: Times, column: Column, log: ReadLog) -> tuple[Stamps, Times | None]:
+    if column.mostly(re.compile(BLOCK).fullmatch):
+        return block_stamps(midnights, column), None
     if is_numbered(column):
-        return numbered_stamps(midnights, column)
+        return numbered_stamps(midnights, column, log)
     return read_clocks(column.text).on_days(np.where(column.filled, midnights, NONE)), None
 
 
@@ -188,16 +203,17 @@ def _check_untimed(table: RawTable, timed: np.ndarray, columns: list[Column], lo
     untimed = table.take(rows)
     is_empty = ~np.any([column.filled for column in untimed.columns], axis=0)
     last = np.flatnonzero(timed).max(initial=len(timed) * (not timed.any()))
-    for at in np.flatnonzero(~is_empty):
-        row = rows[at]
-        time = " ".join(str(column.text[row]) for column in columns).strip()
-        has_number = any(re.match(r"[-+]?[.,]?\d", str(each.text[at])) for each in untimed.columns)
-        if re.match(r"\d", time) or (has_number and row < last):
-            fault = f"{quoted(time)} is no time" if time else "the row has no time"
-            raise log.error(
-                f"{fault}. Write it like the others under {quoted(columns[0].label)}, or delete the row.",
-                table.lines[row],
-            )
+    own = [column.text.take(rows) for column in columns]
+    has_number = np.any([matches(each.text, r"^[-+]?[.,]?\d") for each in untimed.columns], axis=0)
+    looks_timed = np.all([matches(each, r"^(\d|$)") for each in own], axis=0) & matches(own[0], r"^\d")
+    is_total = np.any([matches(each, _TOTAL) for each in own], axis=0)
+    for at in np.flatnonzero(~is_empty & (looks_timed | (has_number & (rows < last) & ~is_total)))[:1]:
+        time = " ".join(str(each[at]) for each in own).strip()
+        fault = f"{quoted(time)} is no time" if time else "the row has no time"
+        raise log.error(
+            f"{fault}. Write it like the others under {quoted(columns[0].label)}, or delete the row.",
+            table.lines[rows[at]],
+        )
     log.count("Rows without a time, such as totals or repeated headers, left out", int((~is_empty).sum()))
 
 

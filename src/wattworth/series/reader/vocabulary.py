@@ -12,7 +12,16 @@ _OTHER_THINGS = re.compile(
     r"|self.?consum|eigenverbrauch|state of charge|ladezustand|irradia|heat ?pump|warmepumpe|wallbox|\bev\b"
     r"|(?<!/t)co2|direkt ?verbr|direct(ly)? consum|consumed directly|autocons|theoretical|pumpspeicher"
     rf"|(internal|inverter|battery|cell) temp|\b(sonstige|pumped)\b|{_FUELS}"
+    r"|begrenzung|curtail|\bchange\b|(%|share|anteil) (of|an|am) (the |der )?(?!install|capacit)"
 )
+_COSTS = re.compile(r"\b(costs?|kosten|bedrag|betrag|compensation|revenue|savings?)\b")
+_OTHER_COMMODITY = re.compile(
+    r"(?<!british )(?<!fossil )\b((erd|aard|natur)?ga[sz]|(maa)?kaasu|plyn"
+    r"|(trink|warm|kalt|drink)?(water|wasser)|eau|agua|acqua|vand|vatten|vesi|woda"
+    r"|heat|district heating|(fern)?wae?rme|(stads)?warmte|chaleur|kaukolampo|fj[ae]rr?n?varme)"
+    r"(verbr\w+|meter|zae?hler|forbrug|menge)?\b(?! ?(pump|heater))"
+)
+ELECTRICITY = re.compile(r"ele[ck]tr|\belec\b|stroo?m|\bpower\b|sahko|\bel\b|\bluce\b")
 _PRICE = re.compile(
     r"price|preis|prijs|prix|precio|prezzo|\b(hind|hinta|cena|spot|auction|auktion|lmp)\b|pris\b"
 )
@@ -26,17 +35,18 @@ _QUANTITIES = {
     "charge": r"\bcharg|\b(batterie|akku|speicher)?(be)?lad(ung|en)\b|(stored in|to) (the )?batter"
     r"|\bin (die )?batterie",
     "export": r"export|inject|feed.?in|fed in|einspeis|eingespeist|returned|teruglever"
-    r"|to (the )?grid|\b2\.8\.\d|verkkoonanto|vertid|excedent|injecao|immess|eksport|oddan",
-    "import": r"import|offtake|afname|bezug|bezogen|purchas|from (the )?grid|grid consum|soutirage|\b1\.8\.\d"
-    r"|^(grid|netz) ?[\[(]|\blevering|prelev|\bpob(or|ran)",
+    r"|to (the )?grid|\b2\.[89]\.\d|verkkoonanto|vertid|excedent|injecao|immess|eksport|oddan",
+    "import": r"import|offtake|afname|bezug|bezogen|purchas|from (the )?grid|grid consum|soutirage"
+    r"|\b1\.[89]\.\d|^(grid|netz) ?[\[(]|\blevering|prelev|\bpob(or|ran)",
     "residual_load": r"residual",
     "renewables": r"(photovoltai\w+|solar) (und|and) wind|renewable|erneuerbar",
     "wind": r"wind|eoli",
     "pv": r"\bpv|solar|solaire|photovolta|fotovolta|\bzon\b",
-    "load": r"\b(load|demand|last|usage|kulutus|consumo|forbrug|forbruk(ning)?|tarbimine)\b"
+    "load": r"\b(load|demand|last|kulutus|consumo|forbrug|forbruk(ning)?|tarbimine)\b"
     r"|netzlast|consum|consomm|verbr|^(home|house|haus) ?[\[(]",
     "generation": r"generat|produc|produk|yield|erzeug|ertrag|opwek|tuotanto|tootmine",
 }
+_WEAK_WORDS_FOR_LOAD = re.compile(r"\busage\b")
 
 _FROM = {"grid": "import_kwh", "pv": "pv_kwh", "solar": "pv_kwh", "battery": "discharge_kwh"}
 _TO = {
@@ -45,9 +55,12 @@ _TO = {
     **dict.fromkeys(["consumers", "home", "house", "load"], "load_kwh"),
 }
 
+PHASE = re.compile(r"\([abc]\)|\b(phase|fase) ?[abc123]\b|\bl[123]\b")
+
 PART_WORDS = re.compile(
     r"\b(o(n|ff)shore|day|night|dag|nacht|jour|nuit|ht|nt|low|high|normal|dal|piek|[tl][123]"
     r"|(tariff?|tarief|phase|inverter|string) ?\d|\w+tarif)\b|(?<=[12]\.8\.)[1-9]"
+    rf"|{PHASE.pattern}"
 )
 """The words by which registers, phases and other parts of one total differ."""
 
@@ -90,6 +103,11 @@ def is_identifier(label: str) -> bool:
     return re.fullmatch(r"[^\W\d]\w*", label) is not None
 
 
+def is_other_commodity(text: str) -> bool:
+    """Tell whether words speak of gas, water or heat, and not also of electricity."""
+    return bool(_OTHER_COMMODITY.search(fold(text))) and not ELECTRICITY.search(fold(text))
+
+
 def quantity(label: str, unit: Unit | None) -> str | None:
     """Return the stem of the tidy name, such as `load` or `wind_forecast`, if the words say one."""
     text, measure = fold(label), unit.measure if unit else None
@@ -102,15 +120,17 @@ def quantity(label: str, unit: Unit | None) -> str | None:
         side = "buy_" if _BUYING.search(text) else "sell_" if _SELLING.search(text) else ""
         return f"{side}price{forecast}"
     stem = next((stem for stem, words in _QUANTITIES.items() if re.search(words, text)), None)
+    stem = stem or ("load" if _WEAK_WORDS_FOR_LOAD.search(text) else None)
     if (
         stem is None
+        or _COSTS.search(text)
         or measure == "money"
         or (measure and (stem == "temperature") != (measure == "temperature"))
     ):
         return None
     if stem == "generation" and unit and unit.scale < 1000:
         stem = "pv"
-    if re.search(r"capacity(?! factor)|install", text):
+    if re.search(r"capacity(?! factor)|install", text) and measure != "share":
         return f"{stem}_capacity"
     return stem + (forecast or ("_forecast" if re.search(r"day.?ahead", text) else ""))
 
@@ -131,6 +151,6 @@ def tidy_name(name: str) -> tuple[str, Unit | None]:
 
 def slug(label: str) -> str:
     """Make a name of a label's words before its unit, or of the fuel that a long table's rows name."""
-    fuel = re.search(rf"[\])]: .*?({_FUELS}.*)", fold(label))
-    words = fuel[1] if fuel else re.split(r"[\[(]| in (?=\w+$)", fold(label))[0]
+    fuel = re.search(rf"(?:[\])]|^generation\b[^:]*): .*?({_FUELS}.*)", fold(label))
+    words = fuel[1] if fuel else re.split(r"[\[(]| in (?=\w+$)", fold(label).removeprefix("value: "))[0]
     return "_".join(re.findall(r"[^\W_]+", re.sub(r"\b[kmg]wh?\b", "", words))) or "value"

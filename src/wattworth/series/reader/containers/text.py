@@ -1,0 +1,167 @@
+"""Read delimited text, whatever its encoding and separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import islice, zip_longest
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from wattworth.series import limits
+from wattworth.series.log import ReadLog, quoted
+from wattworth.series.reader.spelling import is_clock, is_date, is_number, is_numeric_time
+from wattworth.series.reader.table import HEAD_ROWS, Grid, blank, texts
+
+_SEPARATORS = ",;\t|"
+_CELLS_AT_ONCE = 500_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_text(data: bytes, log: ReadLog) -> Grid:
+    """Split UTF-8 text into cells. Rows may differ in width, and the short ones are padded."""
+    data = data if b"\n" in data[: 1 << 20] else data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    count = data.count(b"\n")
+    limits.check_table(count, 1, log, len(data))
+    if _is_quoted_whole(data[: 1 << 16].splitlines()):
+        data = re.sub(rb'(?m)^"(.*)";*\r?$', rb"\1", data).replace(b'""', b'"')
+    start = [line.decode(errors="ignore") for line in data[: 1 << 20].splitlines()[:HEAD_ROWS]]
+    separator = max(_SEPARATORS, key=lambda each: _fitness(start, each))
+
+    stream = io.BytesIO(data)
+    rows = _rows(stream, separator, log)
+    batch = list(islice(rows, HEAD_ROWS))
+    head = [[cell.strip() for cell in row] for _, row in batch]
+    parts: list[list[pa.Array]] = []
+    lines = [np.zeros(0, np.int64)]
+    while batch:
+        width = max(len(row) for _, row in batch)
+        limits.check_table(count, width, log, len(data))
+        parts.append([texts(cells) for cells in zip_longest(*(row for _, row in batch), fillvalue="")])
+        lines.append(np.array([line for line, _ in batch]))
+        is_plain = len(parts) == 1 and not any(f'{separator} "' in line for line in start)
+        if is_plain and (rest := _even_rows(data, stream.tell(), separator, len(batch[-1][1]))):
+            first = data.count(b"\n", 0, stream.tell()) + 1
+            if first + len(rest[0]) > count:  # Else a quotation mark has joined lines.
+                parts.append(rest)
+                lines.append(np.arange(first, first + len(rest[0])))
+                break
+        batch = list(islice(rows, _CELLS_AT_ONCE // (width + 1)))
+    return Grid(head, _joined(parts, [len(each) for each in lines[1:]]), np.concatenate(lines), separator)
+
+
+def _joined(parts: list[list[pa.Array]], lengths: list[int]) -> list[pa.Array]:
+    """Put runs of rows under each other, and pad the narrow ones."""
+    columns = []
+    for pieces in zip_longest(*parts):
+        padded = [blank(rows) if each is None else each for each, rows in zip(pieces, lengths, strict=True)]
+        columns.append(pa.concat_arrays([c for each in padded for c in getattr(each, "chunks", [each])]))
+    return columns
+
+
+def as_utf8(data: bytes, encoding: str | None, log: ReadLog) -> bytes:
+    """Follow a byte-order mark, the user or an XML declaration; else take UTF-8, or Windows-1252."""
+    start = data[:400]
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if marked is None and start.count(0) > len(start) / 3:
+        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    declared = re.match(rb"<\?xml[^>]*encoding=.(iso-8859-\d+|windows-\d+)", start, re.I)
+    encoding = marked or encoding or (declared[1].decode() if declared else None)
+    if encoding is None and data.isascii():
+        return data
+    try:
+        return data.decode(encoding or "utf-8").lstrip("\ufeff").encode()
+    except LookupError:
+        raise log.error(f"{quoted(encoding)} is no encoding. Give one such as utf-8 or cp1250.") from None
+    except UnicodeError:
+        if encoding is not None:
+            raise log.error(f"it is not valid {encoding}. Save it as UTF-8, or give --encoding.") from None
+    log.say("It is not UTF-8, so it was read as Windows-1252; --encoding names another code page.")
+    return data.decode("cp1252", errors="replace").encode()
+
+
+def _is_quoted_whole(lines: list[bytes]) -> bool:
+    """Tell whether a spreadsheet has saved each line of a CSV file as one cell."""
+    whole = [re.fullmatch(rb'"(?:[^"]|"")*,(?:[^"]|"")*";*', line.strip()) for line in lines[:20]]
+    return sum(map(bool, whole)) > len(whole) / 2
+
+
+def _uncommented(lines: Iterable[str]) -> Iterator[str]:
+    """Keep a quotation mark in a comment from opening a cell."""
+    return (line.replace('"', "") if line.startswith("# ") else line for line in lines)
+
+
+def _fitness(lines: list[str], separator: str) -> tuple[int, int]:
+    """Score a separator by the rows that it splits into a time and more, then by the numbers it leaves."""
+    try:
+        rows = list(csv.reader(_uncommented(lines[-40:]), delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return 0, 0
+    split = [[cell.strip() for cell in row[:12]] for row in rows if len(row) > 1]
+    timed = sum(
+        any(is_date(cell) or is_numeric_time(cell) or is_clock(cell) for cell in row) for row in split
+    )
+    return timed, sum(all(is_number(cell) or not re.search(r"[;\t|]", cell) for cell in row) for row in split)
+
+
+def _rows(stream: io.BytesIO, separator: str, log: ReadLog) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row with the line on which it begins, and leave the stream at that row's end."""
+
+    def lines() -> Iterator[str]:
+        for line in iter(partial(stream.readline, limits.MAX_LINE_BYTES), b""):
+            if len(line) == limits.MAX_LINE_BYTES:
+                raise log.error(
+                    f"a line is longer than {limits.MAX_LINE_BYTES >> 20} MiB, the limit. Give a table with "
+                    f"a row for each time, and at most {limits.MAX_COLUMNS:,} columns."
+                )
+            yield line.decode().replace("\r", "")
+
+    reader, line = csv.reader(_uncommented(lines()), delimiter=separator, skipinitialspace=True), 0
+    try:
+        for row in reader:
+            first, line = line + 1, reader.line_num
+            if line > first and _swallows_rows(row, separator):
+                raise log.error("a quotation mark is never closed. Remove it, or close it.", first)
+            if len(row) > limits.MAX_COLUMNS:
+                limits.check_table(1, len(row), log)
+            yield first, row
+    except csv.Error:
+        raise log.error(
+            f"a cell is longer than {csv.field_size_limit():,} characters, the limit. Look for a quotation "
+            "mark that is never closed.",
+            line + 1,
+        ) from None
+
+
+def _even_rows(data: bytes, start: int, separator: str, width: int) -> list[pa.ChunkedArray]:
+    """Split rows of equal width quickly, or return nothing if they differ."""
+    names = [str(number) for number in range(max(width, 1))]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(data).slice(start),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, ignore_empty_lines=False, newlines_in_values=b'"' in data
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        return []
+    return list(table.columns)
+
+
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    later_lines = [line for cell in row for line in cell.splitlines()[1:]]
+    return any(is_date(cell.strip('" ')) for line in later_lines for cell in line.split(separator))

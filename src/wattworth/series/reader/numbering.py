@@ -1,0 +1,133 @@
+"""Intervals that are numbered through each day, or named as blocks, and rows under the wrong date."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from wattworth.series.log import ReadLog
+from wattworth.series.reader.dates import NONE, Stamps
+from wattworth.series.reader.table import Column
+from wattworth.series.zones import DAY, HOUR, Times
+
+BLOCK = r"(?P<first>[01]\d|2[0-3])_(?P<last>[01]\d|2[0-4])"
+"""The hours in a product's code, as in `NEGPOS_04_08`."""
+
+_PER_DAY = (24, 48, 96, 288)
+_SPRING_MONTHS = (3, 9, 10)
+
+
+def is_numbered(column: Column) -> bool:
+    """Tell whether a column holds plain numbers, or whole hours that run from 01:00 to 24:00."""
+    if not column.sample:
+        return False
+    if column.mostly(lambda cell: re.fullmatch(r"\d{1,3}", cell)):
+        return True
+    if not all(re.fullmatch(r"\d\d?:00( ?DST)?", cell) for cell in column.sample):
+        return False
+    hours = {cell.lstrip("0") for cell in pc.unique(column.text.filter(column.filled)).to_pylist()}
+    return "24:00" in hours and all(
+        re.fullmatch(r"\d+:00( ?DST)?|\D.*", cell) and cell != ":00" for cell in hours
+    )
+
+
+def counts_through_days(column: Column, dates: Column) -> bool:
+    """Tell whether a column, whatever its label, goes up by one from row to row of the first date."""
+    days, cells = (each.text[:23].to_pylist() for each in (dates, column))
+    return len(set(days)) == 1 and any(cells == [str(n + first) for n in range(23)] for first in (0, 1))
+
+
+def _whole_numbers(column: Column, pattern: str, group: str) -> Times:
+    digits = pc.struct_field(pc.extract_regex(column.text, f"^{pattern}$"), group)
+    return np.asarray(pc.fill_null(digits, "-1").cast(pa.int64()))
+
+
+def block_stamps(midnights: Times, column: Column) -> Stamps:
+    """Return the starts of blocks of hours, and their lengths on the clock."""
+    first, last = (_whole_numbers(column, BLOCK, name) * HOUR for name in ("first", "last"))
+    known = (first >= 0) & (midnights != NONE)
+    return Stamps(np.where(known, midnights + first, NONE), None, (last - first - 1) % DAY + 1)
+
+
+def days_astray(clock: Times, log: ReadLog) -> Times | int:
+    """Return what to add to the rows that end a day, but stand under the date before or after their own.
+
+    Such a row is one step and one whole day from the row before it, and the next row is back in order.
+    """
+    gaps = np.diff(clock)
+    if len(clock) < 4 or gaps.min() == gaps.max() or (clock == NONE).all():
+        return 0
+    rows = np.flatnonzero(clock != NONE)
+    rows = rows if np.median(np.sign(gaps[gaps != 0])) >= 0 else rows[::-1]
+    is_new = np.diff(clock[rows], prepend=NONE // 2) != 0
+    times = clock[rows][is_new]
+    before = np.diff(times, prepend=times[0])
+    step = int(np.median(before))
+    if not 0 < step <= HOUR:
+        return 0
+    after = np.append(before[1:], step - (before[-1] - step))
+    late = (before == step + DAY) & (after < 0) & np.isin(times % DAY, (0, DAY - step))
+    early = (before == step - DAY) & (after >= DAY) & (times % DAY == 0)
+    shifts = np.zeros(len(clock), np.int64)
+    shifts[rows] = (DAY * (early.astype(np.int64) - late))[is_new.cumsum() - 1]
+    log.count(
+        "Rows that end a day under another day's date, moved to their own", int(np.count_nonzero(shifts))
+    )
+    return shifts
+
+
+def numbered_stamps(midnights: Times, column: Column, log: ReadLog) -> tuple[Stamps, Times | None]:
+    """Return the intervals' starts. If they count through days of 23 or 25 hours, return the midnights
+    and the time that has elapsed since.
+    """
+    numbers = _whole_numbers(column, r"(?P<number>\d{1,3})(?::00)?(?: ?(?:DST|[*ABXabx]))?", "number")
+    known = (numbers >= 0) & (midnights != NONE)
+    numbers = numbers - min(numbers[known].min(initial=1), 1)
+    if not known.any():
+        return Stamps(np.full(len(numbers), NONE)), None
+    midnights = _under_their_own_dates(np.where(known, midnights, NONE), numbers, log)
+    days, day_of = np.unique(midnights[known], return_inverse=True)
+    counts = np.zeros(len(days), np.int64)
+    np.maximum.at(counts, day_of, numbers[known] + 1)
+    steps = _steps(counts)
+    lengths = np.zeros(len(numbers), np.int64)
+    lengths[known] = steps[day_of]
+    is_short = (counts * steps == DAY - HOUR) & _may_spring_forward(days)
+    if (counts * steps > DAY).any() or is_short.any():
+        elapsed = numbers * lengths
+        for day in days[_may_spring_forward(days) & (counts * steps == DAY)]:
+            rows = midnights == day
+            if not np.isin([HOUR, 2 * HOUR], elapsed[rows]).all() and len(set(elapsed[rows] // HOUR)) == 23:
+                elapsed[rows] -= HOUR * (elapsed[rows] >= 2 * HOUR)  # The skipped hour has kept its number.
+        return Stamps(midnights, None, lengths), elapsed
+    return Stamps(np.where(known, midnights + numbers * lengths, NONE), None, lengths), None
+
+
+def _under_their_own_dates(midnights: Times, numbers: Times, log: ReadLog) -> Times:
+    """Move hour 24 back where it carries the date on which it ends, even after the rows were sorted."""
+    known = midnights != NONE
+    step = DAY // min(_PER_DAY, key=lambda count: abs(count - numbers.max()))
+    midnights = midnights + days_astray(np.where(known, midnights + numbers * step, NONE), log)
+    first, last = (numbers[midnights == end] for end in (midnights[known].min(), midnights.max()))
+    if (last == DAY // step - 1).all() and first.max() == DAY // step - 2:
+        ends_day = known & (numbers == last[0])
+        log.count("Rows that end a day under another day's date, moved to their own", int(ends_day.sum()))
+        return np.asarray(midnights - DAY * ends_day)
+    return midnights
+
+
+def _steps(counts: Times) -> Times:
+    """Return each day's step. Hours may give way to quarters, as they did on the day-ahead market."""
+    most = counts.max(initial=1)
+    steps = np.full(len(counts), DAY // min(_PER_DAY, key=lambda count: abs(count - most)))
+    early = np.cumsum(counts > 25) == 0
+    if (counts[early] == 24).any():
+        steps[early] = HOUR
+    return steps
+
+
+def _may_spring_forward(midnights: Times) -> np.ndarray:
+    is_sunday = midnights // DAY % 7 == 3
+    months = midnights.astype("M8[us]").astype("M8[M]").astype(np.int64) % 12 + 1
+    return np.asarray(is_sunday & np.isin(months, _SPRING_MONTHS))
