@@ -20,6 +20,9 @@ _REGISTER_SIZES = np.sort(
 
 def is_counter(times: Times, readings_kwh: Values, *, named_so: bool, named_per_interval: bool) -> bool:
     """Tell a running total from energies per interval, by its name and by how it rises and falls."""
+    earlier, later = readings_kwh[:-1], readings_kwh[1:]
+    if np.count_nonzero((later < earlier) & (later > 0)) > np.count_nonzero(~(later <= earlier)) / 2 + 1:
+        return False  # It falls too often, which is quickly seen.
     known = ~np.isnan(readings_kwh)
     times, readings = times[known], readings_kwh[known]
     counting = readings > 0

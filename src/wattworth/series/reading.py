@@ -191,8 +191,12 @@ def _require(frame: pd.DataFrame, kind: Kind | None, sources: list[Source]) -> N
     )
 
 
+def _changes(steps: np.ndarray) -> np.ndarray:
+    return pd.unique(np.append(steps[0], steps[1:][steps[1:] != steps[:-1]]))
+
+
 def _describe(frame: pd.DataFrame, log: ReadLog) -> None:
-    steps = " and ".join(spell_step(round(hours * HOUR)) for hours in pd.unique(frame[STEP].to_numpy())[:3])
+    steps = " and ".join(spell_step(round(hours * HOUR)) for hours in _changes(frame[STEP].to_numpy())[:3])
     count = frame["household"].nunique() if "household" in frame else 0
     homes = f" of {count} homes" if count > 1 else ""
     span = f"{frame.index.min():%Y-%m-%d %H:%M} to {frame.index.max():%Y-%m-%d %H:%M}"

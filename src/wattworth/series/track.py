@@ -74,10 +74,11 @@ def rebin(edges: Times, values: Values, new_edges: Times, *, adds: bool, known_s
 
 def fill_edges(starts: Times, lengths: Times, end: int) -> Times:
     """Return the edges of intervals that begin at `starts`, and of more like them in each gap up to `end`."""
+    edges = np.append(starts, end)
+    if (np.diff(edges) == lengths).all():
+        return edges
     counts = -(np.diff(starts, append=end) // -lengths)
     total = int(counts.sum())
-    if total == len(starts):
-        return np.append(starts, end)
     if total > limits.MAX_ROWS:
         raise _too_many_rows(int(starts[0]), end, int(lengths.min()))
     within = np.arange(total) - np.repeat(np.cumsum(counts) - counts, counts)

@@ -9,6 +9,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from wattworth.series.zones import HOUR, Times
+
 Measure = Literal["power", "energy", "price", "reserve", "money", "temperature", "share", "other"]
 
 
@@ -147,18 +149,16 @@ def adds_up(name: str) -> bool:
     return unit is not None and unit.measure == "energy"
 
 
-def convert(
-    values: NDArray[np.float64], unit: Unit, name: str, hours: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """Convert values in `unit`, over intervals of `hours`, to the unit of the column `name`."""
+def convert(values: NDArray[np.float64], unit: Unit, name: str, edges: Times) -> NDArray[np.float64]:
+    """Convert values in `unit`, over the intervals between `edges`, to the unit of the column `name`."""
     if unit.measure == "reserve":
-        return np.round(values / hours, 12) if unit.per_block else values
+        return np.round(values / (np.diff(edges) / HOUR), 12) if unit.per_block else values
     target = split_name(name)[1] or SHARE
     if (unit.measure, unit.scale, unit.shift) == (target.measure, target.scale, target.shift):
         return values
     converted = (values + unit.shift) * (unit.scale / target.scale)
     if (unit.measure, target.measure) == ("power", "energy"):
-        converted = converted * hours
+        converted = converted * (np.diff(edges) / HOUR)
     elif (unit.measure, target.measure) == ("energy", "power"):
-        converted = converted / hours
+        converted = converted / (np.diff(edges) / HOUR)
     return np.round(converted, 12 if target.scale <= 1 else 9)

@@ -140,7 +140,7 @@ def _key_columns(table: RawTable, clock: Times) -> tuple[Column | None, list[Col
     naming = {each for each in named(_SERIES) if each in texts or _is_whole(each)}
     naming |= {each for each in texts if each is not owner and _tells_kinds_apart(each)}
     keys = [each for each in table.columns if (each in naming or each.is_key) and each not in units]
-    if owner is None and (np.diff(clock) <= 0).any():
+    if owner is None and (clock[1:] <= clock[:-1]).any():
         owners = [each for each in named(_HOUSEHOLD) if each in texts or _is_whole(each)]
         repeats = _repeats(clock, [*keys, *units])
         owner = next((each for each in owners if _tells_apart(each, clock, [*keys, *units], repeats)), None)

@@ -79,7 +79,7 @@ def timeline(
     if stamps.offsets is not None and (stamps.offsets != NONE).all():
         return _by_offsets(stamps.clock, stamps.offsets, timing.local_zone, log)
     clock = stamps.clock if has_value.all() else stamps.clock[has_value]
-    clock = clock if (np.diff(clock) >= 0).all() else np.sort(clock)
+    clock = clock if (clock[1:] >= clock[:-1]).all() else np.sort(clock)
     shown = zones.zones_with_such_changes(clock, at_end) if clock.size else []
     zone, standard = _stated_zone(timing, shown)
     zone = zone or known or given or _shown_zone(shown, timing, log)
@@ -102,7 +102,7 @@ def timeline(
 def _by_offsets(clock: Times, offsets: Times, local_zone: str | None, log: ReadLog) -> Timeline:
     times = clock - offsets
     zone = zones.zone_of_offsets(times, offsets)
-    if zone != "UTC" and (np.diff(times) <= 0).any():
+    if zone != "UTC" and (times[1:] <= times[:-1]).any():
         wrong = zones.offsets_at(times, zone) != offsets
         mended = np.where(wrong, zones.first_instants(clock, zone), times) if wrong.any() else times
         if mended is not times and len(np.unique(mended)) > len(np.unique(times)):

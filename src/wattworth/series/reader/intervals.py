@@ -148,9 +148,9 @@ class TrackMaker:
 
     def _stands_still(self, named: Named, rows: Rows) -> bool:
         """Tell whether an energy never changes, as a meter's unused register does."""
-        known = rows.values[~np.isnan(rows.values)]
         is_energy = named.unit is not None and named.unit.measure == "energy"
-        return is_energy and known.size > 1 and 0 < known.min() == known.max()
+        is_constant = is_energy and 0 < np.fmin.reduce(rows.values) == np.fmax.reduce(rows.values)
+        return bool(is_constant and np.count_nonzero(~np.isnan(rows.values)) > 1)
 
     @cached_property
     def _has_counter(self) -> bool:
@@ -174,7 +174,7 @@ class TrackMaker:
         energy = rebin(times, kwh, edges, adds=True, known_share=1e-9)
         lost = rebin(times, np.isnan(kwh).astype(float), edges, adds=False, known_share=1e-9) > 0
         in_kwh = replace(named.unit, scale=1.0)
-        values = convert(np.where(lost, np.nan, energy), in_kwh, named.name, np.diff(edges) / HOUR)
+        values = convert(np.where(lost, np.nan, energy), in_kwh, named.name, edges)
         spread = (np.diff(times) > max(HOUR, np.median(np.diff(edges)))) & (kwh > 0)
         tracks = [self._track(named, edges, values)]
         if spread.any():
@@ -212,7 +212,7 @@ class TrackMaker:
 
     def _converted(self, named: Named, edges: Times, values: Values) -> Track:
         if named.unit is not None:
-            values = convert(values, named.unit, named.name, np.diff(edges) / HOUR)
+            values = convert(values, named.unit, named.name, edges)
         return self._track(named, edges, values)
 
 
@@ -232,7 +232,7 @@ def step_lengths(times: Times, stated: Times | None = None, zone: str | None = N
     if not distances.size:
         return None
     if distances.min() == distances.max():
-        return np.full(len(times), distances[0]) if distances[0] <= DAY + HOUR else None
+        return np.broadcast_to(distances[0], len(times)) if distances[0] <= DAY + HOUR else None
     rounded = np.where(abs(distances - DAY) <= HOUR, DAY, distances)
     if zone is not None and distances.min() > HOUR:
         clock = times + offsets_at(times, zone)

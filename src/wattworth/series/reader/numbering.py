@@ -55,11 +55,11 @@ def days_astray(clock: Times, log: ReadLog) -> Times | int:
 
     Such a row is one step and one whole day from the row before it, and the next row is back in order.
     """
-    gaps = np.diff(clock)
-    if len(clock) < 4 or gaps.min() == gaps.max() or (clock == NONE).all():
+    rises, falls = (np.count_nonzero(each) for each in (clock[1:] > clock[:-1], clock[1:] < clock[:-1]))
+    is_in_order = not (rises and falls) and all(np.ptp(ends / DAY) < 1 for ends in (clock[:2], clock[-2:]))
+    if is_in_order or len(rows := np.flatnonzero(clock != NONE)) < 4:
         return 0
-    rows = np.flatnonzero(clock != NONE)
-    rows = rows if np.median(np.sign(gaps[gaps != 0])) >= 0 else rows[::-1]
+    rows = rows if rises >= falls else rows[::-1]
     is_new = np.diff(clock[rows], prepend=NONE // 2) != 0
     times = clock[rows][is_new]
     before = np.diff(times, prepend=times[0])

@@ -40,7 +40,7 @@ class NumberReader:
             values = np.full(len(column.cells), np.nan)
             if rows.size:
                 values[rows], unit = self._spelled(column, rows)
-        return np.where(np.isinf(values), np.nan, values), unit
+        return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values, unit
 
     def _plain(self, column: Column) -> Values | None:
         """Read quickly what needs no interpretation."""

@@ -77,8 +77,8 @@ def find_timing(table: RawTable, dates: DateReader, log: ReadLog) -> tuple[RawTa
     stamps, elapsed = dates.read(lead, has_clock_beside=beside is not None), None
     if beside is not None:
         stamps, elapsed = _with_clock(stamps.clock, beside, log)
-    if beside is None or not is_numbered(beside):
-        stamps = replace(stamps, clock=stamps.clock + days_astray(stamps.clock, log))
+    if not (beside and is_numbered(beside)) and np.any(shifts := days_astray(stamps.clock, log)):
+        stamps = replace(stamps, clock=stamps.clock + shifts)
     timed = stamps.clock != NONE
     if not timed.all():
         _check_untimed(table, timed, [lead, *filter(None, [beside])], log)
@@ -242,7 +242,9 @@ def _check_span(clock: Times, lines: Times, log: ReadLog) -> None:
             raise log.error(
                 f"the time is not from {limits.FIRST_YEAR} to {limits.LAST_YEAR}. {cure}", lines[row]
             )
-    per_day = np.bincount((clock - clock.min()) // DAY)
+    numbers = clock // DAY
+    numbers -= numbers.min()
+    per_day = np.bincount(numbers)
     days = np.flatnonzero(per_day)
     for gap in np.flatnonzero(np.diff(days) > limits.MAX_STRAY_DAYS):
         length, before = days[gap + 1] - days[gap], per_day[: days[gap] + 1].sum()

@@ -31,7 +31,7 @@ _MARKS = (
 def read_text(data: bytes, log: ReadLog) -> Grid:
     """Split UTF-8 text into cells. Rows may differ in width, and the short ones are padded."""
     data = data if b"\n" in data[: 1 << 20] else data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    count = data.count(b"\n")
+    count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
     limits.check_table(count, 1, log, len(data))
     if _is_quoted_whole(data[: 1 << 16].splitlines()):
         data = re.sub(rb'(?m)^"(.*)";*\r?$', rb"\1", data).replace(b'""', b'"')
@@ -151,7 +151,7 @@ def _even_rows(data: bytes, start: int, separator: str, width: int) -> list[pa.C
             pa.py_buffer(data).slice(start),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
             pyarrow.csv.ParseOptions(
-                delimiter=separator, ignore_empty_lines=False, newlines_in_values=b'"' in data
+                delimiter=separator, ignore_empty_lines=False, newlines_in_values=data.find(b'"', start) >= 0
             ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False
