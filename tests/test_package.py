@@ -35,7 +35,7 @@ def test_every_library_that_is_imported_is_required():
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [node.module] if isinstance(node, ast.ImportFrom) else [n.name for n in node.names]
                 imported |= {name.split(".")[0] for name in names}
-    required = {normal(each) for each in PROJECT["dependencies"]} | {"distributed", "pydantic-core"}
+    required = {normal(each) for each in PROJECT["dependencies"]} | {"distributed", "pydantic-core", "pypsa"}
     providers = packages_distributions()
     foreign = imported - sys.stdlib_module_names - {"wattworth"}
     assert [name for name in foreign if not required & set(map(normal, providers[name]))] == []

@@ -105,11 +105,18 @@ def test_a_naive_clock_and_constant_prices_are_forecast_too(priced):
     np.testing.assert_allclose(fit(RECIPE, frame, day).forecast(frame, [day]).steps[FORECAST], 40, atol=0.01)
 
 
-def test_exaas_quarter_hours_shape_the_forecast(with_exaa):
+@pytest.mark.parametrize("foretold", [0.0, 0.5])
+def test_exaas_quarter_hours_count_as_far_as_they_foretold_the_real_ones(with_exaa, foretold):
     frame = with_exaa.loc["2024-04-01":"2024-06-02"].resample("15min").ffill().assign(step_hours=0.25)
-    frame.loc["2024-06-01", "exaa_eur_mwh"] += np.resize([20, -20, 20, -20], 96)
-    quarters = fit(RECIPE, frame, DAY).forecast(frame, [DAY]).steps[FORECAST].to_numpy()[:96].reshape(24, 4)
-    assert 20 < (quarters[:, 0] - quarters[:, 1]).mean() < 40
+    noise, own = np.random.default_rng(0).normal(0, 20, (2, len(frame)))
+    frame["exaa_eur_mwh"] += noise
+    frame[PRICE] += foretold * noise + 0.1 * own
+    model = fit(RECIPE, frame, DAY)
+    before = model.forecast(frame, [DAY]).steps[FORECAST].to_numpy()[:96]
+    teeth = np.resize([20, -20, 20, -20], 96)
+    frame.loc["2024-06-01", "exaa_eur_mwh"] += teeth
+    after = model.forecast(frame, [DAY]).steps[FORECAST].to_numpy()[:96]
+    assert after - before == pytest.approx(foretold * teeth, abs=1)
 
 
 def test_a_file_that_turns_to_quarter_hours_is_traded_in_them(study, schedule, market):

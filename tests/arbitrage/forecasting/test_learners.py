@@ -33,7 +33,9 @@ def test_parts_of_days_learn_a_morning_and_an_evening_that_vary_apart():
     def mixed(count, seed):
         curves = np.random.default_rng(seed).normal(size=(count, 2)).repeat(12, axis=1)
         by_hour = np.dstack([curves, np.ones((count, 24)), np.tile(np.arange(24.0), (count, 1))])
-        return Features(by_hour, curves, np.zeros((count, 24))), np.abs(curves)
+        z = np.abs(curves)  # The guess has the right level and size, but not the shape.
+        guess = z.mean(axis=1, keepdims=True) + z.std(axis=1, keepdims=True) * np.resize([1, -1], 24)
+        return Features(by_hour, curves, guess), z
 
     unseen, z = mixed(40, seed=1)
     found = SimilarPartsOfDays.fit(*mixed(300, seed=0)).predict(unseen)

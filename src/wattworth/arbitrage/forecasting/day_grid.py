@@ -174,29 +174,44 @@ def week_mean(before: Floats) -> Floats:
     return mean[:, None]
 
 
-def within_hours(table: Floats) -> Floats:
-    """Return how far each slot lies from the mean of its hour."""
-    hours = table.reshape(len(table), 24, -1)
-    return np.asarray((hours - hours.mean(axis=2, keepdims=True)).reshape(table.shape))
-
-
 def refine(hourly: Floats, recent: Floats) -> Floats:
     """Give (days, 24) hourly prices the steps of `recent`, the last days' prices as (days, slots).
 
     Within an hour the price follows the slope from the hour before to the hour after, plus the saw-tooth
     that recent days showed at that time of day. Each hour keeps its mean.
     """
-    parts = recent.shape[1] // 24
-    recent = recent[complete(recent)]
-    means = recent.reshape(len(recent), 24, parts).mean(axis=2)
-    within = recent - means.repeat(parts, axis=1)
-    split = np.abs(within).max(axis=1, initial=0) > 1e-9  # Days that were traded in hours tell nothing.
-    refined = hourly.repeat(parts, axis=1) + _slopes(hourly, parts)
-    if split.any():
-        teeth = (within - _slopes(means, parts))[split]
-        weights = 0.93 ** np.arange(len(teeth))[::-1]
-        refined += weights @ teeth / (weights.sum() + 0.5)
-    return refined
+    parts, teeth = recent.shape[1] // 24, _teeth(recent)
+    teeth = teeth[complete(teeth)]
+    weights = 0.93 ** np.arange(len(teeth))[::-1]
+    usual = weights @ teeth / (weights.sum() + 0.5)
+    return np.asarray(hourly.repeat(parts, axis=1) + _slopes(hourly, parts) + usual)
+
+
+def foretold_teeth(recent: Floats, earlier_auction: Floats) -> Floats:
+    """Return what an earlier auction adds to tomorrow's saw-tooth. Its table has one day more: tomorrow.
+
+    A thin auction's quarter-hours are mostly noise. So their departure from its own usual saw-tooth counts
+    only as far as it foretold that of the real prices on recent days.
+    """
+    real, theirs = _teeth(recent), _teeth(earlier_auction)
+    both = complete(real + theirs[:-1])
+    if both.sum() < 2 or not complete(theirs)[-1]:
+        return np.zeros(recent.shape[1])
+    theirs -= theirs[:-1][both].mean(axis=0)
+    past = theirs[:-1][both]
+    share = np.clip((past * real[both]).sum() / (np.square(past).sum() + 1e-9), 0, 1)
+    return np.asarray(share * theirs[-1])
+
+
+def _teeth(table: Floats) -> Floats:
+    """Return how far each slot lies from the line through the hours; NaN on days with gaps or whole hours."""
+    teeth, whole, parts = np.full(table.shape, np.nan), complete(table), table.shape[1] // 24
+    if whole.any():
+        means = table[whole].reshape(-1, 24, parts).mean(axis=2)
+        within = table[whole] - means.repeat(parts, axis=1)
+        is_split = np.abs(within).max(axis=1, keepdims=True) > 1e-9
+        teeth[whole] = np.where(is_split, within - _slopes(means, parts), np.nan)
+    return teeth
 
 
 def _slopes(hourly: Floats, parts: int) -> Floats:

@@ -14,10 +14,10 @@ from wattworth.arbitrage.forecasting.day_grid import (
     ScaledDays,
     complete,
     filled,
+    foretold_teeth,
     interpolated,
     refine,
     slots_of,
-    within_hours,
 )
 from wattworth.arbitrage.forecasting.features import LONG_MEMORY_DAYS, Drivers, Features, describe
 from wattworth.arbitrage.forecasting.inputs import Extrapolation, Input, backfilled, choose
@@ -127,12 +127,10 @@ class PriceEnsemble:
 
         tomorrow = DayGrid(day, 1, slots_of(times))
         if tomorrow.slots > 24:
-            past = DayGrid(day - MEMORY_DAYS * DAY, MEMORY_DAYS, tomorrow.slots).table(recent, PRICE)
-            forecast = refine(forecast, past)
-            others = [each.name for each in self.inputs if each.role == "price"]
-            for name, share in zip(others, self.price_shares, strict=True):
-                if np.abs(theirs := within_hours(interpolated(tomorrow.table(recent, name)))).max() > 1e-9:
-                    forecast += share * (theirs - within_hours(forecast))
+            month = DayGrid(day - MEMORY_DAYS * DAY, MEMORY_DAYS + 1, tomorrow.slots)
+            past = month.table(recent, PRICE)[:-1]
+            others = [interpolated(month.table(recent, e.name)) for e in self.inputs if e.role == "price"]
+            forecast = refine(forecast, past) + sum(foretold_teeth(past, e) / len(others) for e in others)
         return forecast.ravel()[tomorrow.positions(times)]
 
     def _pick(self, tables: dict[str, Floats], role: str) -> dict[str, Floats]:
