@@ -74,9 +74,10 @@ def test_a_daily_cap_follows_the_local_calendar(series):
 
 def test_the_schedule_says_when_pyomo_took_over(series):
     battery, prices = Battery(1, 1, 1, cycles_per_day=1), series([0, 10, 0, 20] * 30, "6h")
-    assert dispatch(battery, prices[:8]).solver == "fast"
     month = dispatch(battery, prices)
-    assert (month.profit, month.solver) == (pytest.approx(30 * 20), "pyomo")
+    assert (month.profit, month.solver) == (pytest.approx(30 * 20), "fast")
+    capped_twice = dispatch(battery, prices, max_cycles=25)
+    assert (capped_twice.profit, capped_twice.solver) == (pytest.approx(25 * 20), "pyomo")
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from wattworth import Battery, InputError
+from wattworth.storage import decomposition, planning
 from wattworth.storage.planning import plan
+from wattworth.storage.recursion import UNPROVEN
 
 
 def check(reference, seed, solver, most_steps=12):
@@ -21,6 +25,22 @@ def check(reference, seed, solver, most_steps=12):
 def test_random_problems_have_the_optimum_of_an_independent_programme(reference, block):
     plans = [check(reference, seed, "auto") for seed in range(100 * block, 100 * block + 100)]
     assert sum(each is not None and each.solver == "fast" for each in plans) > 60
+
+
+def test_capped_horizons_that_are_cut_at_midnights_have_the_optimum_too(reference, monkeypatch):
+    monkeypatch.setattr(decomposition, "MOST_CAPS", 3)
+    monkeypatch.setattr(planning, "solve_horizons", lambda *_: np.full((1, 5), float(UNPROVEN)))
+    cut = 0
+    for seed in range(120):
+        battery, case = reference.case(seed, 24)
+        battery = replace(battery, cycles_per_day=0.1 + seed % 5 / 10)
+        case |= {"days": np.arange(len(case["prices"])) // 3, "max_charge": None, "max_cycles": None}
+        least = reference.least_cost(battery, case)
+        if least is not None:
+            best = plan(battery, **case)
+            assert reference.settled_cost(battery, case, best) == pytest.approx(least, 1e-7, 1e-4), seed
+            cut += best.solver == "fast" and case["days"][-1] >= 3
+    assert cut > 15
 
 
 def test_pyomo_finds_the_same_cost_and_the_same_throughput(reference):

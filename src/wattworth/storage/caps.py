@@ -4,7 +4,7 @@ The recursion knows no caps, but finds the best schedule under any tolls. A smal
 the schedules found so far into the cheapest mix within the caps, and its shadow prices are the next tolls.
 Once no new schedule improves the mix, its value is a lower bound for every schedule within the caps. The
 blend of the levels is such a schedule, so it is proven best if it costs no more than the bound. That always
-holds for convex costs. Otherwise the step to blame is named, for `planning` to branch on.
+holds for convex costs. Otherwise the step to blame is named, for `decomposition` to branch on.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ MOST_CAPS = 24
 """The number of caps on one horizon beyond which blending converges too slowly."""
 
 STATUS, BOUND, COST, SPLIT_STEP, SPLIT_FLOW = range(5)
-"""The columns of a outcome. A capped horizon's cost and bound count from an idle battery's bill."""
+"""The columns of an outcome. A capped horizon's cost and bound count from an idle battery's bill."""
 
 BLENDED = 3
 """The status of a schedule that keeps the caps but costs more than the bound."""
@@ -26,7 +26,7 @@ BLENDED = 3
 
 @compiled
 def solve_horizons(problem: Problem, charge: Floats, discharge: Floats, priced: bool) -> Floats:
-    """Fill in the flows of all horizons, and return a outcome for each.
+    """Fill in the flows of all horizons, and return an outcome for each.
 
     A horizon whose caps do not bind gets its cost and bound only if `priced`.
     """

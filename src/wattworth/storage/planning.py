@@ -8,17 +8,10 @@ from numpy.typing import ArrayLike
 
 from wattworth.errors import InputError, suggest
 from wattworth.storage.battery import OPEN_SITE, Battery, Site
-from wattworth.storage.caps import (
-    BLENDED,
-    BOUND,
-    COST,
-    SPLIT_FLOW,
-    SPLIT_STEP,
-    STATUS,
-    solve_horizons,
-)
+from wattworth.storage.caps import STATUS, solve_horizons
+from wattworth.storage.decomposition import solve_capped
 from wattworth.storage.problem import Problem, bill_curves
-from wattworth.storage.recursion import INFEASIBLE, REACH, SOLVED, TIE, UNPROVEN, price_scale
+from wattworth.storage.recursion import INFEASIBLE, REACH, SOLVED, UNPROVEN
 from wattworth.storage.settlement import levels
 from wattworth.storage.steps import (
     Floats,
@@ -35,7 +28,6 @@ from wattworth.storage.steps import (
 )
 
 Solver = Literal["auto", "pyomo"]
-_MOST_BRANCHES = 400
 
 
 def plan(
@@ -132,7 +124,7 @@ def _solve(battery: Battery, steps: Steps, problem: Problem, solver: Solver) -> 
     for horizon in (statuses != SOLVED).nonzero()[0]:
         one, span = problem.horizon(horizon), slice(*steps.edges[horizon : horizon + 2])
         _check_feasible(battery, one, steps, span.start)
-        if solver == "auto" and statuses[horizon] != INFEASIBLE and (proven := _branch_and_bound(one)):
+        if solver == "auto" and statuses[horizon] != INFEASIBLE and (proven := solve_capped(one)):
             charge[span], discharge[span] = proven
             continue
         from wattworth.storage import pyomo_model
@@ -186,37 +178,3 @@ def _caps_error(problem: Problem, steps: Steps, first: int) -> InputError:
         f"The battery may not charge enough to {' and '.join(demands)}. "
         "Raise cycles_per_day, max_cycles or max_charge, or ask for less."
     )
-
-
-def _branch_and_bound(problem: Problem) -> tuple[Floats, Floats] | None:
-    """Return the best charge and discharge of a capped horizon, or None if they cannot be proven here.
-
-    Where a blend straddles a bend that is not convex, it tries either side.
-    """
-    noise = TIE * price_scale(problem, 0) * problem.room[0] / 100
-    best, least_cost = None, np.inf
-    branches = [(-np.inf, problem)]
-    for _ in range(_MOST_BRANCHES):
-        branches.sort(key=lambda branch: -branch[0])
-        if not branches or branches[-1][0] >= least_cost - noise:
-            return best
-        branch = branches.pop()[1]
-        charge, discharge = np.empty((2, len(problem.retention)))
-        outcome = solve_horizons(branch, charge, discharge, True)[0]
-        if outcome[STATUS] == INFEASIBLE or (
-            outcome[STATUS] == BLENDED and outcome[BOUND] >= least_cost - noise
-        ):
-            continue
-        if outcome[STATUS] not in (SOLVED, BLENDED):
-            return None
-        if outcome[COST] < least_cost:
-            best, least_cost = (charge, discharge), outcome[COST]
-        if outcome[STATUS] == BLENDED:
-            step = int(outcome[SPLIT_STEP])
-            if step < 0:
-                return None
-            least, most = branch.least_flow.copy(), branch.most_flow.copy()
-            least[step] = most[step] = outcome[SPLIT_FLOW]
-            branches.append((outcome[BOUND], branch._replace(least_flow=least)))
-            branches.append((outcome[BOUND], branch._replace(most_flow=most)))
-    return None
