@@ -57,8 +57,12 @@ class Equipment:
 
     def end_value(self, buy: Floats) -> float:
         """Return what a kWh left in the store is worth at the end of a horizon with these buying prices."""
-        margin = max(float(buy.min()) - self.battery.wear_cost, 0.0)
-        return self.leftover_value * self.battery.discharge_efficiency * margin
+        return float(self.end_values(buy))
+
+    def end_values(self, buy: Floats) -> Floats:
+        """Return that for each row of prices."""
+        margins = np.maximum(buy.min(axis=-1) - self.battery.wear_cost, 0.0)
+        return np.asarray(self.leftover_value * self.battery.discharge_efficiency * margins)
 
     def scenarios(self, net_load: Floats, step_hours: float) -> Floats:
         """Return the net loads for which fixed flows are chosen, given a forecast's values on the last axis.

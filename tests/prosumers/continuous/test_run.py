@@ -86,3 +86,25 @@ def test_a_surprise_moves_the_near_future_and_narrows_it():
     assert far == pytest.approx(forecast[0, 1].reshape(10, 2).mean(axis=1))
     assert near.mean() > far.mean()
     assert near.std() < far.std()
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {},
+        {"fuse_kw": 4.5, "export_limit_kw": 1},
+        {"grid_charging": False, "battery_export": False},
+        {"curtail_pv": True, "tariff": {"margin_per_kwh": 0.06}},
+    ],
+)
+def test_the_compiled_day_of_plans_equals_one_plan_after_another(readings, home_of, limits):
+    today, forecast = slice(48, 72), np.sort(np.random.default_rng(0).normal(0.3, 1, (24, 20)))
+
+    def day(**battery):
+        home = home_of(readings(4), battery=battery, **limits)
+        ahead = outlooks(home, today, forecast, past_surprises=np.sin(np.arange(200) / 9))
+        return np.append(*replan(Equipment.of(home), home, today, ahead, 3.0))
+
+    at_once = day()
+    assert np.abs(at_once[:-1]).sum() > 3
+    assert at_once == pytest.approx(day(max_cycles=100), abs=1e-9)  # A cap, though idle, takes single plans.

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 from scipy.stats import norm
+from sklearn.datasets import make_friedman1
+from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import QuantileRegressor
 
 from wattworth.prosumers.forecasting.distributions import LEVELS, Forecast, weighted_quantiles
@@ -30,6 +32,17 @@ def test_the_forest_follows_meinshausens_formula():
         assert (
             found.tolist() == numpy_quantiles(target, (together / together.sum(axis=0)).sum(axis=1)).tolist()
         )
+
+
+def test_the_forest_is_as_accurate_as_scikit_learns_and_keeps_its_leaves_filled():
+    values, target = make_friedman1(1500, noise=1, random_state=0)
+    forest = QuantileForest(values[:1000], target[:1000], np.ones(1000), seed=0)
+    peer = ExtraTreesRegressor(40, min_samples_leaf=4, max_features=0.3, random_state=0)
+    theirs = peer.fit(values[:667], target[:667]).predict(values[1000:])
+
+    ours = forest.predict(values[1000:]).mean(axis=1)
+    assert np.abs(ours - target[1000:]).mean() < 1.05 * np.abs(theirs - target[1000:]).mean()
+    assert np.diff(forest.leaf_edges)[forest.features < 0].min() >= 4
 
 
 def test_linear_quantiles_are_close_to_those_of_the_linear_programme():

@@ -55,7 +55,7 @@ def forecast_year(settings: YearForecasts, homes: pd.DataFrame, days: pd.DataFra
     home, fitted_on = training.forecast_homes[0], days["day"].iloc[0]
     latest = training.fit(fitted_on)
     models = {EVE: training.fit(fitted_on - DAY)} if EVE in settings.made_at else {}
-    tables: dict[str, list[pd.DataFrame]] = {when: [] for when in settings.made_at}
+    tables: dict[str, list[Floats]] = {when: [] for when in settings.made_at}
     errors = []
     for day in days["day"]:
         if (day - fitted_on).days >= settings.refit_days:
@@ -64,13 +64,22 @@ def forecast_year(settings: YearForecasts, homes: pd.DataFrame, days: pd.DataFra
         for when in settings.made_at:
             view = home.view(steps, home.planning_step(steps) if when == EVE else None)
             forecast = forecast_with(models[when], view)
-            tables[when].append(pd.DataFrame(forecast.net_load).add_prefix("net_load_kwh_").assign(day=day))
+            tables[when].append(forecast.net_load)
             if when == settings.made_at[0]:
                 errors.append([forecast.median_load - home.load[steps], forecast.median_pv - home.pv[steps]])
         models[EVE] = latest
     load_error, pv_error = np.nanmean(np.abs(np.hstack(errors)), axis=1)
     metrics = {"days": len(days), "mae_kwh": float(load_error), "pv_mae_kwh": float(pv_error)}
-    return CellResult(metrics, {when: pd.concat(parts, ignore_index=True) for when, parts in tables.items()})
+    return CellResult(metrics, {when: _table(parts, days["day"]) for when, parts in tables.items()})
+
+
+def _table(net_loads: Sequence[Floats], days: "pd.Series[pd.Timestamp]") -> pd.DataFrame:
+    """Stack the days' net loads. NaN fills the rows of a day that has fewer values than another."""
+    lengths = [len(each) for each in net_loads]
+    values = np.full((sum(lengths), max(each.shape[1] for each in net_loads)), np.nan)
+    for rows, each in zip(np.split(values, np.cumsum(lengths)[:-1]), net_loads, strict=True):
+        rows[:, : each.shape[1]] = each
+    return pd.DataFrame(values).add_prefix("net_load_kwh_").assign(day=days.to_numpy().repeat(lengths))
 
 
 def read_forecasts(home: Home, table: pd.DataFrame) -> Iterator[DayForecast]:

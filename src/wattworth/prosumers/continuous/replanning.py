@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from wattworth.prosumers.continuous.rolling import roll
 from wattworth.prosumers.decision import Equipment
 from wattworth.prosumers.homes.home import Floats, Home, take
 from wattworth.storage.battery import OPEN_SITE
@@ -54,7 +55,8 @@ def corrected(forecast: Floats, surprise: Floats, correlation: Floats) -> Floats
     levels = ndtr(shift + np.sqrt(1 - correlation**2)[:, None] * _NORMAL_QUANTILES)
     rank = np.clip(levels * count - 0.5, 0, count - 1)
     lower = np.minimum(rank.astype(int), count - 2)
-    below, above = (np.take_along_axis(forecast, index, axis=2) for index in (lower, lower + 1))
+    places = lower + count * np.arange(forecast.size // count).reshape(shift.shape)
+    below, above = forecast.take(places), forecast.take(places + 1)
     return np.asarray(below + (rank - lower) * (above - below))
 
 
@@ -82,6 +84,10 @@ def replan(
     """Carry out the first step of each new plan. Return the flows, charging positive, and the last level."""
     battery, hours = equipment.battery, home.step_hours
     scenarios = equipment.scenarios(ahead.net_load, hours)
+    if battery.cycles_per_day is None:
+        rolled = roll(equipment, hours, ahead.buy, ahead.sell, scenarios, home.net_load[today], level)
+        if rolled is not None:
+            return rolled
     flows, charged = np.empty(len(ahead.buy)), 0.0
     for step, (buy, sell, real) in enumerate(zip(ahead.buy, ahead.sell, home.net_load[today], strict=True)):
         done = plan(

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wattworth.prosumers.forecasting.pv import weather_examples
-from wattworth.prosumers.homes.home import Floats, View, take
+from wattworth.prosumers.homes.home import Floats, Positions, View, take
+from wattworth.storage.compiled import compiled
 
 LEVELS = (np.arange(20) + 0.5) / 20
 """The probabilities of the quantiles: the middles of twenty equal slices."""
@@ -21,12 +22,27 @@ _PV_YESTERDAY_SHARE = 0.15
 
 def weighted_quantiles(values: Floats, weights: Floats) -> Floats:
     """Return each row's quantiles at `LEVELS`. Missing values weigh nothing; a row of them gives zeros."""
-    values, weights = np.broadcast_arrays(values, weights)
-    order = np.argsort(values, axis=1)
-    ascending = np.take_along_axis(values, order, axis=1)
-    mass = np.cumsum(np.where(np.isnan(ascending), 0.0, np.take_along_axis(weights, order, axis=1)), axis=1)
-    ranks = np.array([np.searchsorted(row, LEVELS * row[-1]) for row in mass])
-    return np.nan_to_num(np.take_along_axis(ascending, ranks, axis=1))
+    order = np.argsort(np.atleast_2d(values))  # One row of values may serve all rows of weights.
+    values, weights, order = (
+        np.array(each, order="C") for each in np.broadcast_arrays(values, weights, order)
+    )
+    return _weighted_quantiles(values, weights, order, LEVELS)
+
+
+@compiled
+def _weighted_quantiles(values: Floats, weights: Floats, order: Positions, levels: Floats) -> Floats:
+    quantiles, mass = np.zeros((len(values), len(levels))), np.empty(values.shape[1])
+    for row in range(len(values)):
+        total, count = 0.0, 0
+        while count < len(mass) and not np.isnan(values[row, order[row, count]]):  # NaN is sorted last.
+            total += weights[row, order[row, count]]
+            mass[count], count = total, count + 1
+        rank = 0
+        for level in range(len(levels) if count else 0):
+            while mass[rank] < levels[level] * total:
+                rank += 1
+            quantiles[row, level] = values[row, order[row, rank]]
+    return quantiles
 
 
 def mixture(parts: Sequence[Floats]) -> Floats:
@@ -38,8 +54,9 @@ def mixture(parts: Sequence[Floats]) -> Floats:
 def recent_load_quantiles(view: View) -> Floats:
     """Forecast load as that of the last few days, the more so the later the day and the nearer the hour."""
     past = np.arange(max(view.start - _RECENT_DAYS * view.day, 0), view.start)
-    hours_apart = (np.arange(view.start, len(view.time))[:, None] - past) * view.step_hours
-    nearness = np.exp(-np.abs((hours_apart + 12) % 24 - 12)) + _OTHER_HOURS_WEIGHT
+    hours_apart = np.arange(view.day) * view.step_hours
+    by_distance = np.exp(-np.abs((hours_apart + 12) % 24 - 12)) + _OTHER_HOURS_WEIGHT
+    nearness = by_distance.take(np.arange(view.start, len(view.time))[:, None] - past, mode="wrap")
     days_ago = np.ceil((view.start - past) / view.day)
     return weighted_quantiles(view.load[past], nearness * 0.5 ** (days_ago / _RECENT_HALF_LIFE_DAYS))
 
@@ -83,4 +100,5 @@ class Forecast:
     @property
     def net_load(self) -> Floats:
         """Load less PV, taken as independent, in as many ascending values as the load has."""
-        return mixture([self.load - pv[:, None] for pv in self.pv.T])
+        pairs = (self.load[:, None] - self.pv[..., None]).reshape(len(self.load), -1)
+        return np.asarray(np.sort(pairs).reshape(*self.load.shape, -1).mean(axis=2))

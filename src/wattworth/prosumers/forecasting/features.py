@@ -1,7 +1,7 @@
 """The thesis's pool of features: the calendar, lags of the load, and windows of temperature and price."""
 
-import warnings
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -30,15 +30,20 @@ def build(series: Series, rows: Positions) -> pd.DataFrame:
 
     No feature reads load from the last 24 hours before its step, or a covariate over 24 hours after it.
     """
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # The statistics of an empty window are NaN.
+    with np.errstate(invalid="ignore"):  # The statistics of an empty window are NaN.
         columns = {
             **_calendar(series.clock[rows]),
             **_load_lags(series, rows),
             **_windows("temperature", series.temperature, series, rows),
             **_windows("price", series.buy, series, rows),
         }
-    return pd.DataFrame(np.column_stack(list(columns.values())), index=rows, columns=list(columns))
+    return pd.DataFrame(np.array(list(columns.values())).T, rows, labels(*columns), copy=False)
+
+
+@lru_cache(maxsize=16)
+def labels(*names: str) -> pd.Index:
+    """Return names as an index. To make one for each day would take longer than its forecast."""
+    return pd.Index(names)
 
 
 class Pool:
@@ -116,14 +121,16 @@ def _windows(name: str, values: Floats, series: Series, rows: Positions) -> Colu
         "past_like_hours": alike & (hours < 0),
         "next_like_hours": alike & (hours > 0),
     }.items():
-        statistics = _statistics(f"{name}_{window}", np.where(inside, around, np.nan))
+        statistics = _statistics(
+            f"{name}_{window}", np.where(inside, around, np.nan)[:, np.atleast_2d(inside).any(axis=0)]
+        )
         mean, spread, low, high = statistics.values()
         columns |= statistics
         columns[f"{name}_{window}_standard"] = _ratio(now - mean, spread)
         columns[f"{name}_{window}_minmax"] = _ratio(now - low, high - low)
 
     today = np.where((clock_hours >= 0) & (clock_hours < 24), around, np.nan)
-    low, high = np.nanmin(today, axis=1), np.nanmax(today, axis=1)
+    low, high = np.fmin.reduce(today, axis=1), np.fmax.reduce(today, axis=1)
     return columns | {f"{name}_in_day": _ratio(now - low, high - low)}
 
 
@@ -134,11 +141,15 @@ def _steps(series: Series, hours: Positions) -> Positions:
 
 
 def _statistics(name: str, window: Floats) -> Columns:
+    """Summarise each row without its gaps. NumPy's `nanmean` and its like take several times as long."""
+    present = np.isfinite(window)
+    count = present.sum(axis=1)
+    mean = np.where(present, window, 0.0).sum(axis=1) / count
     return {
-        f"{name}_mean": np.nanmean(window, axis=1),
-        f"{name}_std": np.nanstd(window, axis=1),
-        f"{name}_min": np.nanmin(window, axis=1),
-        f"{name}_max": np.nanmax(window, axis=1),
+        f"{name}_mean": mean,
+        f"{name}_std": np.sqrt((np.where(present, window - mean[:, None], 0.0) ** 2).sum(axis=1) / count),
+        f"{name}_min": np.fmin.reduce(window, axis=1, initial=np.nan),
+        f"{name}_max": np.fmax.reduce(window, axis=1, initial=np.nan),
     }
 
 

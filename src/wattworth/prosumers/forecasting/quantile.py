@@ -10,17 +10,22 @@ import numpy as np
 import pandas as pd
 
 from wattworth.prosumers.forecasting.distributions import LEVELS, mixture, recent_load_quantiles
+from wattworth.prosumers.forecasting.features import labels
 from wattworth.prosumers.forecasting.quantile_features import daily_features, linear_terms, signed_root
+from wattworth.prosumers.forecasting.trees import descend, grow, quantile_ranks
 from wattworth.prosumers.homes.home import Floats, Positions, View
 
 _HISTORY_DAYS = 270
 _LEAST_HISTORY_DAYS = 56
 _HALF_LIFE_DAYS = 35.0
 _MOST_ROWS = 4000
+_LINEAR_ROWS = 2000
 _PENALTY = 300.0
 _RECENT = [f"recent_kwh_p{100 * level:g}" for level in LEVELS]
+_QUANTILES = [f"load_kwh_p{100 * level:g}" for level in LEVELS]
 _TREES = 40
-_LEAF_ROWS = 12
+_TREE_ROWS = 700
+_LEAF_ROWS = 4
 _FEATURE_SHARE = 0.3
 _ROUNDS_AT_FIRST_LEVEL = 12
 _ROUNDS = 4
@@ -35,89 +40,96 @@ class QuantileModel:
 
     def __init__(self, views: Sequence[View], seed: int, name: str = "quantile") -> None:
         self.format_version, self.name = 2, name
-        table, load, weights = _examples(views, seed)
-        self.columns = list(table.columns)
+        self.columns, values, load, weights = _examples(views, seed)
         self.lowest_root = 0.0 if load.min() >= 0 else -np.inf  # Only a net load can be negative.
-        self.forest = QuantileForest(table.to_numpy(), signed_root(load), weights, seed)
-        self.linear = LinearQuantiles(linear_terms(table), signed_root(load), weights, _PENALTY)
+        self.forest = QuantileForest(values, signed_root(load), weights, seed)
+        drawn, shares = _draw(weights, _LINEAR_ROWS, np.random.default_rng([seed, 1]))
+        terms = linear_terms(self.columns, values[drawn])
+        self.linear = LinearQuantiles(terms, signed_root(load[drawn]), shares, _PENALTY)
 
     def inputs(self, view: View) -> pd.DataFrame:
-        values = np.hstack([daily_features(view, days=0).features.to_numpy(), recent_load_quantiles(view)])
-        return pd.DataFrame(values, columns=[*self.columns, *_RECENT])
+        values = np.hstack([daily_features(view, days=0).values, recent_load_quantiles(view)])
+        return pd.DataFrame(values, columns=labels(*self.columns, *_RECENT), copy=False)
 
     def predict(self, inputs: pd.DataFrame, /) -> pd.DataFrame:
-        table = inputs[self.columns]
-        roots = self.forest.predict(table.to_numpy()), self.linear.predict(linear_terms(table))
+        names = labels(*self.columns, *_RECENT)
+        ordered = inputs if inputs.columns.equals(names) else inputs[names]
+        values, recent = np.hsplit(ordered.to_numpy(float), [len(self.columns)])
+        roots = self.forest.predict(values), self.linear.predict(linear_terms(self.columns, values))
         forest, linear = (np.maximum(root, self.lowest_root) * np.abs(root) for root in roots)
-        load = mixture([forest, forest, linear, linear, inputs[_RECENT].to_numpy()])
-        return pd.DataFrame(load, columns=[f"load_kwh_p{100 * level:g}" for level in LEVELS])
+        load = mixture([forest, forest, linear, linear, recent])
+        return pd.DataFrame(load, columns=labels(*_QUANTILES), copy=False)
 
 
-def _examples(views: Sequence[View], seed: int) -> tuple[pd.DataFrame, Floats, Floats]:
-    """Return past steps' features, loads, and weights that fade with age. Of too many, the old go first."""
+def _examples(views: Sequence[View], seed: int) -> tuple[list[str], Floats, Floats, Floats]:
+    """Return the features' names, and past steps' features, loads, and weights that fade with age."""
     history_days = max(_HISTORY_DAYS // len(views), _LEAST_HISTORY_DAYS)
     pasts = [daily_features(view, min(history_days, view.start // view.day)) for view in views]
-    table = pd.concat([past.features for past in pasts], ignore_index=True)
     load = np.concatenate([past.load_kwh for past in pasts])
     weights = 0.5 ** (np.concatenate([past.age_days for past in pasts]) / _HALF_LIFE_DAYS)
     rows = np.flatnonzero(np.isfinite(load))
-    if len(rows) > _MOST_ROWS:
-        # Priority sampling (Duffield, Lund and Thorup, 2007) keeps each row's expected weight.
-        priority = weights[rows] / np.random.default_rng(seed).uniform(size=len(rows))
-        threshold = np.sort(priority)[-_MOST_ROWS - 1]
-        rows, weights = rows[priority > threshold], np.maximum(weights, threshold)
-    return table.iloc[rows], load[rows], weights[rows]
+    drawn, weights = _draw(weights[rows], _MOST_ROWS, np.random.default_rng(seed))
+    rows = rows[drawn]
+    return pasts[0].names, np.vstack([past.values for past in pasts])[rows], load[rows], weights
+
+
+def _draw(weights: Floats, count: int, random: np.random.Generator) -> tuple[Positions, Floats]:
+    """Return at most `count` rows, the heavy ones first of all, and their new weights.
+
+    This is priority sampling (Duffield, Lund and Thorup, 2007), which keeps each row's expected weight.
+    """
+    if len(weights) <= count:
+        return np.arange(len(weights)), weights
+    priority = weights / random.uniform(size=len(weights))
+    threshold = np.partition(priority, -count - 1)[-count - 1]
+    rows = np.flatnonzero(priority > threshold)
+    return rows, np.maximum(weights[rows], threshold)
 
 
 class QuantileForest:
     """Forecasts a row's target as the targets of the examples that share its leaves (Meinshausen, 2006).
 
-    Example i counts Σ over those leaves of wᵢ / (Σ of w in the leaf). The trees are scikit-learn's extremely
-    randomised ones, kept as plain arrays with their nodes numbered through the whole forest.
+    Example i counts Σ over those leaves of wᵢ / (Σ of w in the leaf). The trees are extremely
+    randomised ones, kept as plain arrays with their nodes numbered through the whole forest. Each is grown
+    on a draw of the examples, and then all examples are sorted into its leaves.
     """
 
     def __init__(self, values: Floats, target: Floats, weights: Floats, seed: int) -> None:
-        from sklearn.tree import ExtraTreeRegressor
-
         order = np.argsort(target, kind="stable")
-        rows, self.target, self.weights = values[order].astype(np.float32), target[order], weights[order]
-        leaf_rows, random = min(_LEAF_ROWS, max(len(rows) // 50, 3)), np.random.RandomState(seed)
-        grower = ExtraTreeRegressor(
-            min_samples_leaf=leaf_rows, max_features=_FEATURE_SHARE, random_state=random
-        )
-        trees = [grower.fit(rows, self.target, self.weights, check_input=False).tree_ for _ in range(_TREES)]
+        self.target, self.weights = target[order], weights[order]
+        rows, random = np.array(values[order], np.float32, order="C"), np.random.default_rng(seed)
+        count = min(_TREE_ROWS, len(rows) - len(rows) // 3)
+        leaf_rows = min(_LEAF_ROWS, max(count // 50, 2))
+        tries = max(round(_FEATURE_SHARE * rows.shape[1]), 2)
 
-        self.roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
-        self.features = np.concatenate([tree.feature for tree in trees])  # Negative at a leaf.
-        self.thresholds = np.concatenate([tree.threshold for tree in trees])
-        children = (np.column_stack([tree.children_left, tree.children_right]) for tree in trees)
-        self.children = np.vstack([pairs + root for pairs, root in zip(children, self.roots, strict=True)])
-        leaves = (np.column_stack([tree.apply(rows) for tree in trees]) + self.roots).ravel()
-        self.members = (np.argsort(leaves, kind="stable") // _TREES).astype(np.int32)
-        self.leaf_edges = np.append(0, np.cumsum(np.bincount(leaves)))
+        most = _TREES * (2 * count // leaf_rows + 1)
+        features, thresholds = np.empty(most, np.intp), np.zeros(most)
+        children, roots = np.zeros((most, 2), np.intp), [0]
+        for _ in range(_TREES):
+            (drawn, shares), root = _draw(self.weights, count, random), roots[-1]
+            chances, tree = random.random((count // leaf_rows, tries, 2)), np.s_[root:]
+            examples = rows[drawn], self.target[drawn], shares
+            size = grow(*examples, leaf_rows, chances, features[tree], thresholds[tree], children[tree])
+            children[root : root + size] += root
+            roots.append(root + size)
+
+        self.roots, used = np.array(roots[:-1]), np.s_[: roots[-1]]
+        self.features = features[used]  # Negative at a leaf.
+        self.thresholds, self.children = thresholds[used], children[used]
+        leaves = self.leaves(values[order]).T
+        within = (leaves - self.roots[:, None]).astype(np.uint16, order="C")  # NumPy sorts these by radix.
+        self.members = np.argsort(within, kind="stable").ravel().astype(np.int32)
+        self.leaf_edges = np.append(0, np.cumsum(np.bincount(leaves.ravel("K"))))
 
     def leaves(self, values: Floats) -> Positions:
         """Return each row's leaf in each tree."""
-        rows, nodes = values.astype(np.float32), np.tile(self.roots, (len(values), 1))
-        while (inner := self.features[nodes] >= 0).any():
-            at = nodes[inner]
-            goes_right = rows[inner.nonzero()[0], self.features[at]] > self.thresholds[at]
-            nodes[inner] = self.children[at, goes_right.astype(int)]
-        return nodes
+        rows = np.array(values, np.float32, order="C")
+        return descend(rows, self.roots, self.features, self.thresholds, self.children)
 
     def predict(self, values: Floats) -> Floats:
         """Return each row's quantiles at `LEVELS`."""
-        return np.vstack([self._quantiles(leaves) for leaves in self.leaves(values)])
-
-    def _quantiles(self, leaves: Positions) -> Floats:
-        firsts = self.leaf_edges[leaves]
-        sizes = self.leaf_edges[leaves + 1] - firsts
-        begins = np.cumsum(sizes) - sizes
-        neighbours = self.members[np.arange(sizes.sum()) + np.repeat(firsts - begins, sizes)]
-        weights = self.weights[neighbours]
-        shares = weights / np.repeat(np.add.reduceat(weights, begins), sizes)
-        mass = np.cumsum(np.bincount(neighbours, shares))  # The examples are in the order of their targets.
-        return np.asarray(self.target[np.searchsorted(mass, LEVELS * mass[-1])])
+        ranks = quantile_ranks(self.leaves(values), self.leaf_edges, self.members, self.weights, LEVELS)
+        return np.asarray(self.target[ranks])
 
 
 class LinearQuantiles:
@@ -130,19 +142,22 @@ class LinearQuantiles:
     def __init__(self, values: Floats, target: Floats, weights: Floats, penalty: float) -> None:
         self.centre, self.spread = values.mean(axis=0), _spread(values)
         unit = _spread(target)
-        design, scaled = self._design(values), target / unit
+        # Single precision halves the work, and is far finer than `_LEAST_RESIDUAL`.
+        design = np.array(self._design(values).T, np.float32, order="C")
+        scaled, weighted, moment = target / unit, np.empty_like(design), design @ weights
         ridge = np.diag([0.0, *[penalty] * values.shape[1]])
 
         def least_squares(pulls: Floats, tilt: float) -> Floats:
-            weighted = design * np.sqrt(pulls)[:, None]
-            moments = design.T @ (pulls * scaled + tilt * weights)
-            return np.asarray(np.linalg.solve(weighted.T @ weighted + ridge, moments))
+            roots = np.sqrt(pulls)
+            np.multiply(design, roots.astype(np.float32), out=weighted)
+            moments = weighted @ (roots * scaled).astype(np.float32) + tilt * moment
+            return np.asarray(np.linalg.solve(weighted @ weighted.T + ridge, moments))
 
         slopes = least_squares(weights, 0)
         fits: list[Floats] = []
         for level in LEVELS:
             for _ in range(_ROUNDS if fits else _ROUNDS_AT_FIRST_LEVEL):
-                residuals = np.maximum(np.abs(scaled - design @ slopes), _LEAST_RESIDUAL)
+                residuals = np.maximum(np.abs(scaled - slopes.astype(np.float32) @ design), _LEAST_RESIDUAL)
                 slopes = least_squares(weights / residuals, 2 * level - 1)
             fits.append(slopes * unit)
         self.slopes = np.column_stack(fits)

@@ -4,16 +4,27 @@ Days are laid out as rows, each from the origin's clock time, so that the last h
 the first hours after it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from wattworth.prosumers.homes.home import Floats, View, take
+from wattworth.prosumers.homes.home import Floats, Positions, View, take
 
 _MEMORY_DAYS = 56
 _AGES = np.arange(1, _MEMORY_DAYS + 1)
+_IS_WEEKEND = (np.arange(7)[:, None] - np.arange(_MEMORY_DAYS + 1)) % 7 >= 5
+_ALIKE = _IS_WEEKEND[:, 1:] == _IS_WEEKEND[:, :1]
+"""For each weekday, which of the days before are of its kind: working days, or weekend."""
+_LOAD_WEIGHTS = np.vstack(
+    [
+        *(0.5 ** (_AGES / half_life) for half_life in (3, 10, 30)),
+        0.5 ** (_AGES / 28) * (_AGES % 7 == 0),
+        0.5 ** (_AGES / 14) * _ALIKE,
+    ]
+)
+"""By age, the weights of the last days, the usual, the last months, the same weekday, and like days."""
 _NOT_LINEAR = ("yesterday_surprise_kwh", "fading_surprise_kwh")
 _FADING = (
     ("last_hour", "last_6_hours", 3),
@@ -26,7 +37,8 @@ _FADING = (
 class DailyFeatures:
     """Some days with a row per step, oldest first. The load is NaN where there is nothing to learn."""
 
-    features: pd.DataFrame
+    names: list[str]
+    values: Floats
     load_kwh: Floats
     age_days: Floats
 
@@ -34,19 +46,17 @@ class DailyFeatures:
 def daily_features(view: View, days: int) -> DailyFeatures:
     """Describe the horizon and so many days before it, each from what was known when it began."""
     ages = np.arange(days + _MEMORY_DAYS, -1, -1)
-    clock = view.clock[view.horizon].to_numpy() - ages[:, None].astype("timedelta64[D]")
-    positions = np.where(clock >= view.clock[0].to_datetime64(), view.positions(clock), -1)
+    clock = view.clock.to_numpy()[view.horizon] - ages[:, None].astype("timedelta64[D]")
+    positions = np.where(clock >= view.clock.to_numpy()[0], view.positions(clock), -1)
     load, pv, temperature = (take(values, positions) for values in (view.load, view.pv, view.temperature))
     load[-1] = np.nan
 
-    past = _earlier_days(load)
-    has_a_past = np.asarray(np.isfinite(past).any(axis=(1, 2)))[:, None]
-    starts = pd.DatetimeIndex(clock[_MEMORY_DAYS:].ravel())
-    hour = np.asarray(starts.hour + starts.minute / 60).reshape(days + 1, -1)
-    weekday = np.asarray(starts.dayofweek).reshape(days + 1, -1)
+    has_a_past = np.isfinite(_earlier_days(_row_mean(load, axis=1))).sum(axis=1, keepdims=True) > 0
+    day_number, minute = np.divmod(clock[_MEMORY_DAYS:].astype("datetime64[m]").astype(np.intp), 24 * 60)
+    hour, weekday = minute / 60, (day_number + 3) % 7  # 1 January 1970 was a Thursday.
     sun = pv if view.pv_known else np.vstack([pv[:1], pv[:-1]])
     columns = {
-        **{f"{name}_kwh": kwh for name, kwh in _load_features(past, weekday, view.step_hours).items()},
+        **{f"{name}_kwh": kwh for name, kwh in _load_features(load, weekday, view.step_hours).items()},
         "lead_hours": np.arange(view.steps) * view.step_hours,
         "hour_sin": np.sin(2 * np.pi * hour / 24),
         "hour_cos": np.cos(2 * np.pi * hour / 24),
@@ -57,14 +67,13 @@ def daily_features(view: View, days: int) -> DailyFeatures:
         "temperature_c": temperature[_MEMORY_DAYS:],
         **_surprises("temperature", "c", temperature, half_life=3),
     }
-
-    def flat(values: Floats) -> Floats:
-        return np.broadcast_to(values, hour.shape).ravel()
-
-    values = np.nan_to_num(np.column_stack([flat(column) for column in columns.values()]))
-    age = ages[_MEMORY_DAYS:, None].astype(float)
-    targets = np.where(has_a_past, load[_MEMORY_DAYS:], np.nan)
-    return DailyFeatures(pd.DataFrame(values, columns=list(columns)), flat(targets), flat(age))
+    values = np.empty((len(columns), *hour.shape))
+    for row, column in zip(values, columns.values(), strict=True):
+        row[:] = column
+    values[np.isnan(values)] = 0.0
+    targets = np.where(has_a_past, load[_MEMORY_DAYS:], np.nan).ravel()
+    age = ages[_MEMORY_DAYS:].astype(float).repeat(view.steps)
+    return DailyFeatures(list(columns), values.reshape(len(columns), -1).T, targets, age)
 
 
 def signed_root(values: Floats) -> Floats:
@@ -72,29 +81,30 @@ def signed_root(values: Floats) -> Floats:
     return np.asarray(np.sign(values) * np.sqrt(np.abs(values)))
 
 
-def linear_terms(features: pd.DataFrame) -> Floats:
+def linear_terms(names: Sequence[str], values: Floats) -> Floats:
     """Return what a linear model reads: roots of past loads, and their latest changes, which fade."""
-    columns = dict(zip(features.columns, features.to_numpy().T, strict=True))
+    columns = dict(zip(names, values.T, strict=True))
     energies = [name for name in columns if name.endswith("_kwh") and name not in _NOT_LINEAR]
-    roots = {name: signed_root(columns[name]) for name in energies}
+    roots = dict(zip(energies, signed_root(np.array([columns[name] for name in energies])), strict=True))
     fading = [
         (roots[f"{latest}_kwh"] - roots[f"{before}_kwh"]) * np.exp(-columns["lead_hours"] / hours)
         for latest, before, hours in _FADING
     ]
     others = ["hour_sin", "hour_cos", "weekend", "temperature_surprise_c", "temperature_day_surprise_c"]
-    return np.column_stack([*roots.values(), *fading, *(columns[name] for name in others)])
+    return np.array([*roots.values(), *fading, *(columns[name] for name in others)]).T
 
 
-def _load_features(past: Floats, weekday: Floats, step_hours: float) -> dict[str, Floats]:
-    """Summarise `past`, of shape (days, steps, age), in kWh. A gap takes the usual load of its hour."""
-    usual = _recent_mean(past, half_life=10)
+def _load_features(load: Floats, weekday: Positions, step_hours: float) -> dict[str, Floats]:
+    """Summarise the days before each day of `load`, in kWh. A gap takes the usual load of its hour."""
+    last_days, usual, last_months, same_weekday, *by_weekday = _recent_means(load, _LOAD_WEIGHTS)
     usual = np.where(np.isnan(usual), _row_mean(usual, axis=1)[:, None], usual)
-    fortnight = np.where(np.isnan(past[..., :14]), usual[..., None], past[..., :14])
+    fortnight = _earlier_days(load)[..., :14]
+    fortnight = np.where(np.isnan(fortnight), usual[..., None], fortnight)
     yesterday = fortnight[..., 0]
-    low, middle, high = np.quantile(fortnight, (0.15, 0.5, 0.85), axis=2)
-    alike = ((weekday[..., None] - _AGES) % 7 >= 5) == (weekday[..., None] >= 5)
+    low, middle, high = _quantiles(fortnight, 0.15, 0.5, 0.85)
+    base, median = _quantiles(yesterday[:, None], 0.1, 0.5)
     per_hour = max(round(1 / step_hours), 1)
-    lead_hours = np.arange(past.shape[1]) * step_hours
+    lead_hours = np.arange(load.shape[1]) * step_hours
 
     def or_usual(values: Floats) -> Floats:
         return np.where(np.isnan(values), usual, values)
@@ -105,20 +115,20 @@ def _load_features(past: Floats, weekday: Floats, step_hours: float) -> dict[str
     return {
         "yesterday": yesterday,
         "yesterday_around": _smooth(yesterday, per_hour),
-        "last_days": _smooth(or_usual(_recent_mean(past, half_life=3)), per_hour),
+        "last_days": _smooth(or_usual(last_days), per_hour),
         "usual": usual,
-        "last_months": or_usual(_recent_mean(past, half_life=30)),
+        "last_months": or_usual(last_months),
         "fortnight_low": low,
         "fortnight_median": middle,
         "fortnight_high": high,
         "four_days_least": fortnight[..., :4].min(axis=2),
-        "same_weekday": _smooth(or_usual(_recent_mean(np.where(_AGES % 7, np.nan, past), 28)), per_hour),
-        "like_days": or_usual(_recent_mean(np.where(alike, past, np.nan), half_life=14)),
+        "same_weekday": _smooth(or_usual(same_weekday), per_hour),
+        "like_days": or_usual(np.choose(weekday, by_weekday)),
         "last_hour": latest(yesterday, 1),
         "last_6_hours": latest(yesterday, 6),
         "yesterday_mean": yesterday.mean(axis=1, keepdims=True),
-        "yesterday_median": np.median(yesterday, axis=1, keepdims=True),
-        "yesterday_base": np.quantile(yesterday, 0.1, axis=1, keepdims=True),
+        "yesterday_median": median,
+        "yesterday_base": base,
         "yesterday_surprise": (yesterday - usual).mean(axis=1, keepdims=True),
         "fading_surprise": latest(yesterday - usual, 1) * np.exp(-lead_hours / 2.5),
     }
@@ -126,7 +136,7 @@ def _load_features(past: Floats, weekday: Floats, step_hours: float) -> dict[str
 
 def _surprises(name: str, unit: str, days: Floats, half_life: float) -> dict[str, Floats]:
     """Compare each step, and its whole day, with the days before."""
-    surprise = days[_MEMORY_DAYS:] - _recent_mean(_earlier_days(days), half_life)
+    surprise = days[_MEMORY_DAYS:] - _recent_means(days, 0.5 ** (_AGES[None] / half_life))[0]
     return {
         f"{name}_surprise_{unit}": surprise,
         f"{name}_day_surprise_{unit}": _row_mean(surprise, axis=1)[:, None],
@@ -138,11 +148,20 @@ def _earlier_days(days: Floats) -> Floats:
     return sliding_window_view(days[:-1], _MEMORY_DAYS, axis=0)[..., ::-1]
 
 
-def _recent_mean(past: Floats, half_life: float) -> Floats:
-    """Average over the last axis with weights that halve every `half_life` days, skipping gaps."""
-    weights, present = 0.5 ** (_AGES / half_life), np.isfinite(past)
-    total = (present * weights).sum(axis=-1)
-    return np.asarray((np.where(present, past, 0.0) * weights).sum(axis=-1) / np.where(total, total, np.nan))
+def _recent_means(days: Floats, weights: Floats) -> Floats:
+    """Average each day's predecessors under each row of weights by age, skipping gaps."""
+    present = np.isfinite(days)
+    both = np.hstack([np.where(present, days, 0.0), present])
+    sums = weights[:, ::-1].copy() @ sliding_window_view(both[:-1], _MEMORY_DAYS, axis=0).swapaxes(1, 2)
+    total, weight = sums[..., : days.shape[1]], sums[..., days.shape[1] :]
+    return np.asarray(total / np.where(weight, weight, np.nan)).swapaxes(0, 1)
+
+
+def _quantiles(values: Floats, *levels: float) -> list[Floats]:
+    """Interpolate along the last axis as `np.quantile` does, at a fraction of its cost on short rows."""
+    ascending, last = np.sort(values), values.shape[-1] - 1
+    places = [(int(level * last), level * last % 1) for level in levels]
+    return [(1 - part) * ascending[..., at] + part * ascending[..., min(at + 1, last)] for at, part in places]
 
 
 def _row_mean(values: Floats, axis: int) -> Floats:
@@ -153,5 +172,5 @@ def _row_mean(values: Floats, axis: int) -> Floats:
 def _smooth(days: Floats, reach: int) -> Floats:
     """Average each step with those up to `reach` away, the nearer the more."""
     kernel = reach + 1 - np.abs(np.arange(-reach, reach + 1))
-    padded = np.pad(days, ((0, 0), (reach, reach)), mode="edge")
-    return np.asarray((sliding_window_view(padded, len(kernel), axis=1) * kernel).sum(axis=-1) / kernel.sum())
+    around = (np.arange(days.shape[1])[:, None] + np.arange(-reach, reach + 1)).clip(0, days.shape[1] - 1)
+    return np.asarray((days[:, around] * kernel).sum(axis=-1) / kernel.sum())

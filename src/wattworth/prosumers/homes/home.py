@@ -164,9 +164,8 @@ class Home(Series):
         tariff = self.conditions.tariff
         if tariff.is_fixed():
             return np.full(len(starts), len(self.time))
-        clock = self.clock[starts]
-        days_ahead = np.where(clock.hour >= tariff.publication_hour, 2, 1).astype("timedelta64[D]")
-        return self.positions(clock.normalize().to_numpy() + days_ahead)
+        ahead = np.timedelta64(2 * 24 - tariff.publication_hour, "h")
+        return self.positions((self.clock.to_numpy()[starts] + ahead).astype("datetime64[D]"))
 
     def planning_step(self, day: slice) -> int:
         """Return the step at which a day is planned: on its eve, once its prices are out, from noon on."""
@@ -209,12 +208,13 @@ def _carry_on(known: Floats, start: int, stop: int, day: int) -> Floats:
     """Lengthen a series to `stop`, and fill its gaps from `start` on with the latest day's value there."""
     values = np.concatenate([known, np.full(stop - len(known), np.nan)])
     gaps = start + np.flatnonzero(np.isnan(values[start:]))
-    readings = known[np.isfinite(known)]
-    if len(gaps) == 0 or len(readings) == 0:
+    if len(gaps) == 0 or np.isnan(known).all():
         return values
     earlier = take(values, gaps[:, None] - day * np.arange(1, 8))
     latest = earlier[np.arange(len(gaps)), np.isfinite(earlier).argmax(axis=1)]
-    values[gaps] = np.where(np.isfinite(latest), latest, np.median(readings[-day:]))
+    if np.isnan(latest).any():
+        latest[np.isnan(latest)] = np.median(known[np.isfinite(known)][-day:])
+    values[gaps] = latest
     return values
 
 

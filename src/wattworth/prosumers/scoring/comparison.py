@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc, ndtr
 
 from wattworth.prosumers.settings import SELF_CONSUMPTION
 
@@ -47,22 +48,34 @@ def rank(losses: pd.DataFrame) -> Ranking:
 
     Without ties V is (M² − 1) / 12, which gives the thesis's formula.
     """
-    from scipy import stats
-
     blocks, count = losses.shape
     ranks = losses.round(9).rank(axis=1)
     centred = ranks.to_numpy() - (count + 1) / 2
     variance = float((centred**2).mean())
     spread = float((centred.mean(axis=0) ** 2).sum())
     statistic = blocks * (count - 1) / (count * variance) * spread if variance else 0.0
-    quantile = stats.studentized_range.ppf(1 - SIGNIFICANCE, count, np.inf) / np.sqrt(2)
+    quantile = _range_quantile(count, 1 - SIGNIFICANCE) / np.sqrt(2)
     return Ranking(
         mean_ranks=ranks.mean().sort_values(kind="stable"),
         blocks=blocks,
         statistic=statistic,
-        p_value=float(stats.chi2.sf(statistic, count - 1)),
+        p_value=float(chdtrc(count - 1, statistic)),
         critical_distance=float(quantile * np.sqrt(count * (count + 1) / (6 * blocks))),
     )
+
+
+def _range_quantile(count: int, level: float) -> float:
+    """Solve count × ∫ φ(z) (Φ(z) − Φ(z − q))^(count − 1) dz = level for the studentised range q.
+
+    `scipy.stats` has it too, but takes most of a second to import.
+    """
+    z, low, high = np.linspace(-9, 9, 361), 0.0, 20.0
+    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    while high - low > 1e-10:
+        q = (low + high) / 2
+        below = count * np.trapezoid(density * (ndtr(z) - ndtr(z - q)) ** (count - 1), z) < level
+        low, high = (q, high) if below else (low, q)
+    return low
 
 
 @dataclass(frozen=True)
