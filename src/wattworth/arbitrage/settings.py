@@ -46,7 +46,10 @@ class Forecasting(Settings):
         "all", description="Forecast from all the columns that are known by then, or from prices alone."
     )
     refit_days: int = Field(
-        61, ge=1, description="Days between two fits; 14 at most until there is half a year of history."
+        183,
+        ge=1,
+        description="Most days between two fits. It is never more than a third of the history, and 14 until "
+        "there is half a year.",
     )
     training_days: int = Field(1456, ge=56, le=7300, description="Most days of history in a fit.")
     champion: str = Field(

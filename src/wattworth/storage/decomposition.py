@@ -86,11 +86,11 @@ class _Stretch:
 
 
 def _solve_by_days(problem: Problem) -> tuple[Floats, Floats] | None:
-    """Relax the level at each midnight, in Lagrange's way: the day before sells it, and the day after buys it.
+    """Relax the level at each midnight: the day before sells it, and the day after buys it.
 
-    At any prices, the days' least costs add up to a lower bound. So where both sides choose the same level
-    at every cut, their schedules join into a proven optimum. Each price is found by bisection. A cut for
-    which that fails is given up, and the days around it are solved as one.
+    At any prices, the days' least costs add up to a Lagrangian bound. So where both sides choose the same
+    level at every cut, their schedules join into a proven optimum. Each price is found by bisection. A cut
+    for which that fails is given up, and the days around it are solved as one.
     """
     days = len(problem.day_caps)
     cuts = {day: _first_price(problem, day) for day in range(1, days)}

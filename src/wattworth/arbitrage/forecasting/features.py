@@ -106,19 +106,20 @@ def describe(days: ScaledDays, drivers: Drivers, *, knows_weather: bool) -> Feat
 
     hourly = np.broadcast_arrays(*curves.values(), *details, *(f[:, None] for f in figures), np.arange(24.0))
     weighted = [curve * _CURVE_WEIGHTS.get(name, 1.0) for name, curve in curves.items()]
-    daily = np.column_stack([*weighted, 2 * np.column_stack(figures)])
-    return Features(np.stack(hourly, axis=-1), daily, guess)
+    daily = np.hstack([*weighted, 2 * np.column_stack(figures)], dtype=np.float32)
+    return Features(np.moveaxis(np.array(hourly, dtype=np.float32), 0, -1).copy(), daily, guess)
 
 
 def _merit_order_curves(days: ScaledDays, today: Floats, before: Floats) -> dict[str, Floats]:
     alike = days.like_days(before)
+    on_curve = np.hsplit(merit_order(before, days.past, np.hstack([today, before[:, 0], alike])), 3)
     return {
         "residual load": today - week_mean(before),
         "rise": today - before[:, 0],
         "rise over like days": today - alike,
-        "merit order": merit_order(before, days.past, today),
-        "yesterday's miss": days.past[:, 0] - merit_order(before, days.past, before[:, 0]),
-        "like days' miss": days.like_days(days.past) - merit_order(before, days.past, alike),
+        "merit order": on_curve[0],
+        "yesterday's miss": days.past[:, 0] - on_curve[1],
+        "like days' miss": days.like_days(days.past) - on_curve[2],
     }
 
 

@@ -93,8 +93,13 @@ class Kernel:
     def __call__(self, X: Floats) -> Floats:
         X = (X - self.centre) / self.radius
         products = X @ self.landmarks.T
-        similarity = 2 * products - np.square(X).sum(axis=1)[:, None] - np.square(self.landmarks).sum(axis=1)
-        return np.asarray(np.exp(self.decay * similarity) + 0.5 * products)
+        similarity = products * (2 * self.decay)
+        similarity -= self.decay * np.vecdot(X, X)[:, None]
+        similarity -= self.decay * np.vecdot(self.landmarks, self.landmarks)
+        np.exp(similarity, out=similarity)
+        products *= 0.5
+        similarity += products
+        return np.asarray(similarity)
 
 
 @dataclass
@@ -184,13 +189,14 @@ class SimilarHours:
         landmarks = np.random.default_rng(seed).choice(hours, min(size, len(hours)), False, chances)
         kernel = Kernel.around(landmarks, decay=0.4)
         gram, moments = penalty * kernel(landmarks) + 1e-4 * np.eye(len(landmarks)), np.zeros(len(landmarks))
+        errors = (_WITH_STEPS if steps else np.eye(24)) @ (np.eye(24) - 0.7 / 24)
+        misses = (z - features.guess).astype(X.dtype)
         for days in np.array_split(np.arange(len(z)), len(z) // 32 + 1):  # In parts, to spare memory.
             similarity = kernel(X[days].reshape(-1, X.shape[2])).reshape(len(days), 24, -1)
-            both = np.concatenate([similarity, (z - features.guess)[days, :, None]], axis=2)
-            both = (both - 0.7 * both.mean(axis=1, keepdims=True)) * np.sqrt(recency[days, None, None])
-            rows = (_WITH_STEPS @ both if steps else both).reshape(24 * len(days), -1)
-            products = rows.T @ rows
-            gram, moments = gram + products[:-1, :-1], moments + products[:-1, -1]
+            weighing = (errors * np.sqrt(recency[days, None, None])).astype(X.dtype)
+            rows = (weighing @ similarity).reshape(24 * len(days), -1)
+            gram += rows.T @ rows
+            moments += (weighing @ misses[days, :, None]).ravel() @ rows
         return cls(kernel, np.linalg.solve(gram, moments))
 
     def predict(self, features: Features) -> Floats:
@@ -203,11 +209,10 @@ Learner = FirstGuess | HourlyRidge | Boosting | SimilarDays | SimilarPartsOfDays
 
 def _ridge(gram: Floats, noise: Floats, y: Floats) -> Floats:
     """Solve (gram + diag(noise)) x = y."""
-    matrix = np.array(gram, dtype=float, order="F")
+    matrix = gram.copy().T  # It is symmetric, and LAPACK wants it by columns.
     matrix[np.diag_indices(len(y))] += noise
-    return np.asarray(
-        cho_solve(cho_factor(matrix, overwrite_a=True, check_finite=False), y, check_finite=False)
-    )
+    factor = cho_factor(matrix, lower=True, overwrite_a=True, check_finite=False)
+    return np.asarray(cho_solve(factor, y.astype(gram.dtype), check_finite=False))
 
 
 def _shapes(X: Floats) -> Floats:
@@ -232,4 +237,5 @@ def _with_hour_angles(features: Features) -> Floats:
     """Put the hour's first three harmonics in its place, so that 23:00 is near midnight."""
     angles = np.outer(np.arange(24), (1, 2, 3)) * 2 * np.pi / 24
     waves = np.hstack([np.sin(angles), np.cos(angles)]) * np.tile((1.5, 1.5, 0.75), 2)
-    return np.dstack([features.by_hour[..., :-1], np.tile(waves, (len(features.guess), 1, 1))])
+    hours = np.broadcast_to(waves, (len(features.guess), *waves.shape))
+    return np.concatenate([features.by_hour[..., :-1], hours], axis=2, dtype=features.by_hour.dtype)

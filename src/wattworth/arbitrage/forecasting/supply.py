@@ -6,11 +6,13 @@ marginal likelihood on German prices of 2014–2015 and 2020–2022.
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg.blas import sgemm
+from scipy.linalg.lapack import sposv
 
 from wattworth.arbitrage.forecasting.day_grid import MEMORY_DAYS, ScaledDays
 from wattworth.arbitrage.market import Floats
@@ -58,16 +60,22 @@ def residual_load_weights(days: ScaledDays, forecasts: Mapping[str, Floats]) -> 
 
 def merit_order(loads: Floats, prices: Floats, asked: Floats) -> Floats:
     """Read the price at the `asked` loads off the recent supply curve, by local linear regression."""
-    recency = np.repeat(0.88 ** np.arange(MEMORY_DAYS), 24)
-    result = np.empty_like(asked)
-    for day in range(len(asked)):
-        x, z = loads[day].ravel(), prices[day].ravel()
-        weights = recency / np.square(1 + np.square((x - asked[day, :, None]) / 0.35))
-        sums = weights @ np.column_stack([x, z, x * x, x * z])
-        mean_x, mean_z, mean_xx, mean_xz = sums.T / weights.sum(axis=1)
-        slope = (mean_xz - mean_x * mean_z + 0.02) / (mean_xx - mean_x**2 + 0.02)  # Shrunk towards 1.
-        result[day] = mean_z + slope * (asked[day] - mean_x)
-    return result
+    recency = np.repeat(0.88 ** np.arange(MEMORY_DAYS), 24).astype(np.float32)
+    sums = np.empty((*asked.shape, 5))
+    for first in range(0, len(asked), 8):  # So many days fit the processor's cache.
+        days = slice(first, first + 8)
+        x, z = (each[days].reshape(-1, len(recency)).astype(np.float32) for each in (loads, prices))
+        centre = x.mean(axis=1, keepdims=True)
+        x -= centre
+        weights = x[:, None] - (asked[days] - centre).astype(np.float32)[..., None]
+        np.square(weights, out=weights)
+        weights += 0.35**2
+        np.square(weights, out=weights)
+        np.divide(recency, weights, out=weights)
+        sums[days] = weights @ np.stack([x, z, x * x, x * z, np.ones_like(x)], axis=-1)
+    mean_x, mean_z, mean_xx, mean_xz = np.moveaxis(sums[..., :4] / sums[..., 4:], -1, 0)
+    slope = (mean_xz - mean_x * mean_z + 0.02) / (mean_xx - mean_x**2 + 0.02)  # Shrunk towards 1.
+    return np.asarray(mean_z + slope * (asked - loads.mean(axis=(1, 2))[:, None] - mean_x))
 
 
 def supply_prices(days: ScaledDays, total: Fundamental, parts: Fundamental) -> Floats:
@@ -96,12 +104,24 @@ def supply_price(prices: Floats, residual_load: Floats, forecasts: Floats, rest:
             0.19 * (residual_load - residual_load.mean(axis=1, keepdims=True)).ravel(),
         ]
     ).astype(np.float32)
-    covariance = (
-        _BY_TIME
-        + _BY_REST * _alike(rest, 1).repeat(24, axis=0).repeat(24, axis=1)
-        + _BY_RESIDUAL_LOAD * np.exp(-0.5 * np.square(x[:, None] - x))
-        + _SAME_SPELL * np.outer(0.025 * x, x)
-        + linear.T @ linear
-    )
-    weights = lu_solve(lu_factor(covariance[24:, 24:]), prices.ravel().astype(np.float32) - x[24:])
+    covariance = np.subtract.outer(x, x)  # The rest is in place, as this runs for each training day.
+    np.square(covariance, out=covariance)
+    covariance *= -0.5
+    np.exp(covariance, out=covariance)
+    covariance *= _BY_RESIDUAL_LOAD
+    covariance += _by_calendar(tuple(rest))
+    spells = np.multiply.outer(0.025 * x, x)
+    spells *= _SAME_SPELL
+    covariance += spells
+    covariance = sgemm(1.0, linear, linear, 1.0, covariance.T, trans_a=True, overwrite_c=True)
+    misses = prices.ravel().astype(np.float32) - x[24:]
+    _, weights, failed = sposv(covariance[24:, 24:], misses, lower=True)
+    if failed:  # A wild value in a forecast can swamp the noise in single precision.
+        weights = np.linalg.solve(covariance[24:, 24:], misses)
     return np.asarray(x[:24] + covariance[:24, 24:] @ weights, dtype=float)
+
+
+@lru_cache(8)
+def _by_calendar(rest: tuple[float, ...]) -> Singles:
+    """Return the covariance that prices do not enter. Without holidays, it repeats each week."""
+    return _BY_TIME + _BY_REST * _alike(np.array(rest), 1).repeat(24, axis=0).repeat(24, axis=1)

@@ -6,10 +6,7 @@ from datetime import date
 import pandas as pd
 
 from wattworth.arbitrage.forecasting.model import DayAheadModel, ForecastRecipe, Forecasts, fit
-from wattworth.arbitrage.market import (
-    PRICE,
-    resampled,
-)
+from wattworth.arbitrage.market import PRICE, resampled, times_of
 from wattworth.arbitrage.trading import mean_absolute_error
 from wattworth.series.dataset import STEP
 from wattworth.settings import Settings
@@ -36,7 +33,8 @@ def walk_forward(walk: WalkForward, market: pd.DataFrame) -> CellResult:
     days = list(pd.date_range(walk.first_day, walk.last_day).date)
     stretches, departures = [], defaultdict[str, list[date]](list)
     while days:
-        count = walk.refit_days if days[0] >= walk.mature_from else min(walk.refit_days, _EARLY_REFIT_DAYS)
+        history = (days[0] - times_of(market)[0].date()).days
+        count = min(walk.refit_days, max(history // 3 * (days[0] >= walk.mature_from), _EARLY_REFIT_DAYS))
         model = fit(walk.recipe, market, days[0])
         stretches.append(model.forecast(market, days[:count]))
         for what, dates in stretches[-1].departures.items():
