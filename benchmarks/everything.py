@@ -16,6 +16,7 @@ BENCHMARKS = (
     "networks",
     "daily",
     "scale",
+    "release",
 )
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """What the libraries must find in the environment before they are imported."""
 
+import atexit
+import gc
 import os
 
 _NO_CALLS_HOME = {
@@ -29,3 +31,9 @@ def silence_libraries() -> None:
 def use_one_thread() -> None:
     """Keep numerical libraries to one thread: cells fill the cores, and sums keep their order."""
     os.environ.update(_ONE_THREAD)
+
+
+def collect_garbage_rarely() -> None:
+    """In a process of our own: spare the many passes over the objects that imported libraries create."""
+    gc.set_threshold(100_000, 10, 10)
+    atexit.register(gc.freeze)

@@ -10,7 +10,7 @@ from importlib import import_module
 from io import TextIOWrapper
 from typing import NoReturn
 
-from wattworth.environment import silence_libraries, use_one_thread
+from wattworth.environment import collect_garbage_rarely, silence_libraries, use_one_thread
 from wattworth.errors import InputError, suggest
 
 COMMANDS = {
@@ -71,6 +71,7 @@ def main(words: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     silence_libraries()
     use_one_thread()
+    collect_garbage_rarely()
     if not sys.warnoptions:
         warnings.simplefilter("ignore")
     for stream in (sys.stdout, sys.stderr):

@@ -19,7 +19,7 @@ from typing import Protocol
 import psutil
 from threadpoolctl import threadpool_limits
 
-from wattworth.environment import use_one_thread
+from wattworth.environment import collect_garbage_rarely, use_one_thread
 from wattworth.errors import InputError
 from wattworth.runner.cache import pack
 from wattworth.runner.fingerprints import code_hash
@@ -89,6 +89,7 @@ def _start_worker() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which then ends its workers.
     use_one_thread()
+    collect_garbage_rarely()
     threadpool_limits(1)
     if not sys.warnoptions:
         warnings.simplefilter("ignore")

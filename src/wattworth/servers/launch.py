@@ -45,6 +45,7 @@ def prefect_server(
         # Storing task states in fewer, larger batches costs far less. The last are stored when it ends.
         "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "3" if with_ui else "30",
         "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+        "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": str(with_ui),  # Automations are for `serve` to run.
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(workspace.scratch("prefect") / "ui"),
     }

@@ -7,6 +7,7 @@ from typing import cast
 import uvicorn
 from starlette.types import ASGIApp
 
+from wattworth.environment import collect_garbage_rarely
 from wattworth.servers.child import tether
 from wattworth.servers.guard import Guard
 
@@ -24,6 +25,7 @@ def _application(name: str) -> ASGIApp:
 def main(name: str, host: str, port: str) -> None:
     """Serve until the parent process ends."""
     tether()
+    collect_garbage_rarely()
     login = os.environ.get("WATTWORTH_LOGIN")
     # Prefect checks the password itself, on a page of its own.
     app = Guard(_application(name), loopback_only=not login, login=login if name == "mlflow" else None)

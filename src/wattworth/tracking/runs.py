@@ -15,8 +15,9 @@ from uuid import uuid4
 
 from filelock import FileLock, Timeout
 from mlflow import entities
-from mlflow.entities import DatasetInput, InputTag, Metric, Param, Run
+from mlflow.entities import DatasetInput, InputTag, Metric, Param, Run, RunInfo
 from mlflow.exceptions import MlflowException
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from wattworth.files import write_atomically
 from wattworth.runner.executor import Execution
@@ -109,7 +110,7 @@ class ParentRun:
         self.client.set_tag(run_id, "mlflow.note.content", markdown[:_LONGEST_VALUE])
 
     def start_variant(self, variant: Variant) -> None:
-        self.variants[variant] = run_id = self._start(variant.name, {"task": "variant"})
+        self.variants[variant] = run_id = self._start(variant.name, {"task": "variant"}).run_id
         self.log(run_id, variant.settings, variant.swept, _swept_numbers(variant))
 
     def log_cell(
@@ -131,7 +132,8 @@ class ParentRun:
         with self._writing:
             if not self._open:
                 return
-            run_id = self._start(name, tags, variant, 0 if execution.cached else execution.seconds)
+            run = self._start(name, tags, variant, 0 if execution.cached else execution.seconds)
+            run_id = run.run_id
             self.log(run_id, cell.settings, params, metrics | (_swept_numbers(variant) if variant else {}))
             if isinstance(result, Failure):
                 self.describe(run_id, as_markdown(result.message))
@@ -139,7 +141,9 @@ class ParentRun:
             elif result.model:
                 with TemporaryDirectory() as folder:
                     save_model(result.model, cell.plugins, Path(folder))
-                    self.client.log_artifacts(run_id, folder, "model")
+                    # The client would first read the whole run back, which costs more than the rest.
+                    artifacts = get_artifact_repository(run.artifact_uri, self.client.tracking_uri)
+                    artifacts.log_artifacts(folder, "model")
             self.client.set_terminated(run_id, "FAILED" if isinstance(result, Failure) else "FINISHED")
             self.children[name] = ChildRun(run_id, task, axes, variant, list(metrics))
 
@@ -149,7 +153,7 @@ class ParentRun:
 
     def _start(
         self, name: str, tags: Mapping[str, str], under: Variant | None = None, seconds_ago: float = 0
-    ) -> str:
+    ) -> RunInfo:
         family = {_PARENT: self.variants.get(under, self.id) if under else self.id, "parent": self.id}
         started = int((time.time() - seconds_ago) * 1000)
         run = self.client.create_run(
@@ -157,7 +161,7 @@ class ParentRun:
         )
         if self._inputs:
             self.client.log_inputs(run.info.run_id, list(self._inputs.values()))
-        return str(run.info.run_id)
+        return run.info
 
 
 def _swept_numbers(variant: Variant) -> dict[str, float]:

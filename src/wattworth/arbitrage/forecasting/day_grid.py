@@ -39,15 +39,17 @@ class DayGrid:
         """
         times = times_of(market)
         near = slice(int(times.values.searchsorted(np.datetime64(self.first_day - 2 * DAY))), None)
-        hours, values = market[STEP].to_numpy()[near], market[column].to_numpy()[near]
-        spans = np.maximum(np.round(hours * self.slots / 24), 1).astype(int)
-        rows = np.repeat(np.arange(len(spans)), spans)
-        slots = self.positions(times[near])[rows] + np.arange(len(rows)) - (spans.cumsum() - spans)[rows]
+        hours, values = (market[name].to_numpy()[near] for name in (STEP, column))
+        spans = np.maximum(np.round(hours * (self.slots / 24)), 1).astype(int)
+        slots = self.positions(times[near] if near.start else times)
+        if spans.max(initial=1) > 1:
+            rows = np.repeat(np.arange(len(spans)), spans)
+            slots = slots[rows] + np.arange(len(rows)) - (spans.cumsum() - spans)[rows]
+            hours, values = hours[rows], values[rows]
         size = self.days * self.slots
-        inside = (slots >= 0) & (slots < size) & ~np.isnan(values[rows])
-        rows, slots = rows[inside], slots[inside]
-        weight = np.bincount(slots, hours[rows], size)
-        total = np.bincount(slots, hours[rows] * values[rows], size)
+        inside = (slots >= 0) & (slots < size) & ~np.isnan(values)
+        slots, hours = slots[inside], hours[inside]
+        weight, total = np.bincount(slots, hours, size), np.bincount(slots, hours * values[inside], size)
         means: Floats = np.divide(total, weight, out=np.full(size, np.nan), where=weight > 0)
         return means.reshape(self.days, -1)
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from lightgbm import Dataset, train
 from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 
@@ -64,6 +63,8 @@ class Boosting:
 
     @classmethod
     def fit(cls, features: Features, z: Floats, seed: int) -> Self:
+        from lightgbm import Dataset, train
+
         loss = {"objective": "huber", "alpha": 0.4, "learning_rate": 0.1}
         trees = {"extra_trees": True, "feature_fraction": 0.25, "min_data_in_leaf": 40, "max_bin": 63}
         run = {"seed": seed, "num_threads": 1, "deterministic": True, "force_col_wise": True, "verbose": -1}
