@@ -50,6 +50,7 @@ CHART = [{"label": "Volume", "data": [1] * 24}, {"label": "Price (EUR/MWh)", "da
 LOCAL = [(time[:16], price) for time, price in PAIRS]
 HOURLY = {"time": [time for time, _ in LOCAL], "price": PRICES}
 NUMBERED = [{"hour": n, "price": str(price)} for n, price in enumerate(PRICES, 1)]
+PER_MWH = {"unit": "EUR/MWh"}
 IN_UTC = TOLD | {"timezone": "UTC"}
 
 SHAPES = {
@@ -66,7 +67,7 @@ SHAPES = {
         {},
     ),
     "SMARD": ({"meta_data": {"created": 1715000000000}, "series": [[s * 1000, p] for s, p in ROWS]}, TOLD),
-    "today and tomorrow, far down": ({"data": {"viewer": {"homes": [{"priceInfo": TIBBER}]}}}, TOLD),
+    "today and tomorrow, far down": ({"data": {"viewer": {"homes": [{"priceInfo": TIBBER}]}}}, PER_MWH),
     "electricity beside gas": (
         {"gas": records("from", "price", [(t, 1) for t in ISO]), "electricity": records("from", "price")},
         {"unit": "EUR/MWh"},

@@ -76,7 +76,8 @@ def fold(text: str) -> str:
 @lru_cache(maxsize=4096)
 def find_unit(label: str) -> Unit | None:
     """Return the unit that a label such as `Price [ct/kWh]` or `pv_w` states."""
-    text = fold(label).replace("megawatt hour", "mwh")
+    text = fold(label)
+    text = re.sub(r"\b(?:(k)ilo|(m)ega)watt[ -]?hours?", r"\1\2wh", text)
     if price := _PRICE.search(text):
         currency, worth = _CURRENCIES.get(price[1], ("", 1.0))
         if (money := find_currency(text)) and (not currency or worth < 1):

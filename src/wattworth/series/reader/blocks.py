@@ -19,6 +19,7 @@ def stacked(blocks: list[RawTable], log: ReadLog) -> RawTable:
     """Put the blocks that go with the first under it. A key holds what their headings differ in."""
     if len(blocks) == 1:
         return blocks[0]
+    blocks = list(map(_with_plain_times, blocks))
     main = blocks[0]
     alike = [each for each in blocks if each is main or _goes_with(each, main)]
     for other in (each for each in blocks if not any(each is block for block in alike)):
@@ -41,19 +42,39 @@ def stacked(blocks: list[RawTable], log: ReadLog) -> RawTable:
         is_typed = any(each.has_typed_numbers for each in own)
         columns.append(replace(own[0], cells=pa.concat_arrays(cells), has_typed_numbers=is_typed))
 
-    headings = [
-        [word for word in block.preamble.split() if not (is_date(word) or is_clock(word))] for block in alike
-    ]
+    headings = list(map(_heading, alike))
     shared = set(headings[0]).intersection(*headings)
     keys = [" ".join(word for word in words if word not in shared)[:100] for words in headings]
     times = [
-        set(zip(*(each.text.to_pylist() for each in _time_columns(block)), strict=True)) for block in alike
+        {(shape, *row) for row in zip(*(each.text.to_pylist() for each in _time_columns(block)), strict=True)}
+        for block, shape in zip(alike, (hash(tuple(found)) for found in by_label), strict=True)
     ]
     overlap = len(set().union(*times)) < sum(map(len, times))
-    if overlap or any(vocabulary.quantity(key, None) or vocabulary.is_other_commodity(key) for key in keys):
+    says_kind = any(vocabulary.quantity(key, None) or vocabulary.is_other_commodity(key) for key in keys)
+    if overlap or (says_kind and any(keys[1:])):
         cells = [blank(len(block.lines), key) for block, key in zip(alike, keys, strict=True)]
         columns.append(Column("heading", pa.concat_arrays(cells), is_key=True))
     return replace(main, columns=columns, lines=np.concatenate([each.lines for each in alike]), blocks=())
+
+
+def _heading(table: RawTable) -> list[str]:
+    """Return the words above a table's header, without dates and times."""
+    lines = table.preamble.splitlines()
+    words = " ".join(lines[:-1] if table.separator or table.sheet else lines).split()
+    return [word for word in words if not (is_date(word) or is_clock(word))]
+
+
+def _with_plain_times(table: RawTable) -> RawTable:
+    """Take a flow's name out of the label of its times, as in `Time received` beside `Usage received`."""
+    times = _time_columns(table)
+    flows = (
+        each.label for each in table.columns if each.is_numeric and vocabulary.quantity(each.label, None)
+    )
+    words = {word for label in flows for word in re.findall(r"\w{6,}", label)}
+    labels = {each: " ".join(word for word in each.label.split() if word not in words) for each in times}
+    return replace(
+        table, columns=[replace(each, label=labels.get(each, each.label)) for each in table.columns]
+    )
 
 
 def _by_label(table: RawTable) -> dict[tuple[str, int], Column]:

@@ -23,14 +23,17 @@ _SERIES = re.compile(
     r"(area|zone|country|region)( code| name)?|production type|direction|consumption category|read type"
     r"|(area )?map code|grandeur (physique|metier)|malenavn|tender number|type of reserves|product type"
 )
-_ID = re.compile(r"^$|\b((geo)?id|index|nr|no|code|serial|unnamed|ean|mprn|mpan|prm|nmi)\b|number|nummer")
+_ID = re.compile(
+    r"^(table)?$|\b((geo)?id|index|nr|no|code|serial|unnamed|ean|mprn|mpan|prm|nmi)\b|number|nummer"
+)
 _UNIT = re.compile(
     r"units?( of measure(ment)?)?|uom|einheit|eenheid|unite|unita|unidad|enhet|yksikkotyyppi|currency"
 )
 _KIND = re.compile(
     r"\b(type?|kind|art|soort|tyyppi|commodity|fuel|service|utility|medium|sparte|product|category|richtung"
-    r"|richting|flow|description)\b"
+    r"|richting|flow|description|title|con/gen|obis ?(code)?)\b"
 )
+_DIRECTION_ABOVE = re.compile(r"(?im)^(?:\w*richtung|(?:flow )?direction):? (.{1,30})$")
 _MOST_SERIES, _MOST_KEYS = 20_000, 50
 
 
@@ -48,6 +51,7 @@ class Candidate:
     household: str | None = None
     about: str = ""
     twin: int = 0
+    is_other_commodity: bool = False
 
     @property
     def label(self) -> str:
@@ -62,10 +66,12 @@ def candidates(table: RawTable, clock: Times, log: ReadLog) -> list[Candidate]:
     naming = {*splitting, *units}
     columns = [each for each in table.columns if each.sample and each not in naming and not _is_an_id(each)]
     about = " ".join(each.distinct[0] for each in columns if _says_kind(each) and len(each.distinct) == 1)
+    about = " ".join([about, *_DIRECTION_ABOVE.findall(table.preamble[:3000])]).strip()
     groups = _groups(splitting, log)
     if len(groups) * len(columns) > 10 * _MOST_SERIES:
         raise log.error(f"it has over {10 * _MOST_SERIES:,} series, the limit. Split it.")
     twins, own_units = _twins(columns), {each: _units_of(each, units, table) for each in columns}
+    foreign = {each: vocabulary.other_commodities(each.distinct) for each in keys}
     found = []
     for rows, first in groups:
         household = restore_text(str(owner.text[first])) if owner else None
@@ -75,6 +81,7 @@ def candidates(table: RawTable, clock: Times, log: ReadLog) -> list[Candidate]:
                 table.lines[first],
             )
         key = " ".join(filter(None, (str(each.text[first]) for each in keys)))
+        is_foreign = any(str(each.text[first]) in kinds for each, kinds in foreign.items())
         for column in columns:
             is_part = (keys or units) and not isinstance(rows, slice)
             if (replace(column, cells=column.cells.take(rows)) if is_part else column).is_numeric:
@@ -82,8 +89,9 @@ def candidates(table: RawTable, clock: Times, log: ReadLog) -> list[Candidate]:
                     str(each.text[first]) if each in splitting else each.distinct[0]
                     for each in own_units[column]
                 )
-                unit = _unit(column, key, " ".join(stated))
-                found.append(Candidate(column, rows, unit, key, household, about, twins[column]))
+                says_all = vocabulary.says_only_value(column.label)
+                unit = _unit(column, f"{key} {about * says_all}".strip(), " ".join(stated))
+                found.append(Candidate(column, rows, unit, key, household, about, twins[column], is_foreign))
     return _with_phases(found)
 
 
@@ -124,6 +132,8 @@ def _tells_kinds_apart(column: Column) -> bool:
     """Tell whether cells say that some rows are of gas or of export, even if no two rows share a time."""
     if not (_says_kind(column) or any(map(vocabulary.ELECTRICITY.search, map(fold, column.sample)))):
         return False
+    if vocabulary.other_commodities(column.distinct):
+        return True
     kinds = {vocabulary.quantity(cell, None) for cell in column.distinct} - {None}
     return any(map(vocabulary.is_other_commodity, column.distinct)) or len(kinds) > 1
 
@@ -142,6 +152,8 @@ def _key_columns(table: RawTable, clock: Times) -> tuple[Column | None, list[Col
     keys = [each for each in table.columns if (each in naming or each.is_key) and each not in units]
     if owner is None and (clock[1:] <= clock[:-1]).any():
         owners = [each for each in named(_HOUSEHOLD) if each in texts or _is_whole(each)]
+        if any(_says_kind(each) and len(each.distinct) > 1 for each in texts):
+            owners = [each for each in owners if fold(each.label) != "id"]  # It may number the kinds.
         repeats = _repeats(clock, [*keys, *units])
         owner = next((each for each in owners if _tells_apart(each, clock, [*keys, *units], repeats)), None)
         for column in texts[:_MOST_KEYS]:
@@ -149,6 +161,12 @@ def _key_columns(table: RawTable, clock: Times) -> tuple[Column | None, list[Col
             if column not in known and _tells_apart(column, clock, known, _repeats(clock, known)):
                 keys.append(column)
     return owner, keys, units
+
+
+def names_rows(column: Column) -> bool:
+    """Tell whether a label is that of a home, a series or an identifier."""
+    label = fold(column.label)
+    return bool(_HOUSEHOLD.fullmatch(label) or _SERIES.fullmatch(label) or _ID.search(label))
 
 
 def _is_whole(column: Column) -> bool:

@@ -74,7 +74,9 @@ class Chooser:
             is_plant = unit is not None and unit.measure in ("power", "energy") and unit.scale >= 1000
             if is_plant or vocabulary.own_name(candidate.column.label):
                 return False
-            is_said = any(map(vocabulary.is_other_commodity, (candidate.key, words)))
+            # A sensor's type counts, and not the name that its owner gave it.
+            said = (re.sub(r"sensor\.\S+ (?=\S)", "", each) for each in (candidate.key, words))
+            is_said = candidate.is_other_commodity or any(map(vocabulary.is_other_commodity, said))
             return is_said or (self.is_titled_foreign and not vocabulary.ELECTRICITY.search(fold(words)))
 
         if vocabulary.is_other_commodity(asked) or any(name.startswith("gas_") for name in self.source.as_):
@@ -120,13 +122,21 @@ class Chooser:
             for each, guess in guesses.items()
             if not guess and (not each.unit or each.unit.measure != "other")
         ]
+        silent = [each for each in silent if not vocabulary.is_something_else(each.column.label)] or silent
+        silent = [each for each in silent if fold(each.column.label) in ("value", "values", "wert")] or silent
         chosen = agreeing or silent or found
-        named = [self.namer.told(each, name.lower()) for each in chosen]
+        named = [self._told(each, name.lower(), guesses[each]) for each in chosen]
         if alone:
             return named
         if target in vocabulary.HOME_FLOWS and chosen is silent:
             return self._as_homes(named) + [guess for guess in guesses.values() if guess]
         return named
+
+    def _told(self, candidate: Candidate, name: str, guess: Named | None) -> Named:
+        """Name a series as the user says. The unit that its portal is known to use still counts."""
+        if guess and self.namer.portal.names and not (candidate.unit and candidate.unit.measure != "money"):
+            return replace(self.namer.told(replace(candidate, unit=guess.unit), name), candidate=candidate)
+        return self.namer.told(candidate, name)
 
     def _understood(self, found: Sequence[Candidate], *, alone: bool = False) -> list[Named]:
         if parts := self._parts_of_flows(found):
@@ -209,7 +219,9 @@ class Chooser:
 
     def _as_homes(self, named: list[Named]) -> list[Named]:
         labels = {each.candidate.label for each in named}
-        are_alike = len({each.unit for each in named}) == 1 and not all(map(is_part, labels))
+        are_alike = len({each.unit for each in named}) == 1 and not all(
+            is_part(label) or re.search(r"\btotal\b", fold(label)) for label in labels
+        )
         if len(labels) < 2 or any(each.household for each in named) or not are_alike:
             return named
         self.log.say("Each series is read as a home of its own.")
@@ -245,7 +257,8 @@ def _home_name(candidate: Candidate) -> str:
 def _matching(found: Sequence[Candidate], text: str) -> Sequence[Candidate]:
     """Return the series that `text` names whole, or else by whole words, or else in part."""
     wanted = re.escape(fold(text))
-    for pattern in (rf"^{wanted}( ?[\[(].*)?$", rf"(?<!\w){wanted}(?!\w)", wanted):
+    country = [rf"^({pair})\b" for pair in vocabulary.COUNTRIES if fold(text) in pair.split("|")]
+    for pattern in (rf"^{wanted}( ?[\[(].*)?$", rf"(?<!\w){wanted}(?!\w)", *country, wanted):
         matches = [
             each
             for each in found

@@ -141,6 +141,16 @@ def times_of_day(cells: pa.Array) -> Times:
     return read_clocks(pc.coalesce(pc.struct_field(pc.extract_regex(cells, STAMP), "clock"), cells)).clock
 
 
+def has_clock(column: Column) -> bool:
+    """Tell whether a column's times differ in more than their date."""
+    if not any(map(is_date, column.sample)):
+        return any(not re.fullmatch(r"\d{5}|\d{8}", cell) for cell in column.sample)
+    cells = pa.concat_arrays(
+        [pa.array(column.sample), column.cells.slice(0, 100).cast(pa.string()).drop_null()]
+    )
+    return bool((times_of_day(pc.utf8_trim_whitespace(cells)) > 0).any())
+
+
 def lengths_until(starts: Times, ends: Times) -> Times:
     """Return the lengths of ranges, or 0 where a clock change or an inclusive end makes one doubtful."""
     lengths = np.where((starts == NONE) | (ends == NONE), 0, (ends % DAY - starts % DAY) % DAY)

@@ -48,12 +48,12 @@ def find_table(grid: Grid, log: ReadLog) -> RawTable | None:
 
 def _start(rows: Rows) -> tuple[int, int | None] | None:
     """Return the first row of values, and the column of its time unless the times run across."""
-    for number, (row, below) in enumerate(pairwise(rows[:40])):
+    for number, row in enumerate(rows[:39]):
         dates = [at for at, cell in enumerate(row[:40]) if is_date(cell)]
         has_dates = len({row[at] for at in dates}) >= 3 and dates[-1] - dates[0] == len(dates) - 1
         later = [cell for each in rows[number + 1 : number + 4] for cell in each[:40]]
         is_across = (has_dates and not any(map(is_number, row[:40]))) or spelling.are_times_of_day(row)
-        if is_across and any(below) and any(map(is_number, later)) and not any(map(is_date, later)):
+        if is_across and any(map(is_number, later)) and not any(map(is_date, later)):
             return number + 1, None
     return _first_timed_row(rows)
 
@@ -106,7 +106,7 @@ def _lacks_only_its_time(rows: Rows, number: int, time_at: int) -> bool:
 
 
 def _further_headings(grid: Grid, first: int, time_at: int, log: ReadLog) -> list[int]:
-    """Return the rows at which a further table begins. A header that only repeats begins none."""
+    """Return the rows at which a further table begins. A repeat of the only header begins none."""
     times = grid.cells[time_at][first:]
     shortest, longest = pc.min_max(pc.binary_length(times)).as_py().values()
     if shortest == longest > 12:
@@ -117,7 +117,7 @@ def _further_headings(grid: Grid, first: int, time_at: int, log: ReadLog) -> lis
     lettered = untimed[matches(grid.cells[time_at].take(untimed), r"\pL")][: 20 * limits.MAX_BLOCKS]
     run_starts = untimed[np.diff(untimed, prepend=-2) > 1]
     header = {tuple(filter(None, row)) for row in grid.head[max(first - 3, 0) : first]}
-    cuts = set()
+    cuts: set[int] = set()
     for number, row in zip(lettered, grid.rows(lettered), strict=True):
         start = run_starts[np.searchsorted(run_starts, number, "right") - 1]
         if not _is_a_header(row):
@@ -125,7 +125,7 @@ def _further_headings(grid: Grid, first: int, time_at: int, log: ReadLog) -> lis
         above = grid.rows(range(start, min(number, start + 20)))
         below = "".join(grid.cells[time_at][number + 1 : number + 2].to_pylist())
         goes_on = not below or (":" in below) == (":" in times[0].as_py())
-        if any(map(any, above)) or tuple(filter(None, row)) not in header or not goes_on:
+        if cuts or any(map(any, above)) or tuple(filter(None, row)) not in header or not goes_on:
             totals = len(list(takewhile(lambda each: any(map(is_number, each)), above)))
             cuts.add(int(start + totals))
         if len(cuts) > limits.MAX_BLOCKS:

@@ -65,6 +65,13 @@ class TrackMaker:
             self.log.say("Times that are a few seconds off their step are rounded to it.")
             times, lengths = grid, step_lengths(grid)
         if self._is_counter(named, rows) or (self._stands_still(named, rows) and self._has_counter):
+            if (
+                rows.lengths is not None
+                and lengths is not None
+                and "start" not in fold(named.candidate.label)
+            ):
+                self.log.say("A counter's reading beside a span of time is that at the span's end.")
+                times, lengths = times + lengths, np.append(lengths[1:], lengths[-1])
             return self._from_counter(named, replace(rows, times=times, lengths=lengths))
         if len(times) == 1 and lengths is None:
             lengths = self._length_of_a_lone_row()
@@ -137,7 +144,7 @@ class TrackMaker:
         if named.unit is None or named.unit.measure != "energy" or self.readings:
             return self.readings == "counter" and named.unit is not None and named.unit.measure == "energy"
         label = named.candidate.label
-        if named.unit.scale >= 1000 or self.stated_lengths is not None:
+        if named.unit.scale >= 1000 or (self.stated_lengths is not None and len(rows.times) < 24):
             return False
         return counters.is_counter(
             rows.times,

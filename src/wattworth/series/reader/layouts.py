@@ -10,9 +10,11 @@ import pyarrow.compute as pc
 from wattworth.series import limits
 from wattworth.series.log import ReadLog, listing
 from wattworth.series.reader import spelling
-from wattworth.series.reader.numbering import BLOCK
+from wattworth.series.reader.candidates import names_rows
+from wattworth.series.reader.dates import has_clock, read_clocks
+from wattworth.series.reader.numbering import BLOCK, interval_numbers
 from wattworth.series.reader.spelling import NUMBERED, TIME_OF_DAY, is_clock, is_date, is_numeric_time
-from wattworth.series.reader.table import Column, RawTable, blank, texts
+from wattworth.series.reader.table import Column, RawTable, matches, texts
 from wattworth.series.units import fold
 
 _DATE_PARTS = ("year|jahr|jaar|ano|yyyy", "month|monat|maand|mes|mo|mm", "day|tag|dag|dia|dy|dd")
@@ -24,7 +26,8 @@ _DATE_IN_NAME = re.compile(
 
 def usual_shapes(table: RawTable, log: ReadLog) -> list[RawTable]:
     """Return a table and its further blocks, with times that ran across unfolded and a date in each row."""
-    blocks = [_unfolded(_with_products(_with_date(each), log), log) for each in (table, *table.blocks)]
+    blocks = [_with_periods(_with_products(_with_date(each), log)) for each in (table, *table.blocks)]
+    blocks = [_unfolded(each, log) for each in blocks]
     return [_with_date_from_outside(each, log, is_needed=each is blocks[0]) for each in blocks]
 
 
@@ -52,7 +55,7 @@ def _with_products(table: RawTable, log: ReadLog) -> RawTable:
     if column is None:
         return table
     first, last = table.named("date from"), table.named("date to")
-    if first and last and first.text != last.text:
+    if first and last and (matches(column.text, "_") & np.asarray(pc.not_equal(first.text, last.text))).any():
         raise log.error("its products last for several days. Download the results of the daily auctions.")
     sides = pc.replace_substring_regex(column.text, "_.*", "")
     for side, word in (("NEGPOS", ""), ("POS", "up"), ("NEG", "down")):
@@ -62,28 +65,42 @@ def _with_products(table: RawTable, log: ReadLog) -> RawTable:
     return replace(table, columns=[*others, Column("side", sides, is_key=True), Column("period", times)])
 
 
+def _with_periods(table: RawTable) -> RawTable:
+    """Give one number to intervals that are named as `H03` or `H3Q2`, or by an hour and its quarter.
+
+    A time such as `0015` gets its colon.
+    """
+    numbered = [each for each in table.columns if NUMBERED.fullmatch(fold(each.label))]
+    if len(numbered) == 2 and all(each.mostly(str.isdigit) for each in numbered):
+        numbers = [interval_numbers(each) for each in numbered]
+        fewer, more = sorted(numbers, key=np.max)
+        if fewer.max() in (2, 4, 12) and more.max() <= 25:
+            more = np.where(more < 0, -1, (more - (more != 0).all()) * fewer.max() + fewer)
+        cells = pc.if_else(more < 0, "", pa.array(more).cast(pa.string())).cast(pa.large_string())
+    elif len(numbered) == 1 and numbered[0].mostly(re.compile(r"(?i)(h|he|q) ?\d+(q\d)?").fullmatch):
+        cells = texts([_time_of_day(cell) or cell for cell in numbered[0].text.to_pylist()])
+    elif (clock := table.named("time|zeit")) and clock.mostly(re.compile(r"[012]\d[0-5][05]").fullmatch):
+        numbered, cells = [clock], pc.replace_substring_regex(clock.text, r"^(\d\d)(\d\d)$", r"\1:\2")
+    else:
+        return table
+    others = [each for each in table.columns if each not in numbered]
+    return replace(table, columns=[*others, Column("period", cells)])
+
+
 def _unfolded(table: RawTable, log: ReadLog) -> RawTable:
     """Turn columns that are labelled with dates, or with times of day, into rows."""
-    if any(
-        re.search(r"\d:\d\d", cell) and is_date(cell) and "00:00" not in cell
-        for each in table.columns[:12]
-        for cell in each.sample
-    ):
-        return table
     dates = {each: each.label for each in table.columns if is_date(each.label)}
-    hours = {
-        each: _clock(found) for each in table.columns if (found := TIME_OF_DAY.fullmatch(fold(each.label)))
-    }
+    hours = {each: name for each in table.columns if (name := _time_of_day(each.label))}
     has_clocks = any(each.mostly(is_clock) and set(each.sample) != {"00:00"} for each in table.columns[:12])
     timed = dates if len(dates) >= 3 else hours if len(hours) >= 23 and not has_clocks else {}
-    if not timed:
+    if not timed or any(holds_dates(each) and has_clock(each) for each in table.columns[:12]):
         return table
     log.say("Its times run across the columns.")
     labels, count = list(timed.values()), len(table.lines)
     limits.check_table(count * len(timed), len(table.columns) - len(timed) + 2, log)
-    if re.fullmatch(r"0?0(:00)+", labels[-1]):
+    if re.fullmatch(r"0?0(:00)+|12:00 ?am", labels[-1]):
         labels[-1] = "24:00"
-    others = [each for each in table.columns if each not in timed and not _sums_up_the_row(each)]
+    others = [each for each in table.columns if each not in timed and _says_whose_row(each)]
     is_series_per_row = (
         not any(map(holds_times, others)) if timed is dates else not any(map(holds_dates, others))
     )
@@ -110,15 +127,22 @@ def _unfolded(table: RawTable, log: ReadLog) -> RawTable:
     return unfolded.take(np.flatnonzero(is_kept))
 
 
-def _clock(label: re.Match[str]) -> str:
-    """Spell a column's time of day, or number the quarter that `Hour 3 Q2` names."""
-    time, _, until, quarter = label.groups()
-    return str(4 * (int(time) - 1) + int(quarter)) if quarter and time.isdigit() else time + (until or "")
+def _time_of_day(label: str) -> str | None:
+    """Spell the time of day in a label such as `0030`, or number the quarter that `Hour 3 Q2` names."""
+    if not (found := TIME_OF_DAY.fullmatch(fold(label))):
+        return None
+    time, until, quarter = found.groups()
+    if quarter and time.isdigit():
+        return str(4 * (int(time) - 1) + int(quarter))
+    return re.sub(r"^([012]\d)([0-5]\d)$", r"\1:\2", time) + (until or "")
 
 
-def _sums_up_the_row(column: Column) -> bool:
-    """Tell a total or a mean from a date and from the number of a home."""
-    return column.is_numeric and not all(cell.isdigit() for cell in column.sample)
+def _says_whose_row(column: Column) -> bool:
+    """Tell a date, an hour and the number of a home from a total, a mean or a postcode."""
+    if not column.is_numeric or holds_dates(column) or holds_times(column):
+        return True
+    is_whole = all(cell.isdigit() for cell in column.sample)
+    return is_whole and (names_rows(column) or column.sample[:3] in (["0", "1", "2"], ["1", "2", "3"]))
 
 
 def holds_times(column: Column) -> bool:
@@ -154,8 +178,10 @@ def _with_date_from_outside(table: RawTable, log: ReadLog, *, is_needed: bool) -
     }
     place, dates = next(((place, dates) for place, dates in places.items() if dates), ("", []))
     if len(set(dates)) == 1:
+        _refuse_two_days(table, log)
         log.say(f"Its rows have no date, so the one in {place} is taken.")
-        return replace(table, columns=[Column("date", blank(len(table.lines), dates[0])), *table.columns])
+        days = texts(["", dates[0]]).take(np.any([each.filled for each in table.columns], axis=0).astype(int))
+        return replace(table, columns=[Column("date", days), *table.columns])
     if is_needed:
         found = (
             f"{place} has several: {listing(dates)}" if dates else "neither its title nor its name has one"
@@ -164,6 +190,14 @@ def _with_date_from_outside(table: RawTable, log: ReadLog, *, is_needed: bool) -
             f"its rows have no date, and {found}. Add a column of dates, or name it like 2024-01-31.csv."
         )
     return table
+
+
+def _refuse_two_days(table: RawTable, log: ReadLog) -> None:
+    """Refuse times that run through midnight, since the one date could be that of either day."""
+    clock = read_clocks(next(filter(holds_times, table.columns)).text).clock
+    falls = np.flatnonzero(clock[1:] < clock[:-1]) + 1
+    if len(falls) == 1 and 1 < falls[0] < len(clock) - 1 and 0 <= clock[falls[0]] < clock[-1] < clock[0]:
+        raise log.error("its times run into another day, but have no dates. Add them.", table.lines[falls[0]])
 
 
 def _dates_in_name(name: str) -> list[str]:

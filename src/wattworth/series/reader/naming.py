@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader import vocabulary
 from wattworth.series.reader.candidates import Candidate
@@ -12,10 +14,6 @@ from wattworth.series.units import CELSIUS, SHARE, Unit, column_name, find_unit,
 _CONVERTIBLE = ({"power", "energy"}, {"price"}, {"temperature"}, {"share"})
 # A portal's forecast of other generation comes from the plants' schedules, and so from the auction's result.
 _KNOWN_BEFORE_THE_AUCTION = ("load_mw", "residual_load_mw", "wind_mw", "solar_mw", "renewables_mw")
-
-_SAYS_NOTHING = re.compile(
-    r"(values?|amount|volume|quantity|total|wert|menge|waarde|valeur|y|v|energy|power|k?wh?)\b"
-)
 
 
 @dataclass(frozen=True)
@@ -48,6 +46,8 @@ class Namer:
         unit = candidate.unit or self.unit or named_unit
         if named_unit is SHARE and self.capacity:
             unit = Unit(f"kW of {self.capacity:g} kW installed", "share", 1 / self.capacity)
+        if not (candidate.unit or self.unit or vocabulary.own_name(candidate.column.label)):
+            self._refuse_price_per_kwh(candidate, name)
         if unit and named_unit:
             if unit.measure == "money" and (per := self.unit or named_unit).measure == "price":
                 unit = replace(per, currency=unit.currency)
@@ -64,6 +64,14 @@ class Namer:
         elif unit and unit.measure != "other":
             target = column_name(name, unit)
         return Named(candidate, target, unit, candidate.household)
+
+    def _refuse_price_per_kwh(self, candidate: Candidate, name: str) -> None:
+        values = np.abs(_sampled(candidate))
+        if re.search(r"price_\w+_mwh", name) and len(values) >= 20 and 0 < values.max() < 1:
+            raise self.log.error(
+                f"{quoted(candidate.label)} states no unit, and stays below 1, as a price per kWh does. "
+                "Give --unit, such as EUR/kWh or EUR/MWh."
+            )
 
     def guess(self, candidate: Candidate) -> Named | None:
         """Name a series by what the file says, if that is enough."""
@@ -118,7 +126,7 @@ class Namer:
 def _stem(candidate: Candidate, unit: Unit | None) -> str | None:
     """Go by the label, unless the rows' kind adds a direction, or is all that says what they hold."""
     stem, kind = (vocabulary.quantity(each, unit) for each in (candidate.label, candidate.about))
-    is_silent = stem is None and _SAYS_NOTHING.match(fold(candidate.label)) is not None
+    is_silent = stem is None and vocabulary.says_only_value(candidate.label)
     if kind and (is_silent or (stem == "load" and kind in ("import", "export", "pv"))):
         return vocabulary.quantity(f"{candidate.label} {candidate.about}", unit) if is_silent else kind
     return stem

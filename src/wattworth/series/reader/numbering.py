@@ -43,6 +43,11 @@ def _whole_numbers(column: Column, pattern: str, group: str) -> Times:
     return np.asarray(pc.fill_null(digits, "-1").cast(pa.int64()))
 
 
+def interval_numbers(column: Column) -> Times:
+    """Return each row's number without the mark of a repeated hour, or -1 where it has none."""
+    return _whole_numbers(column, r"(?P<number>\d{1,3})(?::00)?(?: ?(?:DST|[*ABXabx]))?", "number")
+
+
 def block_stamps(midnights: Times, column: Column) -> Stamps:
     """Return the starts of blocks of hours, and their lengths on the clock."""
     first, last = (_whole_numbers(column, BLOCK, name) * HOUR for name in ("first", "last"))
@@ -66,6 +71,7 @@ def days_astray(clock: Times, log: ReadLog) -> Times | int:
     step = int(np.median(before))
     if not 0 < step <= HOUR:
         return 0
+    before[0] = step + DAY if before[1] == step - DAY else 0
     after = np.append(before[1:], step - (before[-1] - step))
     late = (before == step + DAY) & (after < 0) & np.isin(times % DAY, (0, DAY - step))
     early = (before == step - DAY) & (after >= DAY) & (times % DAY == 0)
@@ -81,11 +87,14 @@ def numbered_stamps(midnights: Times, column: Column, log: ReadLog) -> tuple[Sta
     """Return the intervals' starts. If they count through days of 23 or 25 hours, return the midnights
     and the time that has elapsed since.
     """
-    numbers = _whole_numbers(column, r"(?P<number>\d{1,3})(?::00)?(?: ?(?:DST|[*ABXabx]))?", "number")
+    numbers = interval_numbers(column)
     known = (numbers >= 0) & (midnights != NONE)
     numbers = numbers - min(numbers[known].min(initial=1), 1)
     if not known.any():
         return Stamps(np.full(len(numbers), NONE)), None
+    for row in np.flatnonzero(numbers[1:-1] == 24) + 1:  # Hour 25 may be the repeated one, in its place.
+        if numbers[row - 1] + 1 == numbers[row + 1] <= 3 and midnights[row - 1] == midnights[row + 1]:
+            numbers[row] = numbers[row - 1]
     midnights = _under_their_own_dates(np.where(known, midnights, NONE), numbers, log)
     days, day_of = np.unique(midnights[known], return_inverse=True)
     counts = np.zeros(len(days), np.int64)
@@ -107,7 +116,7 @@ def numbered_stamps(midnights: Times, column: Column, log: ReadLog) -> tuple[Sta
 def _under_their_own_dates(midnights: Times, numbers: Times, log: ReadLog) -> Times:
     """Move hour 24 back where it carries the date on which it ends, even after the rows were sorted."""
     known = midnights != NONE
-    step = DAY // min(_PER_DAY, key=lambda count: abs(count - numbers.max()))
+    step = DAY // min(_PER_DAY, key=lambda count: abs(count - numbers[known].max()))
     midnights = midnights + days_astray(np.where(known, midnights + numbers * step, NONE), log)
     first, last = (numbers[midnights == end] for end in (midnights[known].min(), midnights.max()))
     if (last == DAY // step - 1).all() and first.max() == DAY // step - 2:

@@ -116,10 +116,13 @@ def _namer(table: RawTable, portal: Portal, source: Source, log: ReadLog) -> Nam
 
 
 def _is_titled_foreign(table: RawTable, file: str) -> bool:
-    """Tell whether the file's name, or a line such as `Commodity: Gas`, speaks of gas, water or heat."""
+    """Tell whether the file's name, its title or a line such as `Commodity: Gas` is of another commodity."""
     lines = re.findall(
         r"(?im)^(?:commodity|service|fuel|medium|sparte|(?:meter |service )?type)\b.*", table.preamble[:3000]
     )
+    title, _, rest = table.preamble[:3000].partition("\n")
+    if "\n" in rest and re.search("consum|usage|verbr", fold(title)) and vocabulary.is_other_commodity(title):
+        return True
     return vocabulary.is_other_commodity(" ".join(lines) or file.rpartition("/")[2].replace("-", " "))
 
 

@@ -50,10 +50,15 @@ _MARKETS = (
     Portal("ENTSO-E", r"date time( \(utc\))?\|resolution code\|area code", "UTC", names={
         r"^price": "price_eur_mwh", r"^total load value": "load_mw", r"actual consumption": "",
     }),
-    Portal("ENTSO-E", r"\|entso-e market document$",
-           names={r"sequence [2-9]|intraday|\bcurrent\b|outlook|actual consumption|^imbalance": ""}),
-    Portal("regelleistung.net", r"^date from\|.*capacity price", "Europe/Berlin", names={
-        r"settlementcapacity price.*: (fcr|prl)( 1)?$": "fcr_eur_mw_h",
+    Portal("ENTSO-E", r"\|entso-e market document$", names={
+        r"^price.*intraday sequence (?P<auction>[123])": "ida{auction}_eur_mwh",
+        r"sequence [2-9]|intraday|\bcurrent\b|outlook|actual consumption|^(?!price).*sequence": "",
+    }),
+    Portal("regelleistung.net", r"^(?=.*(date from|delivery date)\|)(?=.*product)(?=.*\[\(?(eur/)?mw)",
+           "Europe/Berlin", names={
+        r"settlementcapacity price[^:]*(:( fcr| prl| 1)+)?$": "fcr_eur_mw_h",
+        r"(?P<price>average|marginal) capacity price.*: srl (?P<side>up|down)":
+            "afrr_{side}_{price}_eur_mw_h",
         r"(?P<price>average|marginal) capacity price.*: (?P<kind>[am]frr) (?P<side>up|down)":
             "{kind}_{side}_{price}_eur_mw_h",
         r"": "",
@@ -75,6 +80,7 @@ _MARKETS = (
     Portal("OMIE", r"(omie|omel) - mercado", "Europe/Madrid", "day-first", "comma",
            names={r"precio marginal": "price_eur_mwh", r"^value": ""}),
     Portal("Open-Meteo", r"utc offset seconds.* gmt gmt ", "UTC"),
+    Portal("Tibber", r"^starts at\|.*\benergy\|", names={r"^energy": "price_eur_kwh", r"": ""}),
     Portal("Elering", r"^timestamp\|price\|.*\|data (ee|fi|lt|lv)$", names={r"^price": "price_eur_mwh"}),
     Portal("Elering", r"\|nps \w+", names={r"^nps": "price_eur_mwh"}),
     Portal("Energinet", r"utc\|.*price area", names={
@@ -133,10 +139,10 @@ _HOMES = (
     }),
     Portal("Tesla", r"^date time\|home \(kwh?\)\|.*powerwall",
            names={r"^(from )?powerwall": "discharge_kwh"}),
-    Portal("Shelly", r"^date/time utc\|active energy wh", readings="interval",
+    Portal("Shelly", r"^(?=.*date/time utc)(?=.*active energy wh)", readings="interval",
            names={r"^active energy": "import_wh", r"^returned energy": "export_wh", r"": ""}),
-    Portal("Shelly", r"^timestamp\|a total act energy", adds=True, readings="interval",
-           names={r"^[abc] total act energy": "import_wh", r"^[abc] total act ret": "export_wh", r"": ""}),
+    Portal("Shelly", r"^timestamp\|(a )?total act energy", adds=True, readings="interval",
+           names={r"^[abc]? total act energy": "import_wh", r"^[abc]? total act ret": "export_wh", r"": ""}),
     Portal("Fluvius", r"\|(ean -?(code)?|code ean)\|.*regist(er|re)\|volume", "Europe/Brussels", "day-first",
            "comma", adds=True),
     Portal("Fingrid", r"mittauspisteen tunnus", decimal="comma"),
@@ -157,12 +163,20 @@ _HOMES = (
     Portal("Datadis or a Spanish distributor", r"^cups\|fecha", dates="day-first", decimal="comma",
            usual_zone="Europe/Madrid",
            names={r"^(consumo|ae kwh)": "import_kwh", r"^(as kwh|generacion)": "export_kwh"}),
+    Portal("Datadis", r"\|cups\|.*consumption kwh", usual_zone="Europe/Madrid",
+           names={r"^consumption": "import_kwh", r"^surplus": "export_kwh"}),
     Portal("E-REDES", r"data\|hora\|.*consumo registado", stamps="end", usual_zone="Europe/Lisbon",
            names={r"^consumo registado": "import_kw", r"^injecao registada": "export_kw", r"": ""}),
     Portal("Elhub", r"^fra\|til\|.*(kwh \d\d |malenavn)", "Europe/Oslo", decimal="comma",
            names={r"forbruk": "import_kwh", r"produksjon": "export_kwh"}),
     Portal("SDG&E", r"duration\|consumption\|generation\|net", "America/Los_Angeles", "month-first",
            names={r"^consumption": "import_kwh", r"^generation": "export_kwh", r"": ""}),
+    Portal("Jemena", r"^nmi\b.*\|con/gen\|",
+           names={r"consumption": "import_kwh", r"generation": "export_kwh"}),
+    Portal("a two-way meter", r"^(?=.*delivered \(k?wh?\))(?=.*received \(k?wh?\))",
+           names={r"delivered \(": "import_kwh", r"received \(": "export_kwh"}),
+    Portal("a two-way meter", r"^(?=.*bezug)(?=.*lieferung [\[(]k?wh?[\])])",
+           names={r"lieferung": "export_kwh"}),
 )  # fmt: skip
 
 PORTALS = (*_MARKETS, *_HOMES)

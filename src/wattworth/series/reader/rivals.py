@@ -52,6 +52,11 @@ def _meant(rivals: list[Named], numbers: Callable[[Candidate], Values]) -> list[
     rivals = preferring(lambda each: each.unit and each.unit.measure == "energy")
     rivals = preferring(lambda each: not vocabulary.READING_WORDS.search(words(each)))
     rivals = preferring(lambda each: each.name == "pv_kwh" and _SAYS_PV.search(words(each)))
+    if len({each.candidate.key for each in rivals}) == 1:  # Some may have their meaning from the rows alone.
+        labels = {each: each.candidate.column.label for each in rivals}
+        saying = [each for each in rivals if vocabulary.quantity(labels[each], None)]
+        silent = [each for each in rivals if fold(labels[each]) == "value"]
+        rivals = (saying or silent) if silent else rivals
     if len(rivals) == 1:
         return rivals
     if len({(each.candidate.column.label, each.candidate.key) for each in rivals}) == 1:
@@ -60,7 +65,8 @@ def _meant(rivals: list[Named], numbers: Callable[[Candidate], Values]) -> list[
         )
     if rivals[0].unit is None or rivals[0].unit.measure not in ("power", "energy"):
         return None
-    if len({" ".join(vocabulary.PART_WORDS.sub(" ", words(each)).split()) for each in rivals}) == 1:
+    wholes = (re.sub(rf"{vocabulary.PART_WORDS.pattern}|\btotal\b", " ", words(each)) for each in rivals)
+    if len({tuple(re.findall(r"\w+", each)) for each in wholes}) == 1:
         totals = [each for each in rivals if not is_part(each.candidate.label)]
         if len(totals) <= 1:
             return totals or rivals

@@ -19,13 +19,14 @@ TIME_WORDS = re.compile(
     r"|start|end|from|von|van|utc|epoch|unix|ts|ds|interval|alkuaika|aika|ajatempel|last changed)\b"
 )
 
-BOOKKEEPING = re.compile(r"updated|created|publish|issued|modified|reset|exported|emisi|erstellt|generated")
+BOOKKEEPING = re.compile(
+    r"updated|created|publi(sh|cat)|issued|modified|revis|reset|export(ed|iert| vom| date)|emisi|erstellt"
+    r"|generated|download|printed|retrieved|abgerufen|gedruckt|\bstand:"
+)
 """The words beside a date that says when a file was made, and not what it covers."""
 
-NUMBERED = re.compile(
-    r"(delivery |settlement |trading )?"
-    r"(hours?|hr|he|hora|ora|heure|stunde|uur|godzina|hodina|period[eo]?|interval)( ending)?"
-)
+_INTERVALS = "hours?|hr|he|hora|ora|heure|stunde|uur|godzina|hodina|period[eo]?|interval|quarter"
+NUMBERED = re.compile(rf"((delivery|settlement|trading|pricing|opr) )?({_INTERVALS})( end(ing)?)?")
 """The label of a column that numbers the intervals of each day."""
 
 _NAME = r"[^\s\d.,/:;-]{3,10}"
@@ -51,9 +52,11 @@ Both Python and Arrow's RE2 accept it.
 """
 
 TIME_OF_DAY = re.compile(
-    r"(?:h|he|hr|hour|hora|stunde|q)? ?(\d{1,3}(?::\d\d){0,2})(?: ?([ab]))?( ?[-–] ?[\d:]+)?(?: ?q([1-4]))?"
+    rf"(?:{_INTERVALS}|hour ending|q?h|hh|q|s?p|slot|k?wh|value)? ?"
+    r"(?P<time>\d{1,4}(?::\d\d){0,2}(?: ?[ap]m)?)"
+    r"(?: ?[ab])?(?P<until> ?[-–] ?[\d:]+(?: ?[ap]m)?)?(?: ?q(?P<quarter>[1-4]))?"
 )
-"""The label of a column that holds one hour or quarter of each day."""
+"""A label or a cell that names one hour or quarter of each day, such as `HE 3`, `H3Q2` or `2:15 AM`."""
 
 _MONTHS = (
     "jan|ene|gen", "feb|fev", "mar|mrz|mrt|maa|mae", "apr|avr|abr", "may|mai|mei|maj|mag", "jun|juin|giu",
@@ -67,7 +70,7 @@ _ZONE_HOURS = {
 _CLOCK = re.compile(
     r"[\s,t_:.-]*(?P<hour>\d{1,2})(?:(?:[ab]?:|[.h])?(?P<minute>\d\d))?(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?"
     r"\s*(?:uhr|h)?\s*(?:(?P<half>[ap])\.?m\.?)?\s*\(?(?P<zone>[a-z]*)\s?"
-    r"(?:(?P<sign>[-+])(?P<hours>\d{1,2}):?(?P<minutes>\d\d)?)?\)?(?:\s*\[.*\]|\s+[a-z]{3,4})?"
+    r"(?:(?P<sign>[-+])(?P<hours>\d{1,2}):?(?P<minutes>\d\d)?)?\)?(?:\s*[\[(].*[\])]|\s+[a-z]{3,4}|\*)?"
 )
 NUMBER = (
     r"^(?P<open>\(?)(?P<before>[-+]?\s?[€$£]?\s?[-+]?)"
@@ -148,9 +151,9 @@ def is_clock(cell: str) -> bool:
 
 def are_times_of_day(labels: Sequence[str]) -> bool:
     """Tell whether a row lists the hours or the quarters of a day."""
-    times = [found[0] for label in labels[:300] if (found := TIME_OF_DAY.fullmatch(fold(label[:20])))]
+    times = [found[0] for label in labels[:300] if (found := TIME_OF_DAY.fullmatch(fold(label[:24])))]
     numbers = [int(time) for time in times if time.isdigit()]
-    counts_up = not numbers or (numbers[0] <= 1 and numbers == sorted(numbers))
+    counts_up = not numbers or (numbers[0] in (0, 1, 15, 30, 100) and numbers == sorted(numbers))
     return len(set(times)) >= 23 and counts_up
 
 
@@ -168,4 +171,4 @@ def is_number(cell: str) -> bool:
     )
     if not found or (found["unit"] and find_unit(found["unit"]) is None):
         return False
-    return cell.isdigit() or not is_date(cell)
+    return cell.isdigit() or not (is_date(cell) or re.fullmatch(r"\d\.\d\.\d", cell))  # 1.8.0 is a register.

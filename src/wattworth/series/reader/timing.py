@@ -5,11 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from wattworth.series import limits
 from wattworth.series.log import ReadLog, quoted
-from wattworth.series.reader.dates import NONE, DateReader, Stamps, lengths_until, read_clocks, times_of_day
+from wattworth.series.reader.dates import (
+    NONE,
+    DateReader,
+    Stamps,
+    has_clock,
+    lengths_until,
+    read_clocks,
+    times_of_day,
+)
 from wattworth.series.reader.numbering import (
     BLOCK,
     block_stamps,
@@ -28,7 +35,7 @@ from wattworth.series.reader.spelling import (
 )
 from wattworth.series.reader.table import Column, RawTable, matches
 from wattworth.series.units import find_unit, fold
-from wattworth.series.zones import DAY, HOUR, Times, spell, zone_of_offsets
+from wattworth.series.zones import DAY, HOUR, MINUTE, SECOND, Times, spell, zone_of_offsets
 
 _END = re.compile(
     r"\b(end|ending|ende|until|to|till|bis|tot|fin|fine|eind|slut|loppu|loppuaika|he)\b"
@@ -66,19 +73,26 @@ def find_timing(table: RawTable, dates: DateReader, log: ReadLog) -> tuple[RawTa
     if not dated:
         raise log.error("found no column of times. Give one with times such as 2024-01-31 13:00.")
     lead = max(dated, key=_merit)
-    if len(twins := [column for column in dated if column.label == lead.label != ""]) > 1:
+    twins = [column for column in dated if column.label == lead.label != ""]
+    if any(each.cells != lead.cells for each in twins if each is not lead):
         return find_timing(
             _block_of(max(twins, key=lambda each: each.filled.sum()), twins, table, log), dates, log
         )
     beside = None
-    if not _has_clock(lead):
+    if not has_clock(lead):
         clocks = clocks or [column for column in table.columns if counts_through_days(column, lead)]
         beside = _clock_beside(lead, clocks, table)
     stamps, elapsed = dates.read(lead, has_clock_beside=beside is not None), None
     if beside is not None:
         stamps, elapsed = _with_clock(stamps.clock, beside, log)
-    if not (beside and is_numbered(beside)) and np.any(shifts := days_astray(stamps.clock, log)):
+    others = [column for column in dated if column not in (lead, *twins) and has_clock(column)]
+    end = next((column for column in others if _END.search(fold(column.label))), None)
+    if not (end or (beside and is_numbered(beside))) and np.any(shifts := days_astray(stamps.clock, log)):
         stamps = replace(stamps, clock=stamps.clock + shifts)
+    if (off := {SECOND: SECOND, 59 * SECOND: -SECOND}.get(stamps.clock[0] % MINUTE)) and not (
+        (stamps.clock - off) % MINUTE
+    ).any():
+        stamps = replace(stamps, clock=stamps.clock - off)  # An hour from 00:00:01, or until 00:59:59.
     timed = stamps.clock != NONE
     if not timed.all():
         _check_untimed(table, timed, [lead, *filter(None, [beside])], log)
@@ -86,15 +100,16 @@ def find_timing(table: RawTable, dates: DateReader, log: ReadLog) -> tuple[RawTa
         raise log.error(f"{quoted(lead.label)} holds no times. Write them like 2024-01-31 13:00.")
     label = f"{lead.label} {beside.label}" if beside else f"{lead.label} {lead.below}".strip()
     label += _zone_words(lead, table)
-    others = [column for column in dated if column is not lead and _has_clock(column)]
-    end = next((column for column in others if _END.search(fold(column.label))), None)
     if end is not None and stamps.lengths is None:
         stamps = replace(stamps, lengths=lengths_until(stamps.clock, times_of_day(end.text)))
     local = next((column for column in others if column is not end and not _is_exact(column)), None)
     zone = _zone_beside(stamps, local) if local is not None and _is_exact(lead) else None
     marks = "start" if stamps.lengths is not None else _marks(fold(label), stamps)
+    if beside is None and any(_ends_at(stamps.clock, each) for each in clocks):
+        marks = "end"
     times = {*dated, *clocks}
     values = replace(table, columns=[each for each in table.columns if each not in times])
+    timed &= ~_sum_up_others(stamps, log)
     if not timed.all():
         rows = np.flatnonzero(timed)
         values, stamps, elapsed = (
@@ -151,16 +166,6 @@ def _holds_clocks(column: Column) -> bool:
     return column.mostly(is_clock)
 
 
-def _has_clock(column: Column) -> bool:
-    """Tell whether a column's times differ in more than their date."""
-    if not any(map(is_date, column.sample)):
-        return any(not re.fullmatch(r"\d{5}", cell) for cell in column.sample)
-    cells = pa.concat_arrays(
-        [pa.array(column.sample), column.cells.slice(0, 100).cast(pa.string()).drop_null()]
-    )
-    return bool((times_of_day(pc.utf8_trim_whitespace(cells)) > 0).any())
-
-
 def _is_exact(column: Column) -> bool:
     cell = column.sample[0]
     is_stated = re.search(r"(Z|UTC|:\d\d ?[-+]\d\d:?\d\d)$", cell) or re.search(
@@ -176,7 +181,7 @@ def _merit(column: Column) -> tuple[bool, ...]:
         not BOOKKEEPING.search(label),
         varies,
         not _END.search(label),
-        _has_clock(column),
+        has_clock(column),
         _is_exact(column),
     )
 
@@ -215,6 +220,24 @@ def _check_untimed(table: RawTable, timed: np.ndarray, columns: list[Column], lo
             table.lines[rows[at]],
         )
     log.count("Rows without a time, such as totals or repeated headers, left out", int((~is_empty).sum()))
+
+
+def _sum_up_others(stamps: Stamps, log: ReadLog) -> np.ndarray | np.bool_:
+    """Mark the rows for a whole day among those of its intervals."""
+    if stamps.lengths is None or (stamps.lengths > 0).mean() < 0.5:
+        return np.False_
+    is_long = (stamps.lengths == 0) & (stamps.clock % DAY == 0)
+    is_long[is_long] = np.isin(stamps.clock[is_long], stamps.clock[stamps.lengths > 0])
+    log.count("Totals of days among finer rows, left out", int(is_long.sum()))
+    return np.asarray(is_long)
+
+
+def _ends_at(clock: Times, column: Column) -> bool:
+    """Tell whether times are the ends of the ranges in a column, such as `00:00 - 00:15`."""
+    ranges = read_clocks(column.text)
+    if ranges.lengths is None:
+        return False
+    return bool(np.mean((ranges.lengths > 0) & ((ranges.clock + ranges.lengths - clock) % DAY == 0)) > 0.9)
 
 
 def _marks(label: str, stamps: Stamps) -> str | None:

@@ -1,6 +1,7 @@
 """What the words of a label say that a column holds. Patterns match labels as `fold` spells them."""
 
 import re
+from collections.abc import Sequence
 
 from wattworth.series.units import SHARE, Unit, column_name, fold, split_name
 
@@ -12,16 +13,18 @@ _OTHER_THINGS = re.compile(
     r"|self.?consum|eigenverbrauch|state of charge|ladezustand|irradia|heat ?pump|warmepumpe|wallbox|\bev\b"
     r"|(?<!/t)co2|direkt ?verbr|direct(ly)? consum|consumed directly|autocons|theoretical|pumpspeicher"
     rf"|(internal|inverter|battery|cell) temp|\b(sonstige|pumped)\b|{_FUELS}"
-    r"|begrenzung|curtail|\bchange\b|(%|share|anteil) (of|an|am) (the |der )?(?!install|capacit)"
+    r"|begrenzung|curtail|(?<!meter )\bchange\b|(%|share|anteil) (of|an|am) (the |der )?(?!install|capacit)"
 )
 _COSTS = re.compile(r"\b(costs?|kosten|bedrag|betrag|compensation|revenue|savings?)\b")
 _OTHER_COMMODITY = re.compile(
     r"(?<!british )(?<!fossil )\b((erd|aard|natur)?ga[sz]|(maa)?kaasu|plyn"
-    r"|(trink|warm|kalt|drink)?(water|wasser)|eau|agua|acqua|vand|vatten|vesi|woda"
-    r"|heat|district heating|(fern)?wae?rme|(stads)?warmte|chaleur|kaukolampo|fj[ae]rr?n?varme)"
+    r"|(trink|warm|kalt|drink)?(water|wasser)|eau|agua|acqua|van[dn]|vatten|vesi|[vw]oda"
+    r"|heat|district (heat|cool)ing|(fern|heiz)?wae?rme|heizenergie|(stads)?warmte|chaleur|(kauko)?lampo"
+    r"|cieplo|teplo|fj[ae]rr?n?varme)"
     r"(verbr\w+|meter|zae?hler|forbrug|menge)?\b(?! ?(pump|heater))"
 )
-ELECTRICITY = re.compile(r"ele[ck]tr|\belec\b|stroo?m|\bpower\b|sahko|\bel\b|\bluce\b")
+ELECTRICITY = re.compile(r"ele[ck]tr|\belec\b|stroo?m|\bpower\b|sahko|\b(el|luce|prad)\b")
+_ONLY_ELECTRICITY = re.compile(r"ele[ck]tr\w+( usage)?|elec|el|stroo?m|sahko|luce|prad")
 _PRICE = re.compile(
     r"price|preis|prijs|prix|precio|prezzo|\b(hind|hinta|cena|spot|auction|auktion|lmp)\b|pris\b"
 )
@@ -35,18 +38,23 @@ _QUANTITIES = {
     "charge": r"\bcharg|\b(batterie|akku|speicher)?(be)?lad(ung|en)\b|(stored in|to) (the )?batter"
     r"|\bin (die )?batterie",
     "export": r"export|inject|feed.?in|fed in|einspeis|eingespeist|returned|teruglever"
-    r"|to (the )?grid|\b2\.[89]\.\d|verkkoonanto|vertid|excedent|injecao|immess|eksport|oddan",
+    r"|to (the )?grid|\b2\.[89]\.\d|verkkoonanto|vertid|excedent|injecao|immess|eksport|oddan"
+    r"|surplus (generation|energy)|usage received|(^| )(-a|a-)(?!\w)",
     "import": r"import|offtake|afname|bezug|bezogen|purchas|from (the )?grid|grid consum|soutirage"
-    r"|\b1\.[89]\.\d|^(grid|netz) ?[\[(]|\blevering|prelev|\bpob(or|ran)",
+    r"|\b1\.[89]\.\d|^(grid|netz) ?[\[(]|\blevering|prelev|\bpob(or|ran)|usage delivered"
+    r"|(^| )(\+a|a\+)(?!\w)",
     "residual_load": r"residual",
     "renewables": r"(photovoltai\w+|solar) (und|and) wind|renewable|erneuerbar",
     "wind": r"wind|eoli",
     "pv": r"\bpv|solar|solaire|photovolta|fotovolta|\bzon\b",
-    "load": r"\b(load|demand|last|kulutus|consumo|forbrug|forbruk(ning)?|tarbimine)\b"
+    "load": r"\b((total)?load|demand|last|kulutus|consumo|forbrug|forbruk(ning)?|tarbimine)\b"
     r"|netzlast|consum|consomm|verbr|^(home|house|haus) ?[\[(]",
     "generation": r"generat|produc|produk|yield|erzeug|ertrag|opwek|tuotanto|tootmine",
 }
 _WEAK_WORDS_FOR_LOAD = re.compile(r"\busage\b")
+_SAYS_NOTHING = re.compile(
+    r"(values?|amount|volume|quantity|total|wert|menge|waarde|valeur|y|v|energy|power|k?wh?)\b"
+)
 
 _FROM = {"grid": "import_kwh", "pv": "pv_kwh", "solar": "pv_kwh", "battery": "discharge_kwh"}
 _TO = {
@@ -54,6 +62,12 @@ _TO = {
     "battery": "charge_kwh",
     **dict.fromkeys(["consumers", "home", "house", "load"], "load_kwh"),
 }
+
+COUNTRIES = (
+    *("at|austria", "be|belgium", "ch|switzerland", "cz|czech republic", "de|germany", "dk|denmark"),
+    *("fr|france", "nl|netherlands", "si|slovenia"),
+)
+"""The countries of the common auction for FCR, whose files have changed from codes to names."""
 
 PHASE = re.compile(r"\([abc]\)|\b(phase|fase) ?[abc123]\b|\bl[123]\b")
 
@@ -108,6 +122,31 @@ def is_other_commodity(text: str) -> bool:
     return bool(_OTHER_COMMODITY.search(fold(text))) and not ELECTRICITY.search(fold(text))
 
 
+def other_commodities(kinds: Sequence[str]) -> set[str]:
+    """Return the kinds of row that stand beside plain `Electricity`, and are no flow or part of it."""
+    if {"E", "G"} <= set(kinds) <= set("EGWH"):
+        return set(kinds) - {"E"}
+    if not any(_ONLY_ELECTRICITY.fullmatch(fold(kind)) for kind in kinds):
+        return set()
+    return {
+        kind
+        for kind in kinds
+        if not (ELECTRICITY.search(fold(kind)) or PART_WORDS.search(fold(kind)) or quantity(kind, None))
+    }
+
+
+def is_something_else(label: str) -> bool:
+    """Tell whether a label speaks of a cost, a voltage, a flag of quality or a running total."""
+    others = r"\b(quality|status|flag|valid|estimated|voltage|current|frequency|soc|reactive)\b|"
+    others += READING_WORDS.pattern
+    return bool(re.search(others, fold(label)) or _COSTS.search(fold(label)))
+
+
+def says_only_value(label: str) -> bool:
+    """Tell whether a label is one such as `Value`, which leaves it to the rows to say what it holds."""
+    return _SAYS_NOTHING.match(fold(label)) is not None
+
+
 def quantity(label: str, unit: Unit | None) -> str | None:
     """Return the stem of the tidy name, such as `load` or `wind_forecast`, if the words say one."""
     text, measure = fold(label), unit.measure if unit else None
@@ -117,6 +156,8 @@ def quantity(label: str, unit: Unit | None) -> str | None:
     if measure == "price" and re.match(r"volume\b", text):
         return None
     if measure == "price" or _PRICE.search(text):
+        if measure in ("power", "energy"):
+            return None
         side = "buy_" if _BUYING.search(text) else "sell_" if _SELLING.search(text) else ""
         return f"{side}price{forecast}"
     stem = next((stem for stem, words in _QUANTITIES.items() if re.search(words, text)), None)

@@ -12,6 +12,7 @@ from wattworth.series.log import ReadLog, listing, quoted
 from wattworth.series.reader.containers import records, standards, text, workbook
 from wattworth.series.reader.headers import find_table
 from wattworth.series.reader.table import Column, Grid, RawTable
+from wattworth.series.reader.vocabulary import is_other_commodity
 from wattworth.series.source import Source
 
 _FORMATS = re.compile(
@@ -54,6 +55,9 @@ def _like_sheets(grids: list[Grid], log: ReadLog) -> list[RawTable]:
     tables = [table for grid in grids if (table := _table_in(grid, log))]
     if not tables:
         raise log.error("no sheet has rows with a time and a value. Give a table with a column of times.")
+    if electric := [table for table in tables if not is_other_commodity(table.sheet)]:
+        log.count("Sheets of gas, water or heat, left out", len(tables) - len(electric))
+        tables = electric
     if len({tuple(column.label for column in table.columns) for table in tables}) > 1:
         choices = listing(quoted(table.sheet) for table in tables)
         raise log.error(f"the sheets {choices} hold different tables. Choose one with --sheet.")

@@ -118,14 +118,15 @@ def _entsoe_keys(period: Period) -> dict[str, str]:
     fields, names = period.fields, {area.code: area.name for area in Area}
     areas = dict.fromkeys(names.get(code, code) for name, code in fields.items() if "Domain" in name)
     kind = PSRTYPE_MAPPINGS.get(fields.get("psrType"), "")
-    is_consumed = kind and "outBiddingZone_Domain.mRID" in fields
+    is_consumed = fields.get("type") != "A65" and "outBiddingZone_Domain.mRID" in fields
     is_intraday = fields.get("contract_MarketAgreement.type") == "A07"
     unit = _ENTSOE_UNITS.get(fields.get("quantity_Measure_Unit.name", ""), "")
     if currency := fields.get("currency_Unit.name"):
         unit = f"{currency}/{_ENTSOE_UNITS.get(fields.get('price_Measure_Unit.name', 'MWH'), '')}"
     return {
         "area": " ".join([*areas, fields.get("name", "")]).strip(),
-        "production type": kind + " actual consumption" * bool(is_consumed),
+        "production type": (kind + " actual consumption" * is_consumed).strip(),
+        "direction": {"A01": "up", "A02": "down"}.get(fields.get("flowDirection.direction", ""), ""),
         "sequence": "intraday " * is_intraday + f"sequence {period.sequence}" if currency else "",
         "unit": unit,
     }
@@ -209,12 +210,11 @@ def read_nem12(grid: Grid, log: ReadLog) -> RawTable:
                 register = f"{_NEM_FLOWS.get(row[4][:1].upper(), 'Other')} {row[4]}"
                 keys, step = {"household": row[1], "register": register, "unit": row[7]}, int(row[8]) * MINUTE
             elif row[0] == "300":
-                cells, quality = row[2 : 2 + DAY // step], row[2 + DAY // step]
-                if not quality[:1].isalpha():
+                cells, quality = row[2 : 2 + DAY // step], "".join(row[2 + DAY // step :][:1])
+                if not (quality[:1].isalpha() or (not quality and row[1 + DAY // step])):
                     raise ValueError
-                values = np.array([float(cell or "nan") for cell in cells]) * (
-                    np.nan if quality == "N" else 1
-                )
+                values = np.array([float(cell.replace(",", ".") or "nan") for cell in cells])
+                values *= np.nan if quality == "N" else 1
                 midnight = np.datetime64(f"{row[1][:4]}-{row[1][4:6]}-{row[1][6:]}", "us").astype(np.int64)
                 starts, day = midnight - _NEM_OFFSET + step * np.arange(len(values)), (*keys.values(), row[1])
                 log.count("Days given again, of which the later record counts", day in days)
