@@ -85,6 +85,8 @@ def _table(net_loads: Sequence[Floats], days: "pd.Series[pd.Timestamp]") -> pd.D
 def read_forecasts(home: Home, table: pd.DataFrame) -> Iterator[DayForecast]:
     """Split one of the tables of `forecast_year` into its days."""
     values = table.drop(columns="day").to_numpy()
-    for day, rows in table.groupby("day").indices.items():
-        net_load = values[rows]  # A user's forecaster may give more values on some days than on others.
-        yield DayForecast(home.day_steps(pd.Timestamp(str(day))), net_load[:, np.isfinite(net_load[0])])
+    days, firsts = np.unique(table["day"].to_numpy(), return_index=True)
+    starts = home.positions(days).tolist()
+    for start, net_load in zip(starts, np.split(values, firsts[1:]), strict=True):
+        # A user's forecaster may give more values on some days than on others.
+        yield DayForecast(slice(start, start + len(net_load)), net_load[:, np.isfinite(net_load[0])])

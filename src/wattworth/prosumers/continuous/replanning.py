@@ -31,15 +31,16 @@ def surprises(forecast: Floats, real: Floats) -> Floats:
     count = forecast.shape[1]
     if count == 1:
         return real - forecast[:, 0]
-    rank = ((forecast < real[:, None]).mean(axis=1) + (forecast <= real[:, None]).mean(axis=1)) / 2
+    rank = (1 + np.sign(real[:, None] - forecast).sum(axis=1) / count) / 2
     return np.asarray(ndtri(np.clip(rank, 0.5 / count, 1 - 0.5 / count)))
 
 
 def persistence(past_surprises: Floats, leads: int) -> Floats:
     """Return the autocorrelation of past errors at the lags 1 to `leads`."""
-    power = float(past_surprises @ past_surprises)
-    products = np.array([past_surprises[lag:] @ past_surprises[:-lag] for lag in range(1, leads + 1)])
-    return np.clip(products / power, 0, _MOST_PERSISTENCE) if power else np.zeros(leads)
+    if not past_surprises.any():
+        return np.zeros(leads)
+    products = np.correlate(np.append(past_surprises, np.zeros(leads)), past_surprises)
+    return np.asarray(products[1:] / products[0]).clip(0, _MOST_PERSISTENCE)
 
 
 def corrected(forecast: Floats, surprise: Floats, correlation: Floats) -> Floats:

@@ -25,7 +25,8 @@ def roll(
     battery, leads, day = equipment.battery, Steps(buy.shape, hours), Steps(real.shape, hours)
     if level < battery.floor or battery.self_discharge:
         return None
-    site, loads = equipment.site_at(sell.ravel()), scenarios.reshape(leads.count, -1)
+    site = equipment.site_at(sell.ravel())
+    loads = scenarios.reshape(leads.count, -1)[:, ::-1]  # The bill's kinks are then in order already.
     shares = np.full(loads.shape[1], 1 / loads.shape[1])
     problem = Problem(
         *bill_curves(site, leads, buy.ravel(), sell.ravel(), loads, shares),

@@ -1,6 +1,6 @@
 """The thesis's pool of features: the calendar, lags of the load, and windows of temperature and price."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -44,6 +44,12 @@ def build(series: Series, rows: Positions) -> pd.DataFrame:
 def labels(*names: str) -> pd.Index:
     """Return names as an index. To make one for each day would take longer than its forecast."""
     return pd.Index(names)
+
+
+def columns_of(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """Return these columns in this order, at no cost if the table has just those."""
+    wanted = labels(*names)
+    return table if table.columns.equals(wanted) else table[wanted]
 
 
 class Pool:

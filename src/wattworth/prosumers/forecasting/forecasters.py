@@ -14,7 +14,7 @@ from wattworth.prosumers.forecasting.distributions import Forecast
 from wattworth.prosumers.forecasting.features import Pool
 from wattworth.prosumers.forecasting.quantile import QuantileModel
 from wattworth.prosumers.forecasting.regressors import Regression, search
-from wattworth.prosumers.forecasting.selection import select, typical_values, without_gaps
+from wattworth.prosumers.forecasting.selection import select
 from wattworth.prosumers.homes.home import Floats, Home, View, take
 from wattworth.prosumers.homes.origins import label
 from wattworth.prosumers.pipelines import DISTRIBUTIONS, Recipe, days_needed
@@ -97,14 +97,14 @@ class Learner:
 
     def __init__(self, recipe: Recipe, table: pd.DataFrame, load: Floats, seed: int, name: str) -> None:
         self.format_version, self.name = 2, name
-        table = table[select(recipe.features, table, load, seed)]
-        values = without_gaps(table.to_numpy(), typical_values(table.to_numpy()))
-        self.regression = Regression(recipe.regressor, table, load, search(recipe, values, load, seed), seed)
+        table = features.columns_of(table, select(recipe.features, table, load, seed))
+        parameters = search(recipe, table.to_numpy(), load, seed)
+        self.regression = Regression(recipe.regressor, table, load, parameters, seed)
         self.lowest_kwh = 0.0 if load.min() >= 0 else -np.inf  # Only a net load can be negative.
 
     def inputs(self, view: View) -> pd.DataFrame:
         table = features.build(view, np.arange(view.start, len(view.time)))
-        return table[self.regression.columns].reset_index(drop=True)
+        return features.columns_of(table, self.regression.columns).reset_index(drop=True)
 
     def predict(self, inputs: pd.DataFrame, /) -> pd.DataFrame:
         return pd.DataFrame({"load_kwh": np.maximum(self.regression.predict(inputs), self.lowest_kwh)})

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from wattworth.prosumers.forecasting.distributions import LEVELS, mixture, recent_load_quantiles
-from wattworth.prosumers.forecasting.features import labels
+from wattworth.prosumers.forecasting.features import columns_of, labels
 from wattworth.prosumers.forecasting.quantile_features import daily_features, linear_terms, signed_root
-from wattworth.prosumers.forecasting.trees import descend, grow, quantile_ranks
+from wattworth.prosumers.forecasting.trees import descend, fill_leaves, grow, quantile_ranks
 from wattworth.prosumers.homes.home import Floats, Positions, View
 
 _HISTORY_DAYS = 270
@@ -52,8 +52,7 @@ class QuantileModel:
         return pd.DataFrame(values, columns=labels(*self.columns, *_RECENT), copy=False)
 
     def predict(self, inputs: pd.DataFrame, /) -> pd.DataFrame:
-        names = labels(*self.columns, *_RECENT)
-        ordered = inputs if inputs.columns.equals(names) else inputs[names]
+        ordered = columns_of(inputs, [*self.columns, *_RECENT])
         values, recent = np.hsplit(ordered.to_numpy(float), [len(self.columns)])
         roots = self.forest.predict(values), self.linear.predict(linear_terms(self.columns, values))
         forest, linear = (np.maximum(root, self.lowest_root) * np.abs(root) for root in roots)
@@ -116,10 +115,8 @@ class QuantileForest:
         self.roots, used = np.array(roots[:-1]), np.s_[: roots[-1]]
         self.features = features[used]  # Negative at a leaf.
         self.thresholds, self.children = thresholds[used], children[used]
-        leaves = self.leaves(values[order]).T
-        within = (leaves - self.roots[:, None]).astype(np.uint16, order="C")  # NumPy sorts these by radix.
-        self.members = np.argsort(within, kind="stable").ravel().astype(np.int32)
-        self.leaf_edges = np.append(0, np.cumsum(np.bincount(leaves.ravel("K"))))
+        trees = self.roots, self.features, self.thresholds, self.children
+        self.members, self.leaf_edges = fill_leaves(rows.T.copy(), *trees)
 
     def leaves(self, values: Floats) -> Positions:
         """Return each row's leaf in each tree."""

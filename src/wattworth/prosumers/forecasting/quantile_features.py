@@ -46,8 +46,8 @@ class DailyFeatures:
 def daily_features(view: View, days: int) -> DailyFeatures:
     """Describe the horizon and so many days before it, each from what was known when it began."""
     ages = np.arange(days + _MEMORY_DAYS, -1, -1)
-    clock = view.clock.to_numpy()[view.horizon] - ages[:, None].astype("timedelta64[D]")
-    positions = np.where(clock >= view.clock.to_numpy()[0], view.positions(clock), -1)
+    clock = view.stamps[view.horizon] - ages[:, None].astype("timedelta64[D]")
+    positions = np.where(clock >= view.stamps[0], view.positions(clock), -1)
     load, pv, temperature = (take(values, positions) for values in (view.load, view.pv, view.temperature))
     load[-1] = np.nan
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wattworth.prosumers.forecasting.features import columns_of
 from wattworth.prosumers.forecasting.selection import typical_values, without_gaps
 from wattworth.prosumers.homes.home import Floats, Positions
 from wattworth.prosumers.pipelines import Objective, Recipe, Regressor, Validation
@@ -36,6 +37,7 @@ DEFAULTS: Mapping[Regressor, Parameters] = {
 _LIGHTGBM = {
     "objective": "l1",
     "max_bin": 15,
+    "bin_construct_sample_cnt": 200,
     "feature_fraction": 0.3,
     "subsample_freq": 1,
     "deterministic": True,
@@ -43,6 +45,10 @@ _LIGHTGBM = {
     "num_threads": 1,
     "verbose": -1,
 }
+_WIDE_COLUMNS = 30
+_NARROW = {"feature_fraction": 1.0, "max_bin": 63, "bin_construct_sample_cnt": 200_000}
+_WHOLE_POOL = {"n_estimators": 40, "learning_rate": 0.15, "feature_fraction": 0.15}
+"""Boosting without selection or search. On so many features, more trees only fit the noise."""
 _SHORTLIST = 5
 
 
@@ -55,9 +61,8 @@ class Trainer:
             import lightgbm
 
             # Bins are found once. A narrow table is not thinned, or a tree might see one feature only.
-            thinning = {"feature_fraction": 1.0} if values.shape[1] < 30 else {}
-            self._fixed = {**_LIGHTGBM, **thinning, "seed": seed, "feature_pre_filter": False}
-            self._fixed["max_bin"] = 15 if values.shape[1] >= 30 else 63
+            narrow = _NARROW if values.shape[1] < _WIDE_COLUMNS else {}
+            self._fixed = {**_LIGHTGBM, **narrow, "seed": seed, "feature_pre_filter": False}
             self._binned = lightgbm.Dataset(values, target, params=self._fixed, free_raw_data=False)
 
     def fit(self, parameters: Parameters) -> Any:
@@ -81,7 +86,7 @@ class Regression:
         self, regressor: Regressor, table: pd.DataFrame, target: Floats, parameters: Parameters, seed: int
     ) -> None:
         self.format_version = 1
-        self.columns = [str(name) for name in table.columns]
+        self.columns = [str(name) for name in table.columns.tolist()]
         self.parameters = dict(parameters)
         self.typical = typical_values(table.to_numpy(float))
         fitted = Trainer(regressor, self._values(table), target, seed).fit(parameters)
@@ -91,7 +96,7 @@ class Regression:
         self.booster = fitted.model_to_string() if regressor == "boosting" else ""
 
     def _values(self, table: pd.DataFrame) -> Floats:
-        return without_gaps(table[self.columns].to_numpy(float), self.typical)
+        return without_gaps(columns_of(table, self.columns).to_numpy(float), self.typical)
 
     def predict(self, table: pd.DataFrame) -> Floats:
         if self.tree is not None:
@@ -126,9 +131,11 @@ def choose(training_errors: Floats, validation_errors: Floats, objective: Object
 def search(recipe: Recipe, values: Floats, load: Floats, seed: int) -> Parameters:
     """Return the best of some randomly drawn hyperparameters, by mean absolute error."""
     if recipe.validation == "none":
-        return DEFAULTS[recipe.regressor]
+        is_whole = (recipe.regressor, recipe.features) == ("boosting", "all")
+        return {**DEFAULTS[recipe.regressor], **(_WHOLE_POOL if is_whole else {})}
     from sklearn.model_selection import ParameterGrid
 
+    values = without_gaps(values, typical_values(values))
     grid = ParameterGrid({name: list(choices) for name, choices in SPACES[recipe.regressor].items()})
     drawn = np.random.default_rng(seed).permutation(len(grid))[: recipe.candidates]
     candidates: list[Parameters] = [grid[int(index)] for index in drawn]

@@ -1,6 +1,7 @@
 """Which features of the pool a pipeline keeps."""
 
 import warnings
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -20,15 +21,15 @@ _TWIN_CORRELATION = 0.9
 
 def select(method: Features, table: pd.DataFrame, load: Floats, seed: int) -> list[str]:
     """Name the features to train on. Those that never vary go first; if none is left, the hour stays."""
-    varied = table.loc[:, table.max() > table.min()]
+    values = table.to_numpy()
+    varies = np.fmax.reduce(values, initial=np.nan) > np.fmin.reduce(values, initial=np.nan)
+    kept = list(compress(table.columns.tolist(), varies))
     if method in MANUAL_SETS:
-        kept = [name for name in MANUAL_SETS[method] if name in varied]
-    elif method == "all" or varied.empty or np.ptp(load) == 0:
-        kept = list(varied.columns)
-    else:
-        values = without_gaps(varied.to_numpy(), typical_values(varied.to_numpy()))
+        kept = [name for name in MANUAL_SETS[method] if name in kept]
+    elif method != "all" and kept and np.ptp(load) > 0:
+        values = without_gaps(values[:, varies], typical_values(values[:, varies]))
         chosen = relevant(values, load) if method == "relevance" else stronger_than_noise(values, load, seed)
-        kept = list(varied.columns[chosen])
+        kept = list(compress(kept, chosen))
     return kept or ["hour"]
 
 

@@ -44,17 +44,24 @@ def grow(
                     best, features[node], thresholds[node] = gain, feature, threshold
             tried += 1
         if features[node] >= 0:
-            middle = first
-            for place in range(first, stop):
-                row = order[place]
-                order[place], order[middle] = order[middle], row
-                middle += rows[row, features[node]] <= thresholds[node]
+            middle = first + _partition(order[first:stop], rows[:, features[node]], thresholds[node])
             children[node, 0], children[node, 1] = nodes, nodes + 1
             spans[nodes, 0], spans[nodes, 1] = first, middle
             spans[nodes + 1, 0], spans[nodes + 1, 1] = middle, stop
             nodes += 2
         node += 1
     return nodes
+
+
+@kernel
+def _partition(chosen: Positions, feature: Rows, threshold: float) -> int:
+    """Move the rows that go left to the front, and count them."""
+    count = 0
+    for place in range(len(chosen)):
+        row = chosen[place]
+        chosen[place], chosen[count] = chosen[count], row
+        count += feature[row] <= threshold
+    return count
 
 
 @kernel
@@ -76,6 +83,29 @@ def _try_split(
     if min(count, len(chosen) - count) < leaf_rows:
         return -np.inf, threshold
     return left_moment**2 / left_weight + (moment - left_moment) ** 2 / (weight - left_weight), threshold
+
+
+@compiled
+def fill_leaves(
+    columns: Rows, roots: Positions, features: Positions, thresholds: Floats, children: Positions
+) -> tuple[NDArray[np.int32], Positions]:
+    """Sort examples, given by feature, into the leaves. Return all nodes' members, and where each's begin."""
+    count = columns.shape[1]
+    members, edges = np.empty(len(roots) * count, np.int32), np.zeros(len(features) + 1, np.intp)
+    order, spans = np.arange(count), np.empty((len(features), 2), np.intp)
+    for root in roots:
+        spans[root, 0], spans[root, 1] = 0, count
+    for node in range(len(features)):  # A node comes after its parent, and before the next tree.
+        first, stop, filled = spans[node, 0], spans[node, 1], edges[node]
+        if features[node] >= 0:
+            middle = first + _partition(order[first:stop], columns[features[node]], thresholds[node])
+            left, right = children[node, 0], children[node, 1]
+            spans[left, 0], spans[left, 1], spans[right, 0], spans[right, 1] = first, middle, middle, stop
+        else:
+            for place in range(first, stop):
+                members[filled], filled = order[place], filled + 1
+        edges[node + 1] = filled
+    return members, edges
 
 
 @compiled

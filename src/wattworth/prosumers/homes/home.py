@@ -1,6 +1,5 @@
 """A household's series, and the view of them that a decision may use."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -49,8 +48,13 @@ class Series:
         return self.time.tz_localize(None)
 
     @cached_property
+    def stamps(self) -> NDArray[np.datetime64]:
+        """The same as an array, for inner loops."""
+        return self.clock.to_numpy()
+
+    @cached_property
     def _forward_clock(self) -> NDArray[np.datetime64]:
-        return np.maximum.accumulate(self.clock.to_numpy())
+        return np.maximum.accumulate(self.stamps)
 
     def positions(self, clock: NDArray[np.datetime64]) -> Positions:
         """Find the first step that starts at or after each time on the local clock."""
@@ -116,17 +120,20 @@ class Home(Series):
         step_hours = (time[1] - time[0]) / pd.Timedelta(hours=1)
         delay = 0 if conditions.temperature_known else round(24 / step_hours)
         temperature = table["temperature_forecast_c"].fillna(table["temperature_c"].shift(delay))
-        fault, priced = table["fault"].to_numpy(str), table[[BUY, SELL]].notna().all(axis=1).to_numpy()
-        scorable = priced & (fault == "") & table[["load_kwh", "pv_kwh"]].notna().all(axis=1).to_numpy()
+        codes, faults = table["fault"].factorize()
+        fault = np.array(faults.tolist(), str)[codes]
+        load, pv, buy, sell = (table[name].to_numpy(float) for name in ("load_kwh", "pv_kwh", BUY, SELL))
+        priced = ~np.isnan(buy + sell)
+        scorable = priced & (fault == "") & ~np.isnan(load + pv)
         owner_net, may_export = table["owner_net_kwh"], conditions.battery_export
         return cls(
             time=time,
             step_hours=step_hours,
-            load=table["load_kwh"].to_numpy(float),
-            pv=table["pv_kwh"].to_numpy(float),
+            load=load,
+            pv=pv,
             temperature=temperature.to_numpy(float),
-            buy=table[BUY].to_numpy(float),
-            sell=table[SELL].to_numpy(float),
+            buy=buy,
+            sell=sell,
             name=str(table["household"].iloc[0]),
             solar=table[list(SOLAR)].to_numpy(float),
             scorable=scorable,
@@ -141,19 +148,21 @@ class Home(Series):
 
     def horizon(self, origin: pd.Timestamp) -> slice | None:
         """Return the steps from a local clock time to the same time next day, if the data spans them."""
-        data_end = self.clock[-1] + pd.Timedelta(hours=self.step_hours)
-        if origin < self.clock[0] or origin + DAY > data_end:
-            return None
-        return self.day_steps(origin)
+        first, last = self._origins
+        return self.day_steps(origin) if first <= origin <= last else None
+
+    @cached_property
+    def _origins(self) -> tuple[pd.Timestamp, pd.Timestamp]:
+        return self.clock[0], self.clock[-1] + pd.Timedelta(hours=self.step_hours) - DAY
 
     def day_steps(self, midnight: pd.Timestamp) -> slice:
         """Return the steps of a day that the data spans."""
         start, stop = self.positions(np.array([midnight.to_datetime64(), (midnight + DAY).to_datetime64()]))
         return slice(int(start), int(stop))
 
-    def rows_of(self, midnights: Iterable[pd.Timestamp]) -> Positions:
+    def rows_of(self, midnights: "list[pd.Timestamp] | pd.Series[pd.Timestamp]") -> Positions:
         """Return the steps of some days, laid end to end."""
-        return np.flatnonzero(self.clock.normalize().isin(list(midnights)))
+        return np.flatnonzero(self.clock.normalize().isin(pd.DatetimeIndex(midnights)))
 
     def days_before(self, start: int) -> float:
         """Count the days' worth of load readings before a step."""
@@ -165,7 +174,7 @@ class Home(Series):
         if tariff.is_fixed():
             return np.full(len(starts), len(self.time))
         ahead = np.timedelta64(2 * 24 - tariff.publication_hour, "h")
-        return self.positions((self.clock.to_numpy()[starts] + ahead).astype("datetime64[D]"))
+        return self.positions((self.stamps[starts] + ahead).astype("datetime64[D]"))
 
     def planning_step(self, day: slice) -> int:
         """Return the step at which a day is planned: on its eve, once its prices are out, from noon on."""
