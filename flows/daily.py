@@ -17,7 +17,7 @@ _PATIENCE_WITH_DVC_SECONDS = 3600
 def scheduled_plan(request: PlanRequest, study: str) -> list[LedgerEntry]:
     """Download, then plan and commit one study's subjects. DVC keeps the data last, as it may wait."""
     workspace, now, kind = request.workspace, request.clock(), catalogue.study(study).kind
-    left = timetable(workspace, study, request.day)[1] - now
+    left = timetable(workspace, study, request.day, request.gate)[1] - now
     until = now + _SHARE_OF_TIME_FOR_DOWNLOADS * left if left.total_seconds() > 0 else None
     downloads = [
         download.submit(workspace, now, until, source=s) for s in wanted_downloads(workspace) if s == kind

@@ -20,11 +20,13 @@ from prefect.schedules import Cron
 from prefect.states import Failed
 from prefect.types.entrypoint import EntrypointType
 
+from wattworth.arbitrage.settings import Market
 from wattworth.environment import use_one_thread
 from wattworth.errors import InputError
 from wattworth.flows.forms import OWN_SETTINGS, differences, form_schema
 from wattworth.flows.operation import track_daily_plan, track_retrain
 from wattworth.flows.tracked import final_state, track_job
+from wattworth.operations.gates import daily_times
 from wattworth.operations.subjects import operated_studies, timetable
 from wattworth.runner.executor import Executor
 from wattworth.runner.job import parse_sweep, plan_job, with_preset
@@ -85,15 +87,20 @@ def retrain() -> State[Any]:
 
 
 @flow(name="daily-plan", persist_result=False)
-def daily_plan(study: Literal["arbitrage", "prosumers"], day: date | None = None) -> State[Any]:
-    """Download, settle earlier days, then plan and commit a day: by default tomorrow, if it is in time."""
+def daily_plan(
+    study: Literal["arbitrage", "prosumers"], day: date | None = None, gate: Market | None = None
+) -> State[Any]:
+    """Download, settle earlier days, then plan and commit a day: by default tomorrow, if it is in time.
+
+    In several markets, the bids are those of `gate`, which by default is the next one.
+    """
 
     def body(workspace: Workspace, store: Store, executor: Executor) -> FlowResult:
         # A run that starts a day late, after a crash, must not plan another day than its own.
-        due = timetable(workspace, study, today := workspace.now().date())[0]
+        due = timetable(workspace, study, today := workspace.now().date(), gate)[0]
         scheduled = flow_run.scheduled_start_time.astimezone(due.tzinfo).date()
         planned = day or scheduled + (today - due.date())
-        return track_daily_plan(study, planned, day is None, workspace, store, executor)
+        return track_daily_plan(study, planned, day is None, workspace, store, executor, gate)
 
     return _in_workspace(body)
 
@@ -123,10 +130,14 @@ def deployments(workspace: Workspace) -> list[RunnerDeployment]:
     schedules = [Cron(nightly.cron, timezone=nightly.timezone)] if nightly.cron else []
     plans = []
     for study in operated_studies(workspace):
-        due = timetable(workspace, study, workspace.now().date())[0]
         daily = [
-            Cron(f"{due.minute} {due.hour} * * *", timezone=str(due.tzinfo))
-        ] * workspace.params.daily.enabled
+            Cron(
+                f"{due.minute} {due.hour} * * *",
+                timezone=str(due.tzinfo),
+                parameters={"gate": gate} if gate else None,
+            )
+            for gate, due in daily_times(workspace, study).items()
+        ]
         purpose = f"plan-{catalogue.study(study).kind}"
         plans.append(deploy(daily_plan, purpose, schedules=daily, parameters={"study": study}))
     return [*sweeps, deploy(retrain, "nightly", schedules=schedules), *plans]

@@ -7,6 +7,7 @@ from datetime import date
 import pandas as pd
 from filelock import FileLock, Timeout
 
+from wattworth.arbitrage.settings import Market
 from wattworth.errors import InputError
 from wattworth.flows.daily import scheduled_plan
 from wattworth.flows.retrain import retrain
@@ -55,7 +56,13 @@ def track_retrain(workspace: Workspace, store: Store, executor: Executor) -> Ope
 
 
 def track_daily_plan(
-    study: str, day: date, live: bool, workspace: Workspace, store: Store, executor: Executor
+    study: str,
+    day: date,
+    live: bool,
+    workspace: Workspace,
+    store: Store,
+    executor: Executor,
+    gate: Market | None = None,
 ) -> OperationResult:
     """Inside a flow: download, settle, plan and commit one study's subjects, and show their schedules."""
     kind = catalogue.study(study).kind
@@ -63,8 +70,8 @@ def track_daily_plan(
         return OperationResult(f"data/raw/{kind} holds no files, so there is nothing to plan.", None, {})
 
     def body() -> OperationResult:
-        request = PlanRequest(workspace, store, day, workspace.now, commit=True, live=live)
-        with prefect_graph(executor, f"plan {kind} {day}") as graph:
+        request = PlanRequest(workspace, store, day, workspace.now, commit=True, live=live, gate=gate)
+        with prefect_graph(executor, f"plan {gate or kind} {day}") as graph:
             entries = scheduled_plan(request, study)
         answer = f"{len(entries)} plans for {day} are in the ledger."
         if entries:
@@ -75,4 +82,4 @@ def track_daily_plan(
             show_table(steps.reset_index(), f"plan-{kind}", " ".join([answer, *notes]))
         return OperationResult(answer, None, graph.failures)
 
-    return alerting(workspace, f"the {kind} plan for {day}", body)
+    return alerting(workspace, f"the {gate or kind} plan for {day}", body)

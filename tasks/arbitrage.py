@@ -1,11 +1,12 @@
 """The tasks of the arbitrage study."""
 
-import pandas as pd
+from typing import cast
 
 from wattworth.arbitrage.cells import MarketBacktest
-from wattworth.arbitrage.settings import ArbitrageSettings
+from wattworth.arbitrage.reruns import ChosenForecasts, ReserveCurve
+from wattworth.arbitrage.settings import ArbitrageSettings, Market
 from wattworth.arbitrage.study import StrategyRanking, conclude
-from wattworth.arbitrage.valuation import size_cell
+from wattworth.arbitrage.valuation import scales_with_power, value_rerun, with_size
 from wattworth.series.dataset import Dataset
 from wattworth.study import Outcome
 from wattworth.tasks.graph import Computed, by_name, compute, log, log_scores, task
@@ -26,12 +27,18 @@ def forecast_prices(market: MarketBacktest, *, year: int, strategy: str) -> Comp
     return compute(market.first_cell(year, strategy))
 
 
+@task("forecast other markets {year} {strategy}")
+def forecast_other_markets(market: MarketBacktest, *, year: int, strategy: str) -> Computed:
+    """Forecast each day of a year at the reserve and intraday gates."""
+    return compute(market.gates_cell(year, strategy))
+
+
 @task("trade {year} {strategy}")
-def trade(market: MarketBacktest, forecast: Computed | None, *, year: int, strategy: str) -> Computed:
+def trade(market: MarketBacktest, *forecasts: Computed, year: int, strategy: str) -> Computed:
     """Run the battery through a year, and settle at the real prices."""
-    if forecast is None:
+    if not forecasts:
         return compute(market.first_cell(year, strategy))
-    return compute(market.trade_cell(year, strategy, forecast.result))
+    return compute(market.trade_cell(year, strategy, *(each.result for each in forecasts)))
 
 
 @task("rank strategies")
@@ -46,24 +53,54 @@ def rank_strategies(market: MarketBacktest, trades: list[Computed]) -> StrategyR
 
 
 @task("choose forecasts")
-def choose_forecasts(ranking: StrategyRanking, forecasts: list[Computed]) -> dict[str, pd.DataFrame]:
-    """Stack the years of the strategy that sizing trades on."""
+def choose_forecasts(ranking: StrategyRanking, forecasts: list[Computed]) -> ChosenForecasts:
+    """Gather the years of the strategy that other batteries and stacks trade on."""
     log(f"batteries are sized on {ranking.sized_on}")
-    return ranking.sizing_data(by_name(forecasts))
+    return ranking.choose(by_name(forecasts))
 
 
 @task("size {hours:g} h, wear {wear_eur_mwh:g}, cycle cap {cycles_per_day}")
-def size(settings: ArbitrageSettings, forecasts: dict[str, pd.DataFrame], **point: float | None) -> Computed:
+def size(chosen: ChosenForecasts, **point: float | None) -> Computed:
     """Trade a battery of another duration, wear cost or cycle cap."""
-    return compute(size_cell(settings, point, forecasts))
+    return compute(chosen.cell(str(point), with_size(chosen.settings, point)))
+
+
+size_with_power = task(
+    "size {power_mw:g} MW for {hours:g} h, wear {wear_eur_mwh:g}, cycle cap {cycles_per_day}"
+)(size.function)
+
+
+@task("trade fewer markets {markets}")
+def trade_fewer_markets(chosen: ChosenForecasts, *, markets: str) -> Computed:
+    """Trade a part of the stack, to see what the next market adds."""
+    return compute(chosen.markets_cell(cast("tuple[Market, ...]", tuple(markets.split(" + ")))))
+
+
+@task("lower reserve prices")
+def lower_reserve_prices(
+    ranking: StrategyRanking, chosen: ChosenForecasts, fewer: list[Computed]
+) -> ReserveCurve | None:
+    """Estimate the reserve prices at which the NPV is zero, trade at those, and correct the estimate."""
+    curve = ranking.reserve_curve(by_name(fewer))
+    if curve and curve.crosses_zero:
+        share = min(max(round(curve.break_even_share, 2), 0.01), 0.99)
+        traded = compute(chosen.cell(f"{share:.0%} of the reserve prices", chosen.settings, share)).result
+        curve = curve.through(share, value_rerun(chosen.settings, traded, chosen.years)["npv_eur"])
+    if curve:
+        log(f"reserve prices may fall by {1 - curve.break_even_share:.0%}")
+    return curve
 
 
 @task("write report")
-def write_report(ranking: StrategyRanking, sizes: list[Computed]) -> Outcome:
-    """Value every strategy and size, and draw the answer."""
-    outcome = conclude(ranking, by_name(sizes))
+def write_report(
+    ranking: StrategyRanking, sizes: list[Computed], fewer: list[Computed], curves: list[ReserveCurve]
+) -> Outcome:
+    """Value every strategy, size and stack, and draw the answer."""
+    outcome = conclude(ranking, by_name(sizes), by_name(fewer), *curves)
     log(outcome.report.answer)
+    settings = ranking.backtest.settings
     if (table := outcome.tables.get("sizing.csv")) is not None:
-        nearest = (table["power_mw"] - ranking.backtest.settings.battery.power_mw).abs()
-        log_scores(size, table[nearest == nearest.min()], ["npv_eur"], highest_wins=True)
+        nearest = (table["power_mw"] - settings.battery.power_mw).abs()
+        traded = table[nearest == nearest.min()] if scales_with_power(settings) else table
+        log_scores(size, traded, ["npv_eur"], highest_wins=True)
     return outcome

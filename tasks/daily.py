@@ -6,7 +6,9 @@ from datetime import date, datetime
 
 from filelock import FileLock
 
+from wattworth.arbitrage.settings import Market
 from wattworth.errors import InputError
+from wattworth.operations.gates import BiddingRound, gates_of
 from wattworth.operations.home_assistant import UNMEASURED, measure_level
 from wattworth.operations.ledger import Ledger, LedgerEntry, ledgers
 from wattworth.operations.ledger_report import drift, write_ledger_page
@@ -26,6 +28,7 @@ class PlanRequest:
     """Which day to plan, for whom and from which levels, and whether the plans enter the ledger.
 
     A request that is `live` means real trades, so a plan that has missed its deadline is not committed.
+    In several markets, the plan goes as far as the `gate`.
     """
 
     workspace: Workspace
@@ -36,6 +39,7 @@ class PlanRequest:
     live: bool = False
     subjects: tuple[str, ...] = ()
     levels: Mapping[str, float] = field(default_factory=dict)
+    gate: Market | None = None
 
     def ledger(self, subject: Subject) -> Ledger:
         return Ledger(self.workspace.ledger / subject.lineage.name)
@@ -46,7 +50,7 @@ def settle(request: PlanRequest, data: OperatedData, settled: Subject, *, subjec
     """Price the committed plans whose prices or readings have arrived or changed, and name corrections."""
     ledger = request.ledger(settled)
     with FileLock(request.workspace.scratch("ledger.lock")):
-        before, news = ledger.settled, ledger.settle(settled)
+        before, news = ledger.settled, ledger.settle(settled, request.clock())
         money = {
             day: {"expected": entry.plan.money, "realised": new.plan.realised}
             | {"optimum": new.plan.optimum, "baseline": new.baseline.realised}
@@ -75,6 +79,13 @@ def check_ledger(request: PlanRequest, settlement: list[str], checked: Subject, 
     faults = [drift(ledger.table(), params.alerts.drift_days, params.retrain.confidence)]
     if request.live and earlier and earlier[-1] < request.day - DAY:
         faults.append(f"No plan was committed from {earlier[-1] + DAY} to {request.day - DAY}.")
+    before = ledger.entry(request.day - DAY) if request.live else None
+    if (
+        before
+        and before.gate
+        and (last := gates_of(checked.settings.check(before.settings))[-1]) != before.gate
+    ):
+        faults.append(f"The bids for {before.day} ended at the {before.gate} gate, before the {last} gate.")
     if any(faults):
         raise fail(Failure(" ".join(filter(None, faults))))
     log("no deadline was missed, and the baseline is not ahead")
@@ -86,18 +97,23 @@ def plan(
 ) -> LedgerEntry:
     """Plan the day, and commit it if asked to. A day that is committed keeps its plan."""
     ledger, day = request.ledger(planned), request.day
-    if request.commit and (entry := ledger.entry(day)):
+    entry = ledger.entry(day) if request.commit or gates_of(planned.settings) else None
+    bidding = BiddingRound.of(
+        planned, entry, day, request.clock(), request.gate, commit=request.commit, live=request.live
+    )
+    if request.commit and entry and (bidding is None or bidding.is_committed):
         log(note := f"This is the plan that was committed at {entry.made_at:%Y-%m-%d %H:%M}. It stands.")
         return entry.model_copy(update={"plan": replace(entry.plan, notes=(note, *entry.plan.notes))})
-    deadline = timetable(request.workspace, planned.study, day)[1]
+    deadline = bidding.deadline if bidding else timetable(request.workspace, planned.study, day)[1]
     level, measured = request.levels.get(subject), UNMEASURED
     if level is None:
         measured = measure_level(request.workspace.params.fetch, planned, ledger, day, request.clock())
-    entry = make_plan(planned, ledger, day, level, request.clock, deadline, measured)
+    entry = make_plan(planned, ledger, day, level, request.clock, deadline, measured, bidding)
     if request.commit and request.live and entry.late:
+        effect = "earlier bids stand" if bidding and bidding.standing else "the battery rests"
         raise InputError(
-            f"The deadline for {day} was {deadline:%Y-%m-%d %H:%M %Z}, so nothing was committed, and the "
-            f"battery rests. To enter the day all the same, add --day {day}."
+            f"The deadline for {day} was {deadline:%Y-%m-%d %H:%M %Z}, so nothing was committed, and "
+            f"{effect}. To enter the day all the same, add --day {day}."
         )
     entry = ledger.commit(entry) if request.commit else entry
     log(

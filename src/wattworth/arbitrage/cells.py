@@ -1,6 +1,8 @@
 """The study's cells. Forecasts know nothing of the battery, so sweeps and sizing reuse them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 from typing import Self
 
 import pandas as pd
@@ -10,11 +12,25 @@ from wattworth.arbitrage.forecasting.day_grid import MEMORY_DAYS
 from wattworth.arbitrage.forecasting.model import ForecastRecipe
 from wattworth.arbitrage.forecasting.walk_forward import WalkForward, walk_forward
 from wattworth.arbitrage.imitation.labels import ShiftTrader, trade_shifted
-from wattworth.arbitrage.market import DAY, PRICE, VIEW_DAYS, between, local_market, power_columns, times_of
+from wattworth.arbitrage.market import (
+    DAY,
+    PRICE,
+    VIEW_DAYS,
+    between,
+    local_table,
+    on_day_ahead_steps,
+    power_columns,
+    times_of,
+)
 from wattworth.arbitrage.periods import BacktestScope, TradingPeriod, scope_of
-from wattworth.arbitrage.publication import Gate
+from wattworth.arbitrage.publication import Gate, without_other_markets
 from wattworth.arbitrage.settings import ArbitrageSettings
-from wattworth.arbitrage.strategies import Strategy
+from wattworth.arbitrage.stack.backtest import stack_on_forecasts, stack_with_hindsight
+from wattworth.arbitrage.stack.forecasting.gates import GateRecipe, forecast_gates
+from wattworth.arbitrage.stack.forecasting.history import HISTORY_DAYS
+from wattworth.arbitrage.stack.prices import columns_of, trading_rows
+from wattworth.arbitrage.stack.problem import Stack
+from wattworth.arbitrage.strategies import MEAN_DAYS, Strategy
 from wattworth.arbitrage.trading import (
     RuleTrader,
     Trader,
@@ -35,7 +51,47 @@ def cell_name(period: TradingPeriod, strategy: str) -> str:
 
 def trader_of(settings: ArbitrageSettings) -> Trader:
     """Return the battery on the market."""
-    return Trader(battery=settings.battery, simultaneous=settings.simultaneous)
+    return Trader(battery=settings.battery, simultaneous=settings.simultaneous, costs=settings.costs)
+
+
+def trading_of(settings: ArbitrageSettings, *, hindsight: bool) -> Trader | Stack:
+    """Return the settings of a cell that trades. The day-ahead market alone has a far quicker solver."""
+    is_pinned = hindsight and settings.optimum_midnight_share is not None
+    return Stack.of(settings) if settings.is_stacked or is_pinned else trader_of(settings)
+
+
+def trading_function(trading: Trader | Stack, *, hindsight: bool) -> Callable[..., CellResult]:
+    """Return the function that takes these settings, the `rows`, and unless with hindsight the forecasts."""
+    if isinstance(trading, Stack):
+        return stack_with_hindsight if hindsight else stack_on_forecasts
+    return trade_with_hindsight if hindsight else trade_on_forecasts
+
+
+def gates_cell(
+    settings: ArbitrageSettings, table: pd.DataFrame, strategy: str, first: date, last: date
+) -> Cell:
+    """Return the cell of a strategy's forecasts for the reserve and intraday gates.
+
+    The baselines take means of the last days. All others use the regressions of `forecast`.
+    """
+    recipe = GateRecipe(
+        markets=settings.markets,
+        block_hours=settings.reserves.block_hours,
+        mean_days=MEAN_DAYS.get("mean-28-days" if strategy == "exaa" else strategy),
+        gate=Gate.of(settings),
+        country=holiday_country(settings.country, settings.timezone),
+        first_day=first,
+        last_day=last,
+    )
+    if recipe.mean_days or settings.forecast.inputs == "prices":
+        table = table[[*columns_of(settings.markets), STEP]]
+    known = between(table, first - HISTORY_DAYS * DAY, last)
+    return Cell(gates_name(first.year, strategy), forecast_gates, recipe, {"market": known})
+
+
+def gates_name(year: int, strategy: str) -> str:
+    """Name the cell that holds a strategy's forecasts for the reserve and intraday gates."""
+    return f"{year} other markets by {strategy}"
 
 
 def recipe_of(settings: ArbitrageSettings, strategy: Strategy) -> ForecastRecipe:
@@ -55,6 +111,8 @@ def inputs_of(settings: ArbitrageSettings, strategy: Strategy, market: pd.DataFr
         return market.filter([PRICE, STEP, strategy.column])
     if strategy.tradable and (settings.forecast.inputs == "prices" or not strategy.learns):
         return market[[PRICE, STEP]]
+    if strategy.name == "forecast":
+        return without_other_markets(market)
     return market if strategy.tradable else market[[PRICE, STEP, *power_columns(market)]]
 
 
@@ -65,27 +123,51 @@ def forecasts_name(period: TradingPeriod, strategy: str) -> str:
 
 @dataclass(frozen=True)
 class MarketBacktest:
-    """The market on its own clock, with the strategies and the periods that are traded on it."""
+    """The market on its own clock, with the strategies and the periods that are traded on it.
+
+    `market` has the steps of the day-ahead auction, and `table` the finest steps of the data.
+    """
 
     settings: ArbitrageSettings
+    table: pd.DataFrame
     market: pd.DataFrame
     scope: BacktestScope
 
     @classmethod
     def of(cls, settings: ArbitrageSettings, data: Dataset) -> Self:
-        market = local_market(data, settings.timezone)
-        return cls(settings, market, scope_of(settings, market))
+        table = local_table(data, settings.timezone)
+        market = on_day_ahead_steps(table)
+        return cls(settings, table, market, scope_of(settings, market))
 
     def first_cell(self, year: int, strategy: str) -> Cell:
         """Return the cell of a strategy's forecasts, or of its trades if it needs none."""
         chosen = next(each for each in self.scope.strategies if each.name == strategy)
+        if chosen.kind == "optimum":
+            return self.trade_cell(year, strategy)
         return _cell(self.settings, self.market, chosen, self._period(year))
 
-    def trade_cell(self, year: int, strategy: str, forecast: CellResult) -> Cell:
-        """Return the cell that trades on a year's forecasts."""
+    def gates_cell(self, year: int, strategy: str) -> Cell:
         period = self._period(year)
-        data = {"rows": period.rows(self.market), "forecasts": forecast.tables["forecasts"].set_index("time")}
-        return Cell(cell_name(period, strategy), trade_on_forecasts, trader_of(self.settings), data)
+        return gates_cell(self.settings, self.table, strategy, period.first_day, period.last_day)
+
+    def trade_cell(self, year: int, strategy: str, *forecasts: CellResult) -> Cell:
+        """Return the cell that trades on a year's forecasts, or without any with hindsight."""
+        period, trading = self._period(year), trading_of(self.settings, hindsight=not forecasts)
+        function = trading_function(trading, hindsight=not forecasts)
+        return Cell(
+            cell_name(period, strategy), function, trading, self.trade_data(trading, period, *forecasts)
+        )
+
+    def trade_data(
+        self, trading: Trader | Stack, period: TradingPeriod, *forecasts: CellResult
+    ) -> dict[str, pd.DataFrame]:
+        """Return the real prices of a period, and the tables of its day-ahead and other `forecasts`."""
+        rows = period.rows(self.market)
+        data = {"forecasts": forecasts[0].tables["forecasts"].set_index("time")} if forecasts else {}
+        if isinstance(trading, Stack):
+            rows = trading_rows(trading.markets, self.table, rows)
+            data |= forecasts[1].tables if forecasts else {}
+        return {"rows": rows, **data}
 
     def _period(self, year: int) -> TradingPeriod:
         return next(period for period in self.scope.periods if period.year == year)
@@ -102,8 +184,6 @@ def _cell(
 ) -> Cell:
     name, inputs = cell_name(period, strategy.name), inputs_of(settings, strategy, market)
     trading = dict(trader_of(settings), first_day=period.first_day)
-    if strategy.kind == "optimum":
-        return Cell(name, trade_with_hindsight, trader_of(settings), {"rows": period.rows(market)})
     if strategy.kind == "shift":
         rows = _with_history(market, period, strategy.delay_days + 7)[[PRICE, STEP]]
         shift = ShiftTrader(**trading, delay_days=strategy.delay_days)

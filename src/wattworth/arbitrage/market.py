@@ -1,6 +1,7 @@
 """The market's table: its columns, its local days and its steps."""
 
 from datetime import date, timedelta
+from fnmatch import fnmatchcase
 from typing import Any, cast
 
 import numpy as np
@@ -13,6 +14,7 @@ from wattworth.series.track import rebin
 
 PRICE = "price_eur_mwh"
 EXAA = "exaa_eur_mwh"
+IDA1 = "ida1_eur_mwh"
 FORECAST = "forecast_eur_mwh"
 DEFAULT_ZONE = "Europe/Berlin"
 DAY = timedelta(days=1)
@@ -23,11 +25,33 @@ Floats = NDArray[np.floating[Any]]
 
 
 def local_market(data: Dataset, timezone: str | None) -> pd.DataFrame:
+    """Return the table on the market's own clock, in the steps of the day-ahead auction."""
+    return on_day_ahead_steps(local_table(data, timezone))
+
+
+def local_table(data: Dataset, timezone: str | None) -> pd.DataFrame:
     """Return the numeric columns on the market's own clock. A clock without a zone stays as it is."""
     market = data.frame.select_dtypes("number").astype(float).replace([np.inf, -np.inf], np.nan)
     if PRICE not in market or market[PRICE].isna().all():
         raise InputError(f"The data has no prices. Give a file with the column {PRICE}.")
     return market if times_of(market).tz is None else market.tz_convert(timezone or DEFAULT_ZONE)
+
+
+def on_day_ahead_steps(table: pd.DataFrame) -> pd.DataFrame:
+    """Undo the quarter-hours that intraday prices force on a table, on days that were auctioned in hours.
+
+    Those are the days whose price never changes within an hour. A day without prices is like the one before.
+    """
+    if not any(fnmatchcase(name, "ida?_eur_mwh") for name in table.columns):
+        return table
+    times, prices = times_of(table), table[PRICE].to_numpy()
+    within_hour = (times.minute > 0) & (np.arange(len(times)) > 0)
+    changes = within_hour & (np.abs(np.diff(prices, prepend=np.nan)) > 1e-9)
+    days = local_days(times)
+    is_split = pd.Series(np.where(np.isnan(prices), np.nan, changes)).groupby(days).max().ffill().fillna(0)
+    kept = ~within_hour | (is_split.reindex(days).to_numpy() > 0)
+    hours = np.add.reduceat(table[STEP].to_numpy(), np.flatnonzero(kept))
+    return table if kept.all() else resampled(table, pd.DataFrame({STEP: hours.round(9)}, times[kept]))
 
 
 def times_of(table: "pd.DataFrame | pd.Series[Any]") -> pd.DatetimeIndex:

@@ -1,19 +1,29 @@
 """The market battery in daily use: the backtest's own fit, forecast and bid, one day at a time."""
 
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from wattworth.arbitrage.cells import inputs_of, recipe_of, trader_of
+from wattworth.arbitrage.cells import (
+    gates_cell,
+    inputs_of,
+    recipe_of,
+    trader_of,
+    trading_function,
+    trading_of,
+)
 from wattworth.arbitrage.forecasting.model import DayAheadModel, Forecasts, fit
 from wattworth.arbitrage.market import (
     DAY,
     FORECAST,
     PRICE,
     between,
+    extended,
     local_market,
+    local_table,
     moment,
     resampled,
     times_of,
@@ -21,12 +31,22 @@ from wattworth.arbitrage.market import (
 )
 from wattworth.arbitrage.periods import has_exaa, refuse_gaps, require_column
 from wattworth.arbitrage.publication import Gate
-from wattworth.arbitrage.settings import ArbitrageSettings
+from wattworth.arbitrage.settings import AFRR, FCR, ArbitrageSettings
+from wattworth.arbitrage.stack.backtest import bidders
+from wattworth.arbitrage.stack.bidding import EVERY_GATE, GateProgress
+from wattworth.arbitrage.stack.coverage import (
+    out_of_reach,
+    priced_days,
+    refuse_missing_reserves,
+    require_markets,
+)
+from wattworth.arbitrage.stack.daily import missing_history, plan_day, settle_plan
+from wattworth.arbitrage.stack.prices import trading_rows
+from wattworth.arbitrage.stack.problem import Stack
 from wattworth.arbitrage.strategies import Strategy, own_column
-from wattworth.arbitrage.trading import trade_on_forecasts, trade_with_hindsight
 from wattworth.errors import InputError
 from wattworth.series.dataset import STEP, Dataset
-from wattworth.study import FittedModel, is_plugin
+from wattworth.study import CellResult, FittedModel, is_plugin
 from wattworth.study.operation import DayPlan, DayResult, Score
 
 
@@ -62,10 +82,12 @@ class MarketOperator:
         return _baseline(settings, local_market(data, settings.timezone), last - 27 * DAY, last + DAY).name
 
     def last_day(self, settings: ArbitrageSettings, data: Dataset, subject: str) -> date:
-        days = whole_days(local_market(data, settings.timezone))
-        if not days:
+        market = local_market(data, settings.timezone)
+        require_markets(settings, market)
+        reserves = [priced_days(market, name) for name in (FCR, AFRR) if name in settings.markets]
+        if not (days := set(whole_days(market)).intersection(*reserves)):
             raise InputError("The market data holds no whole day of prices. Add prices.")
-        return days[-1]
+        return max(days)
 
     def train(self, settings: ArbitrageSettings, data: Dataset, subject: str, through: date) -> FittedModel:
         strategy = _champion(settings)
@@ -86,12 +108,21 @@ class MarketOperator:
             raise InputError(
                 f"The prices end on {end}, so the days up to {last} cannot be scored. Add prices."
             )
-        market, trader = local_market(data, settings.timezone), trader_of(settings)
+        market, table = local_market(data, settings.timezone), local_table(data, settings.timezone)
         rows = between(market, first, last)
         refuse_gaps(rows)
-        found = _forecast(settings, market, model, first, last)
-        traded = trade_on_forecasts(trader, rows, found.steps)
-        profit, most = traded.metrics["profit_eur"], trade_with_hindsight(trader, rows).metrics["profit_eur"]
+        refuse_missing_reserves(settings, market, first, last)
+        forecasts = {"forecasts": _forecast(settings, market, model, first, last).steps}
+        if settings.is_stacked:
+            forecasts |= _other_forecasts(settings, table, model, first, last)
+
+        def trade(**tables: pd.DataFrame) -> CellResult:
+            trading = trading_of(settings, hindsight=not tables)
+            prices = trading_rows(trading.markets, table, rows) if isinstance(trading, Stack) else rows
+            return trading_function(trading, hindsight=not tables)(trading, prices, **tables)
+
+        traded = trade(**forecasts)
+        profit, most = traded.metrics["profit_eur"], trade().metrics["profit_eur"]
         schedule = traded.tables["schedule"]
         costs = 0.0 - schedule.groupby(schedule["time"].dt.date)["profit_eur"].sum()
         return Score(
@@ -106,7 +137,9 @@ class MarketOperator:
         model: Any,
         day: date,
         level: float | None,
+        progress: GateProgress = EVERY_GATE,
     ) -> DayPlan:
+        """In several markets, `progress` says which gates are decided."""
         market, trader = local_market(data, settings.timezone), trader_of(settings)
         _refuse_stale(market, day)
         if level is not None and not 0 <= level <= settings.battery.capacity_mwh:
@@ -114,6 +147,8 @@ class MarketOperator:
             raise InputError(
                 f"The level is {level:g} MWh. Give one from 0 to the capacity, {capacity:g} MWh."
             )
+        if settings.is_stacked:
+            return _plan_stack(settings, data, model, day, level, progress)
         found = _forecast(settings, market, model, day, day)
         start = trader.battery.build().floor if level is None else level
         bid = trader.bid(found.steps, start)
@@ -132,6 +167,9 @@ class MarketOperator:
         times = times_of(schedule).tz_convert(zone) if zone else times_of(schedule)
         lengths = np.diff(times.values, append=moment(times[-1].date() + DAY, times).asm8)
         steps = pd.DataFrame({STEP: lengths / np.timedelta64(1, "h")}, times)
+        if settings.is_stacked:
+            table, own = local_table(data, settings.timezone), schedule.set_axis(times).join(steps)
+            return settle_plan(Stack.of(settings), table, market, own, level)
         rows = resampled(market[[PRICE, STEP]], steps)
         if rows[PRICE].isna().any():
             return None
@@ -168,6 +206,41 @@ def _forecast(
         require_column(settings, strategy, market, first)
     inputs = inputs_of(settings, strategy, market)
     return model.at(Gate.of(settings)).forecast(inputs, pd.date_range(first, last).date)
+
+
+def _other_forecasts(
+    settings: ArbitrageSettings, table: pd.DataFrame, model: DayAheadModel | None, first: date, last: date
+) -> dict[str, pd.DataFrame]:
+    """Forecast the reserve and intraday gates as the model's strategy does. Those are fitted on the spot."""
+    strategy = model.strategy if model else "mean-28-days"
+    return dict(gates_cell(settings, table, strategy, first, last).compute().tables)
+
+
+def _plan_stack(
+    settings: ArbitrageSettings,
+    data: Dataset,
+    model: DayAheadModel | None,
+    day: date,
+    level: float | None,
+    progress: GateProgress,
+) -> DayPlan:
+    market, table = local_market(data, settings.timezone), local_table(data, settings.timezone)
+    require_markets(settings, market)
+    stack = Stack.of(settings)
+    notes = [*out_of_reach(settings), *missing_history(stack, market, day)]
+    if progress.gates(stack.markets)[-1] in (FCR, AFRR):  # These gates have their own forecast of energy.
+        today = between(market, day - DAY, day - DAY)[[STEP]]
+        steps = extended(today, day + DAY).iloc[len(today) :].assign(**{FORECAST: np.nan})
+        steps["committed"] = times_of(steps).date == day
+    else:
+        found = _forecast(settings, market, model, day, day)
+        steps = found.steps
+        notes += [*found.notes, *_changed_view(settings, market, model, day)]
+    rows = trading_rows(stack.markets, table, steps[steps["committed"]])
+    others = _other_forecasts(settings, table, model, day, day)
+    (bidder,) = bidders(stack, rows, steps, **others)
+    plan = plan_day(bidder if level is None else replace(bidder, level=level), progress)
+    return replace(plan, notes=(*notes, *plan.notes))
 
 
 def _changed_view(

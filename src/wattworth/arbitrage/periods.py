@@ -7,8 +7,15 @@ from datetime import date
 import pandas as pd
 
 from wattworth.arbitrage.market import DAY, EXAA, PRICE, between, times_of, whole_days
-from wattworth.arbitrage.publication import Gate, explain_inputs
-from wattworth.arbitrage.settings import ArbitrageSettings
+from wattworth.arbitrage.publication import Gate, explain_inputs, without_other_markets
+from wattworth.arbitrage.settings import DAY_AHEAD, INTRADAY, ArbitrageSettings
+from wattworth.arbitrage.stack.coverage import (
+    days_without,
+    out_of_reach,
+    refuse_missing_reserves,
+    require_markets,
+    within_markets,
+)
 from wattworth.arbitrage.strategies import USUAL, Strategy, own_column, resolve
 from wattworth.errors import InputError, suggest
 from wattworth.series.dataset import STEP
@@ -45,14 +52,17 @@ def scope_of(settings: ArbitrageSettings, market: pd.DataFrame) -> BacktestScope
     """Fit the settings to the data. What the user left open gives way; what the user named must be met."""
     _refuse_odd_steps(market)
     whole = whole_days(market)
-    first, last = _asked_days(settings, market)
-    strategies, notes = resolve(settings.strategies or USUAL), list[str]()
+    require_markets(settings, market)
+    notes = out_of_reach(settings)
+    first, last = within_markets(settings, market, *_asked_days(settings, market), notes)
+    strategies = _for_markets(settings, resolve(settings.strategies or USUAL), notes)
     if not settings.strategies:
         if not has_exaa(settings, market, first, last):
             strategies = [strategy for strategy in strategies if strategy.name != "exaa"]
-        strategies, notes = _with_enough_history(strategies, whole, settings.first_day, last)
+        strategies, left_out = _with_enough_history(strategies, whole, settings.first_day, last)
+        notes += left_out
 
-    if any(strategy.tradable for strategy in strategies):
+    if settings.is_stacked or any(strategy.tradable for strategy in strategies):
         first, last = _without_partial_days(market, first, last, notes)
     for strategy in strategies:
         require_column(settings, strategy, market, first)
@@ -74,9 +84,38 @@ def scope_of(settings: ArbitrageSettings, market: pd.DataFrame) -> BacktestScope
         for column in (PRICE, *filter(None, (own_column(strategy.name) for strategy in strategies))):
             refuse_gaps(between(_priced(market), period.first_day, period.last_day), column)
         _require_recent_prices(strategies, whole, period.first_day)
+        refuse_missing_reserves(settings, market, period.first_day, period.last_day)
+    if INTRADAY in settings.markets:
+        notes += _cancelled_auctions(market, periods)
     if settings.forecast.inputs == "all" and any(s.tradable and s.learns for s in strategies):
-        notes += explain_inputs(Gate.of(settings), market, last)
+        notes += explain_inputs(Gate.of(settings), without_other_markets(market), last)
     return BacktestScope(strategies, periods, notes)
+
+
+def _for_markets(settings: ArbitrageSettings, strategies: list[Strategy], notes: list[str]) -> list[Strategy]:
+    """Only price forecasts can be weighed against another market. Other strategies stay if they are named."""
+    others = [each.name for each in strategies if each.kind not in ("optimum", "forecaster")]
+    if settings.markets == (DAY_AHEAD,) or not others:
+        return strategies
+    if not settings.strategies:
+        return [each for each in strategies if each.name not in others]
+    if DAY_AHEAD not in settings.markets:
+        raise InputError(
+            f"strategies: {others[0]} trades only day-ahead, which is not among the markets. Add it, or "
+            "choose a strategy that forecasts prices."
+        )
+    notes.append(
+        f"These forecast no prices, so they trade on the day-ahead market alone: {', '.join(others)}."
+    )
+    return strategies
+
+
+def _cancelled_auctions(market: pd.DataFrame, periods: Sequence[TradingPeriod]) -> list[str]:
+    days = [day for p in periods for day in days_without(market, INTRADAY, p.first_day, p.last_day)]
+    if not days:
+        return []
+    which = f"On {days[0]}" if len(days) == 1 else f"On {len(days)} days from {days[0]} to {days[-1]}"
+    return [f"{which} the data has no intraday auction, so the battery keeps its day-ahead position."]
 
 
 def has_exaa(settings: ArbitrageSettings, market: pd.DataFrame, first: date, last: date) -> bool:

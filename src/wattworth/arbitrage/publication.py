@@ -16,11 +16,16 @@ from pydantic import Field
 
 from wattworth.arbitrage.market import DAY, DEFAULT_ZONE, EXAA, PRICE, between, extended, moment, times_of
 from wattworth.arbitrage.settings import (
+    AFRR,
     AT_THE_GATE,
+    DAY_AHEAD,
+    FCR,
     FORECASTS_AT_THE_GATE,
+    INTRADAY,
     MEASURED,
     PUBLICATION_TIME,
     ArbitrageSettings,
+    Market,
 )
 from wattworth.arbitrage.strategies import own_column
 from wattworth.errors import suggest
@@ -29,6 +34,8 @@ from wattworth.settings import Settings
 
 CLOSING_PRICES = ("gas_eur_*", "*_eur_t")
 """The columns that hold one price for each trading day, which stands until the next."""
+
+GATE_ORDER: tuple[Market, ...] = (FCR, AFRR, DAY_AHEAD, INTRADAY)
 
 _KNOWN_SOURCES = {
     PRICE: "13:00",
@@ -51,6 +58,8 @@ _OTHER_SOURCES = {
     "*": "D+1 00:00",  # It may sum up its whole day.
 }
 _NEVER_BEFORE_THE_GATE = (PRICE, "ida?_eur_mwh")
+_RESULTS = {FCR: ["fcr_eur_mw_h"], AFRR: ["afrr_*_eur_mw_h"], DAY_AHEAD: [PRICE], INTRADAY: ["ida?_eur_mwh"]}
+_GERMAN_GATE_HOURS = {FCR: 8, AFRR: 9, INTRADAY: 15}
 _GERMANY = ZoneInfo(DEFAULT_ZONE)
 
 
@@ -97,6 +106,20 @@ class Gate(Settings):
             return None
         lags, gate = count(int(matches(column, *_NEVER_BEFORE_THE_GATE))), self._closes(day, zone)
         return next(lag for lag in lags if self.published_at(column, day - lag * DAY, zone) <= gate)
+
+    def lag_in(self, market: Market, column: str, day: date, zone: tzinfo | None) -> int | None:
+        """Return the `lag` of a column when the bids of any market are due."""
+        if market == DAY_AHEAD or self.publication(column) == MEASURED:
+            return self.lag(column, day, zone)
+        undecided = [result for later in GATE_ORDER[GATE_ORDER.index(market) :] for result in _RESULTS[later]]
+        lags, gate = count(int(matches(column, *undecided))), self.deadline(market, day, zone)
+        return next(lag for lag in lags if self.published_at(column, day - lag * DAY, zone) <= gate)
+
+    def deadline(self, market: Market, day: date, zone: tzinfo | None) -> datetime:
+        """Return when a market's bids for `day` are due."""
+        if market == DAY_AHEAD:
+            return self._closes(day, zone)
+        return datetime.combine(day - DAY, time(_GERMAN_GATE_HOURS[market]), _GERMANY)
 
     def cut(self, market: pd.DataFrame, day: date, history_days: int) -> pd.DataFrame:
         """Return the rows from `history_days` before `day` to its end, with NaN for all not yet known."""
@@ -155,6 +178,12 @@ def explain_inputs(gate: Gate, market: pd.DataFrame, day: date) -> list[str]:
         f"forecast.known_at names {key}, which the data lacks. {suggest(key, market.columns)}"
         for key in strays
     ]
+
+
+def without_other_markets(market: pd.DataFrame) -> pd.DataFrame:
+    """Drop the results of the reserve and intraday auctions, which the day-ahead forecast does without."""
+    results = [pattern for name in (FCR, AFRR, INTRADAY) for pattern in _RESULTS[name]]
+    return market[[column for column in market.columns if not matches(column, *results)]]
 
 
 def matches(column: str, *patterns: str) -> bool:

@@ -11,6 +11,7 @@ import pandas as pd
 from wattworth.arbitrage.cells import cell_name
 from wattworth.arbitrage.market import FORECAST, PRICE, Floats, local_days, times_of
 from wattworth.arbitrage.periods import BacktestScope, TradingPeriod
+from wattworth.arbitrage.stack.settlement import AWARDS, BID_PRICES, DETAILS, EXPENSES, INCOMES, TRADES
 from wattworth.arbitrage.strategies import OPTIMUM, Strategy
 from wattworth.series.dataset import STEP
 from wattworth.study import CellResult, Results
@@ -107,7 +108,11 @@ class Scores:
 
     def schedules(self) -> pd.DataFrame:
         tables = [self.steps(s.name).reset_index().assign(strategy=s.name) for s in self.strategies]
-        return pd.concat([table.reindex(columns=_SCHEDULE) for table in tables], ignore_index=True)
+        amounts = [*TRADES[1], *AWARDS]
+        details = [name for name in DETAILS if any(name in table for table in tables)]
+        columns = [*_SCHEDULE, *amounts, *BID_PRICES, *details]
+        steps = pd.concat([table.reindex(columns=columns) for table in tables], ignore_index=True)
+        return steps.fillna(dict.fromkeys(amounts, 0.0))
 
     def _row(self, strategy: Strategy, periods: Sequence[TradingPeriod]) -> dict[str, Any]:
         metrics = pd.DataFrame([self.results[cell_name(p, strategy.name)].metrics for p in periods])
@@ -132,4 +137,5 @@ class Scores:
                 n: np.average(metrics[n], weights=hours) if n in metrics else np.nan
                 for n in ("mae_eur_mwh", "f1")
             },
+            **{name: float(metrics[name].sum()) for name in (*INCOMES, *EXPENSES) if name in metrics},
         }

@@ -2,19 +2,26 @@
 
 import re
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Final, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from wattworth.errors import suggest
 from wattworth.settings import Settings
-from wattworth.storage.settings import MarketBattery
+from wattworth.storage.settings import Ageing, MarketBattery
 from wattworth.study import StudySettings, is_plugin
 
 SHIFTS = {"shift-day": 1, "shift-week": 7}
 """The baselines that copy the optimal schedule, and their delays in days."""
 CLASSIFIERS = ("knn", "tree", "forest", "logistic", "svc-linear", "svc-rbf", "neural-network", "boosting")
 STRATEGIES = ("optimum", "forecast", "exaa", "mean-28-days", "yesterday", *SHIFTS, *CLASSIFIERS, "thesis")
+
+Market = Literal["day-ahead", "intraday", "fcr", "afrr"]
+DAY_AHEAD: Final = "day-ahead"
+INTRADAY: Final = "intraday"
+FCR: Final = "fcr"
+AFRR: Final = "afrr"
+MARKETS: tuple[Market, ...] = (DAY_AHEAD, INTRADAY, FCR, AFRR)
 
 AT_THE_GATE = "gate"
 MEASURED = "measured"
@@ -28,9 +35,42 @@ class Economics(Settings):
     investment_eur_kwh: float = Field(200.0, ge=0, description="Investment per kWh of capacity, in €.")
     investment_eur_kw: float = Field(150.0, ge=0, description="Further investment per kW of power, in €.")
     upkeep_eur_kw_year: float = Field(8.0, ge=0, description="Running cost per kW of power, in € a year.")
+    grid_fee_eur_kw_year: float = Field(0.0, ge=0, description="Grid fee per kW of power, in € a year.")
     interest: float = Field(0.07, ge=0, lt=1, description="Discount rate, as a share per year.")
     calendar_life_years: float = Field(15.0, gt=0, le=200, description="Life if it is seldom used, in years.")
     cycle_life: float = Field(8000.0, gt=0, description="Full cycles that it lasts.")
+    ageing: Ageing = Field(Ageing(), description="How its capacity fades.")
+
+
+class TradingCosts(Settings):
+    """What a trade in an energy auction costs beyond its price."""
+
+    buy_fee_eur_mwh: float = Field(0.0, ge=0, description="Fee per MWh bought, in €.")
+    sell_fee_eur_mwh: float = Field(0.0, ge=0, description="Fee per MWh sold, in €.")
+    slope_eur_mwh_per_mw: float = Field(
+        0.0, ge=0, description="€/MWh by which each MW of the battery's position moves the price against it."
+    )
+
+
+class Reserves(Settings):
+    """The rules of the FCR and aFRR capacity auctions. The defaults are Germany's."""
+
+    fcr_hours: float = Field(
+        0.415, ge=0, description="Hours of full FCR that the store must be able to give, and to take."
+    )
+    afrr_hours: float = Field(1.0, ge=0, description="Hours of full aFRR that it must be able to deliver.")
+    fcr_share: float = Field(0.8, ge=0, le=1, description="Most FCR, as a share of the power.")
+    step_mw: float = Field(
+        1.0, ge=0, description="Bids are whole multiples of this, in MW; 0 for a battery in a pool."
+    )
+    block_hours: int = Field(4, ge=1, le=24, description="Length of a block, in hours from midnight on.")
+
+    @field_validator("block_hours")
+    @classmethod
+    def _divides_the_day(cls, hours: int) -> int:
+        if 24 % hours:
+            raise ValueError(f"blocks of {hours} hours do not fill a day. Give 1, 2, 3, 4, 6, 8, 12 or 24.")
+        return hours
 
 
 class Forecasting(Settings):
@@ -130,8 +170,11 @@ class Sizing(Settings):
 
 
 class ArbitrageSettings(StudySettings):
-    """Value a battery on the day-ahead market."""
+    """Value a battery on the day-ahead, intraday and reserve markets."""
 
+    markets: tuple[Market, ...] = Field(
+        (DAY_AHEAD,), description="Markets to trade in: any of day-ahead, intraday, fcr and afrr."
+    )
     years: tuple[int, ...] = Field((), description="Years to trade; empty for all that have enough history.")
     strategies: tuple[Annotated[str, Field(json_schema_extra={"examples": list(STRATEGIES)})], ...] = Field(
         (),
@@ -147,11 +190,43 @@ class ArbitrageSettings(StudySettings):
     simultaneous: bool = Field(
         False, description="Let it charge and discharge at once to burn energy, as the plain LP does."
     )
+    reserves: Reserves = Field(Reserves(), description="The rules for FCR and aFRR.")
+    costs: TradingCosts = Field(TradingCosts(), description="Fees, and the battery's effect on the price.")
+    optimum_midnight_share: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="Find the optimum day by day with the store this full at midnight, as published indices "
+        "do with 0.5; empty to carry the level over.",
+    )
     economics: Economics = Field(Economics(), description="What the battery costs and how long it lasts.")
     forecast: Forecasting = Field(Forecasting(), description="How tomorrow's prices are forecast.")
     learning: Learning = Field(Learning(), description="How the classifiers are trained.")
     sizing: Sizing = Field(Sizing(), description="The grid of batteries to value.")
     seed: int = Field(0, ge=0, lt=2**31, description="Seed of all random choices.")
+
+    @property
+    def is_stacked(self) -> bool:
+        """Whether bids need the joint problem of all markets, which a plain day-ahead schedule does not."""
+        return self.markets != (DAY_AHEAD,) or self.costs.slope_eur_mwh_per_mw > 0
+
+    @field_validator("markets")
+    @classmethod
+    def _each_market_once(cls, markets: tuple[Market, ...]) -> tuple[Market, ...]:
+        if not markets:
+            raise ValueError(f"no market is named. Give any of {', '.join(MARKETS)}.")
+        return tuple(market for market in MARKETS if market in markets)
+
+    @model_validator(mode="after")
+    def _battery_suits_markets(self) -> Self:
+        if self.simultaneous and (self.is_stacked or self.optimum_midnight_share is not None):
+            raise ValueError(
+                "simultaneous holds for the day-ahead market alone, without a slope or a share at midnight. "
+                "Set it to false."
+            )
+        if self.battery.self_discharge_per_hour and not {DAY_AHEAD, INTRADAY} & set(self.markets):
+            raise ValueError("a battery with self-discharge must buy energy. Add day-ahead to markets.")
+        return self
 
     @model_validator(mode="after")
     def _days_in_order(self) -> Self:

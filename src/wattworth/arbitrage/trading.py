@@ -20,12 +20,13 @@ from wattworth.arbitrage.market import (
     times_of,
 )
 from wattworth.arbitrage.publication import Gate
+from wattworth.arbitrage.settings import TradingCosts
 from wattworth.arbitrage.strategies import plugin_instance
 from wattworth.errors import InputError
 from wattworth.series.dataset import STEP
 from wattworth.series.track import rebin
 from wattworth.settings import Settings
-from wattworth.storage.battery import Battery
+from wattworth.storage.battery import Battery, Site
 from wattworth.storage.planning import plan
 from wattworth.storage.settings import MarketBattery
 from wattworth.storage.settlement import follow, settle
@@ -38,17 +39,24 @@ class Trader(Settings):
 
     battery: MarketBattery
     simultaneous: bool = False
+    costs: TradingCosts = TradingCosts()
+
+    @property
+    def site(self) -> Site:
+        return Site(import_fee=self.costs.buy_fee_eur_mwh, export_fee=self.costs.sell_fee_eur_mwh)
 
     def best(
         self, rows: pd.DataFrame, column: str = PRICE, level: float | None = None, end: float | None = None
     ) -> Plan:
         """Return the flows that earn most at the prices in `column`, from `level` to exactly `end`."""
         battery, prices, hours = self.battery.build(), rows[column].to_numpy(), rows[STEP].to_numpy()
-        surplus_cost = 0.0 if end is None else 2 * np.abs(prices).max() / battery.charge_efficiency
+        dearest = np.abs(prices).max() + self.costs.sell_fee_eur_mwh
+        surplus_cost = 0.0 if end is None else 2 * dearest / battery.charge_efficiency
         return plan(
             battery,
             prices,
             hours,
+            site=self.site,
             start_level=level,
             end_level=end,
             end_value=0.0 - surplus_cost,
@@ -81,7 +89,9 @@ class Trader(Settings):
         """Return the profit in € of following the signals."""
         flows = self.follow_signals(rows, signals)
         prices, hours = rows[PRICE].to_numpy(), rows[STEP].to_numpy()
-        return settle(self.battery.build(), flows.charge, flows.discharge, prices, hours).profit
+        return settle(
+            self.battery.build(), flows.charge, flows.discharge, prices, hours, site=self.site
+        ).profit
 
     def account(
         self, rows: pd.DataFrame, charge: Floats, discharge: Floats, level: float | None = None
@@ -93,13 +103,15 @@ class Trader(Settings):
             discharge,
             rows[PRICE].to_numpy(),
             rows[STEP].to_numpy(),
+            site=self.site,
             start_level=level,
             days=self._days(rows),
             simultaneous=self.simultaneous,
             times=rows.index,
         )
+        costs = settled.costs + self.costs.slope_eur_mwh_per_mw * (charge - discharge) ** 2 / rows[STEP]
         return rows[[STEP, PRICE]].assign(
-            bought_mwh=charge, sold_mwh=discharge, level_mwh=settled.level, profit_eur=0.0 - settled.costs
+            bought_mwh=charge, sold_mwh=discharge, level_mwh=settled.level, profit_eur=0.0 - costs
         )
 
     def metrics(self, account: pd.DataFrame) -> dict[str, float]:

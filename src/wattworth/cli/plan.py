@@ -55,6 +55,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="Also enter the plans in the ledger, where they stay as they are.",
     )
     parser.add_argument(
+        "--gate",
+        choices=["fcr", "afrr", "day-ahead", "intraday"],
+        help="In several markets, the last gate to bid at. By default, all that the data allows; with "
+        "--commit, the next one that is open.",
+    )
+    parser.add_argument(
         "--format", choices=["table", "csv", "json"], default="table", help="By default, table."
     )
 
@@ -72,7 +78,7 @@ def run(arguments: Namespace) -> int:
     day, live = arguments.day or workspace.now().date() + timedelta(1), arguments.day is None
     subjects, levels = tuple(arguments.subjects), dict(arguments.level)
     request = PlanRequest(
-        workspace, Store(workspace.mlruns), day, workspace.now, commit, live, subjects, levels
+        workspace, Store(workspace.mlruns), day, workspace.now, commit, live, subjects, levels, arguments.gate
     )
     reasons: list[str] = []
     try:
@@ -106,7 +112,13 @@ def _print_tables(plans: Sequence["LedgerEntry"], day: date) -> None:
         for note in plan.notes:
             say(f"Note: {note}")
         clock = pd.DatetimeIndex(plan.schedule.index).strftime("%H:%M %Z").str.strip()
-        show_table(plan.schedule.set_axis(clock.rename("time")).reset_index())
+        steps = plan.schedule.set_axis(clock.rename("time"))
+        reserves = steps.filter(regex="^(fcr|afrr)_")
+        if (trades := steps.drop(columns=reserves.columns)).shape[1] > 1:
+            show_table(trades.reset_index())
+        for product in ("fcr", "afrr_up", "afrr_down"):
+            if not (bids := reserves.filter(regex=f"^{product}_")).empty:
+                show_table(bids[bids.fillna(-1).diff().ne(0).any(axis=1)].rename_axis("from").reset_index())
 
 
 def _print_csv(plans: Sequence["LedgerEntry"], day: date) -> None:
@@ -139,6 +151,7 @@ def _print_json(plans: Sequence["LedgerEntry"], day: date) -> None:
             "input_data_version": planned.data_version,
             "synthetic": planned.synthetic,
             "notes": planned.plan.notes,
+            **({"gate": planned.gate} if planned.gate else {}),
             "start_level": planned.plan.start_level,
             f"expected_{planned.plan.money_name}": planned.plan.money,
             "schedule": steps_of(planned.plan.schedule),

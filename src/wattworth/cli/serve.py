@@ -105,10 +105,11 @@ def _start(arguments: Namespace, running: ExitStack) -> list["Child"]:
     if login():
         print("Log in as wattworth. Prefect asks for both in one field: wattworth:PASSWORD")
     print(f"Retrain: {f'{nightly.cron} ({nightly.timezone})' if nightly.cron else 'not scheduled'}")
-    from wattworth.operations.subjects import operated_studies, timetable
+    from wattworth.operations.gates import daily_times
+    from wattworth.operations.subjects import operated_studies
 
-    for study in operated_studies(workspace) if workspace.params.daily.enabled else ():
-        due = timetable(workspace, study, workspace.now().date())[0]
-        print(f"Plan for {study}: daily at {due:%H:%M} ({due.tzinfo})")
+    for study in operated_studies(workspace):
+        for gate, due in daily_times(workspace, study).items():
+            print(f"Plan for {gate or study}: daily at {due:%H:%M} ({due.tzinfo})")
     print("Ctrl-C ends everything.", flush=True)
     return [*children, runner]

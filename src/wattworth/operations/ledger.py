@@ -1,7 +1,7 @@
 """The ledger: every committed plan as it was made, and what came of it.
 
-A subject's folder holds a file per day, which is never written again, and `settled.json`, which follows the
-data: a corrected price or reading settles its day anew.
+A subject's folder holds a file per day, or per day and gate, which is never written again. Its
+`settled.json` follows the data: a corrected price or reading settles its day anew.
 """
 
 import json
@@ -15,6 +15,8 @@ from typing import Any, Self
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, ValidationError, field_serializer, field_validator
 
+from wattworth.arbitrage.publication import GATE_ORDER
+from wattworth.arbitrage.settings import Market
 from wattworth.errors import InputError
 from wattworth.files import write_atomically, write_once
 from wattworth.operations.subjects import DAY, SOLVING, Subject
@@ -24,6 +26,11 @@ from wattworth.study.operation import DayResult
 
 FORMAT = 1
 _SETTLED = "settled.json"
+_GATES = (None, *reversed(GATE_ORDER))
+
+
+def _file_name(day: date | str, gate: Market | None) -> str:
+    return f"{day}.{gate}.json" if gate else f"{day}.json"
 
 
 def steps_of(schedule: pd.DataFrame) -> list[dict[Any, Any]]:
@@ -36,7 +43,7 @@ class LedgerEntry(BaseModel):
     """A day's plan with all that it was made from, and the plan that the baseline made at the same moment.
 
     It is `late` if it was made after its deadline, as in a replay. With `level_carried`, its day starts where
-    the day before really ends.
+    the day before really ends. In several markets, it holds the bids of all gates up to its `gate`.
     """
 
     model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True, protected_namespaces=())
@@ -57,6 +64,7 @@ class LedgerEntry(BaseModel):
     plan: DayPlan
     baseline_name: str
     baseline: DayPlan
+    gate: Market | None = None
 
     @field_serializer("plan", "baseline")
     def _write_plan(self, plan: DayPlan) -> dict[str, Any]:
@@ -94,10 +102,13 @@ class Ledger:
 
     @property
     def days(self) -> list[date]:
-        return sorted(date.fromisoformat(path.stem) for path in self.folder.glob("????-??-??.json"))
+        files = [path for gate in _GATES for path in self.folder.glob(_file_name("????-??-??", gate))]
+        return sorted({date.fromisoformat(path.name[:10]) for path in files})
 
     def entry(self, day: date) -> LedgerEntry | None:
-        if (stored := self._read(path := self.folder / f"{day}.json")) is None:
+        """Return a day's plan as of its latest gate."""
+        paths = [self.folder / _file_name(day, gate) for gate in _GATES]
+        if (stored := self._read(path := next(filter(Path.exists, paths), paths[0]))) is None:
             return None
         try:
             return LedgerEntry.model_validate(stored)
@@ -108,8 +119,8 @@ class Ledger:
         return [entry for day in self.days if (entry := self.entry(day))]
 
     def commit(self, entry: LedgerEntry) -> LedgerEntry:
-        """Enter a plan, unless its day has one. Return the plan that stands."""
-        write_once(self.folder / f"{entry.day}.json", entry.model_dump_json(indent=1) + "\n")
+        """Enter a plan, unless its day and gate have one. Return the plan that stands."""
+        write_once(self.folder / _file_name(entry.day, entry.gate), entry.model_dump_json(indent=1) + "\n")
         return self.entry(entry.day) or entry
 
     @cached_property
@@ -131,21 +142,27 @@ class Ledger:
         last = (self.settled.get(earlier[-1]) or self.entry(earlier[-1])) if earlier else None
         return (last.plan.end_level, last.baseline.end_level) if last else None
 
-    def settle(self, subject: Subject) -> dict[date, SettledDay]:
-        """Return, without saving them, the days that are newly settled or whose data has changed."""
+    def settle(self, subject: Subject, now: datetime | None = None) -> dict[date, SettledDay]:
+        """Return, without saving them, the days that are newly settled or whose data has changed.
+
+        A day in several markets waits until it has begun. Before `now` reaches it, an intraday result that
+        is still to come would pass for an auction that was not held.
+        """
         frame = subject.data.frame
         rows = frame[frame["household"] == subject.name] if "household" in frame else frame
         clock = pd.DatetimeIndex(rows.index).tz_localize(None)
         news: dict[date, SettledDay] = {}
         for entry in self.entries():
             plans, day = (entry.plan, entry.baseline), entry.day
+            if entry.gate and now and now.timestamp() < entry.plan.schedule.index[0].timestamp():
+                continue
             levels = [plan.start_level for plan in plans]
             before = news.get(day - DAY) or self.settled.get(day - DAY)
             if before and entry.level_carried and subject.study == "prosumers":  # A bid's level is certain.
                 levels = [before.plan.end_level, before.baseline.end_level]
             # The days beside it count too, since the data's clock may differ from the plan's.
             nearby = rows[(clock >= pd.Timestamp(day - DAY)) & (clock < pd.Timestamp(day + 2 * DAY))]
-            basis = digest(data_hash({"rows": nearby}), levels)
+            basis = digest(data_hash({"rows": nearby}), levels, *filter(None, [entry.gate]))
             if (known := self.settled.get(day)) and known.basis == basis:
                 continue
             settings = subject.settings.check(entry.settings)

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from typing import Any
 
 from wattworth.errors import InputError
+from wattworth.operations.gates import BiddingRound
 from wattworth.operations.home_assistant import UNMEASURED, MeasuredLevel
 from wattworth.operations.ledger import Ledger, LedgerEntry
 from wattworth.operations.subjects import DAY, Subject
@@ -19,10 +20,12 @@ def make_plan(
     clock: Callable[[], datetime],
     deadline: datetime,
     measured: MeasuredLevel = UNMEASURED,
+    bidding: BiddingRound | None = None,
 ) -> LedgerEntry:
     """Plan a day, and the baseline beside it.
 
     The battery starts from `level`, or else from what was `measured`, or else from where the ledger left it.
+    A later round of `bidding` keeps the level that its day's first one started from.
     """
     carried = ledger.levels_before(day)
     capacity = subject.settings.battery.build().capacity
@@ -31,10 +34,17 @@ def make_plan(
     if carried and given is None and carried[0] > capacity + 1e-9:
         notes.append(f"The ledger's level of {carried[0]:g} is above the capacity, so the plan starts full.")
     start = own if given is None else given
+    if bidding and (standing := bidding.standing):
+        start, baselines = (
+            standing.plan.start_level if level is None else level,
+            standing.baseline.start_level,
+        )
+    notes += bidding.notes(subject.settings) if bidding else []
 
-    baseline = subject.plan(None, day, baselines)  # It comes first, since it says when the data is stale.
+    # The baseline comes first, since it says when the data is stale.
+    baseline = subject.plan(None, day, baselines, bidding.progress(of_baseline=True) if bidding else None)
     model, name, version, data_version = _model_for(subject, day, notes)
-    plan = subject.plan(model, day, start)
+    plan = subject.plan(model, day, start, bidding.progress(of_baseline=False) if bidding else None)
     return LedgerEntry(
         study=subject.study,
         subject=subject.name,
@@ -51,6 +61,7 @@ def make_plan(
         plan=replace(plan, notes=(*notes, *plan.notes)),
         baseline_name=subject.baseline,
         baseline=baseline,
+        gate=bidding.last if bidding else None,
     )
 
 

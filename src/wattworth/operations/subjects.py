@@ -7,6 +7,10 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from wattworth.arbitrage.market import DEFAULT_ZONE
+from wattworth.arbitrage.operator import OPERATOR as MARKET
+from wattworth.arbitrage.publication import Gate
+from wattworth.arbitrage.settings import DAY_AHEAD, Market
+from wattworth.arbitrage.stack.bidding import GateProgress
 from wattworth.errors import InputError
 from wattworth.operations.challenger import OPERATORS
 from wattworth.runner.fingerprints import digest
@@ -41,16 +45,19 @@ def operated_data(workspace: Workspace, only: str | None = None) -> dict[str, Da
     return found
 
 
-def timetable(workspace: Workspace, study: str, day: date) -> tuple[datetime, datetime]:
+def timetable(
+    workspace: Workspace, study: str, day: date, gate: Market | None = None
+) -> tuple[datetime, datetime]:
     """Return when a day's plan is due to be made, and its deadline.
 
-    The market's deadline is the gate. A home is planned once the day's prices are out, until the day starts.
+    The market's deadline is its `gate`, by default the day-ahead one. A home is planned once the day's prices
+    are out, until the day starts.
     """
     settings: Any = workspace.settings(study)
     if study == "arbitrage":
         zone = ZoneInfo(settings.timezone or DEFAULT_ZONE)
-        gate = datetime.combine(day - DAY, time(settings.forecast.gate_hour), zone)
-        return gate - timedelta(minutes=workspace.params.daily.minutes_before_gate), gate
+        closes = Gate.of(settings).deadline(gate or DAY_AHEAD, day, zone)
+        return closes - timedelta(minutes=workspace.params.daily.minutes_before_gate), closes
     zone = ZoneInfo(settings.timezone or workspace.params.retrain.timezone)
     published = datetime.combine(day - DAY, time(min(max(settings.tariff.publication_hour, 13), 23)), zone)
     return published + _AFTER_PUBLICATION, datetime.combine(day, time(), zone)
@@ -94,8 +101,13 @@ class Subject:
         with SOLVING:
             return self.operator.score(self.settings, self.data, self.name, model, first, last)
 
-    def plan(self, model: Any, day: date, level: float | None) -> DayPlan:
+    def plan(
+        self, model: Any, day: date, level: float | None, progress: GateProgress | None = None
+    ) -> DayPlan:
+        """Plan a day. In several markets, `progress` says which gates are decided."""
         with SOLVING:
+            if progress:
+                return MARKET.plan(self.settings, self.data, self.name, model, day, level, progress)
             return self.operator.plan(self.settings, self.data, self.name, model, day, level)
 
     def is_outdated(self, champion: Champion, model: Any) -> bool:

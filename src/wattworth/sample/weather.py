@@ -42,6 +42,6 @@ def weather(seed: int) -> pd.DataFrame:
     return pd.DataFrame(columns, index=time)
 
 
-def as_sample(frame: pd.DataFrame, seed: int) -> Dataset:
-    """Mark hourly series as synthetic."""
-    return Dataset(frame.assign(**{STEP: 1.0}), (f"Generated from seed {seed}.",), synthetic=True)
+def as_sample(frame: pd.DataFrame, seed: int, step_hours: float = 1.0) -> Dataset:
+    """Mark series as synthetic."""
+    return Dataset(frame.assign(**{STEP: step_hours}), (f"Generated from seed {seed}.",), synthetic=True)

@@ -22,6 +22,27 @@ _STORED = "Share of the energy drawn that is stored."
 _DELIVERED = "Share of the energy taken from the store that is delivered."
 
 
+class Ageing(Settings):
+    """How the capacity fades. By default it does not."""
+
+    fade_per_year: float = Field(
+        0.0, ge=0, lt=1, description="Share of the new capacity that age takes in a year, such as 0.01."
+    )
+    fade_per_1000_cycles: float = Field(
+        0.0, ge=0, lt=1, description="Share of the new capacity that 1,000 full cycles take, such as 0.03."
+    )
+    depth_exponent: float = Field(
+        1.5, ge=1, le=3, description="A cycle counts as its depth to this power; 1 counts energy alone."
+    )
+    end_of_life: float = Field(
+        0.7, gt=0, lt=1, description="Share of the new capacity at which the battery is retired."
+    )
+
+    @property
+    def fades(self) -> bool:
+        return bool(self.fade_per_year or self.fade_per_1000_cycles)
+
+
 class BatterySettings(Settings):
     """What holds for a battery in any unit. A subclass adds its size under keys that name the unit."""
 

@@ -1,32 +1,46 @@
 """Whether the battery pays for itself, and which size would pay best."""
 
 from functools import partial
+from itertools import permutations
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from wattworth.arbitrage.report.wording import euros, table
+from wattworth.arbitrage.reruns import ReserveCurve
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.strategies import OPTIMUM
-from wattworth.arbitrage.valuation import investment
+from wattworth.arbitrage.valuation import investment, scales_with_power
 from wattworth.report import DIVERGING, SEQUENTIAL, Chart, Section
+from wattworth.storage.economics import describe_ageing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_VALUES = ["profit_eur_year", "cycles_per_year", "life_years", "npv_eur", "irr", "break_even_eur_kwh"]
+_VALUES = [
+    "profit_eur_year",
+    "cycles_per_year",
+    "fade_per_year",
+    "life_years",
+    "npv_eur",
+    "irr",
+    "break_even_eur_kwh",
+]
 _USAGE = ["wear_eur_mwh", "cycles_per_day"]
 
 
-def economics(settings: ArbitrageSettings, overall: pd.DataFrame) -> Section:
+def economics(settings: ArbitrageSettings, overall: pd.DataFrame, leader: str) -> Section:
     """Value the battery under each strategy."""
     costs, battery = settings.economics, settings.battery
-    price = investment(battery, costs)
+    price, kw = investment(battery, costs), 1000 * battery.power_mw
+    grid_fee = (
+        f" and {euros(kw * costs.grid_fee_eur_kw_year)} in grid fees" if costs.grid_fee_eur_kw_year else ""
+    )
     text = (
         f"The battery costs {euros(price)}, or {price / battery.capacity_mwh / 1000:,.0f} € per kWh, and "
-        f"{euros(1000 * battery.power_mw * costs.upkeep_eur_kw_year)} a year in upkeep. It lasts "
+        f"{euros(kw * costs.upkeep_eur_kw_year)} a year in upkeep{grid_fee}. It lasts "
         f"{costs.calendar_life_years:g} years or {costs.cycle_life:,.0f} cycles, whichever ends first. "
         "Every year is taken to earn what the traded days did on average, discounted at "
         f"{100 * costs.interest:g}%. The break-even price is the investment per kWh at which the net present "
@@ -38,10 +52,44 @@ def economics(settings: ArbitrageSettings, overall: pd.DataFrame) -> Section:
             if battery.wear_eur_mwh
             else " A cap on cycles gives up profit for a longer life; sizing.cycles_per_day compares caps."
         )
-    return Section("Economics", [text, table(overall.reset_index(), ["strategy", "tradable", *_VALUES])])
+    values = table(overall.reset_index(), ["strategy", "tradable", *_VALUES])
+    return Section(
+        "Economics",
+        [text, describe_ageing(costs.ageing, "economics.ageing"), values, *_reversal(overall, leader)],
+    )
 
 
-def sizing(sizes: pd.DataFrame) -> Section:
+def _reversal(overall: pd.DataFrame, leader: str) -> list[str]:
+    """Explain it if a strategy earns more than another and is worth less. The leader's case comes first."""
+    profit, value = overall["profit_eur_year"].round(), overall["npv_eur"].round()
+    pairs = [
+        (a, b) for a, b in permutations(overall.index, 2) if profit[a] > profit[b] and value[a] < value[b]
+    ]
+    if not pairs:
+        return []
+    more, less = max(pairs, key=lambda pair: (leader in pair, value[pair[1]] - value[pair[0]]))
+    cycles, life = overall["cycles_per_year"], overall["life_years"]
+    why = "they use up its life" if life[more] < life[less] else "its capacity fades sooner"
+    if life[more] < life[less]:
+        why += f" in {life[more]:.1f} years against {life[less]:.1f}"
+    return [
+        f"NPV and profit rank differently. “{more}” earns {euros(profit[more] - profit[less])} a year more "
+        f"than “{less}”, yet its NPV is {euros(value[less] - value[more])} lower. It makes "
+        f"{cycles[more]:,.0f} cycles a year against {cycles[less]:,.0f}, and {why}. Trading weighs a cycle "
+        "only at battery.wear_eur_mwh, so raise that to skip the cycles that earn less than they cost."
+    ]
+
+
+def reserve_risk(curve: ReserveCurve) -> str:
+    """Say how far the reserve prices may fall."""
+    if curve.crosses_zero:
+        return f"It reaches zero if reserve prices fall by about {1 - curve.break_even_share:.0%}."
+    if curve.full > 0:
+        return f"Even if reserves paid nothing, it would be {euros(curve.without)}."
+    return "It is negative already at these reserve prices, so they have no room to fall."
+
+
+def sizing(settings: ArbitrageSettings, sizes: pd.DataFrame) -> Section:
     """Map profit and NPV over power and duration, for the wear cost and cycle cap of the best battery."""
     best = sizes.iloc[int(sizes["npv_eur"].argmax())]
     basis = (
@@ -53,10 +101,14 @@ def sizing(sizes: pd.DataFrame) -> Section:
         if best["npv_eur"] > 0
         else f"None pays for itself; {size} loses least, {euros(-best['npv_eur'])}."
     )
-    text = (
-        f"Each battery trades {basis}. {verdict} The battery does not move prices and its costs grow with "
-        "its size, so profit and NPV are in proportion to power: the choice that matters is the duration."
+    scaling = (
+        "The battery does not move prices and its costs grow with its size, so profit and NPV are in "
+        "proportion to power: the choice that matters is the duration."
+        if scales_with_power(settings)
+        else "Each power is traded on its own, since whole steps of reserves and the effect on the price "
+        "keep profit from growing in proportion."
     )
+    text = f"Each battery trades {basis}. {verdict} {scaling}"
     alike = sizes[(sizes[_USAGE].fillna(0) == best[_USAGE].astype(float).fillna(0)).all(axis=1)]
     cap = (
         "no cap on cycles"

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from wattworth.arbitrage.periods import TradingPeriod
-from wattworth.arbitrage.report.investment import economics, sizing
+from wattworth.arbitrage.report.investment import economics, reserve_risk, sizing
+from wattworth.arbitrage.report.markets import markets
 from wattworth.arbitrage.report.prices import forecasts, prices
 from wattworth.arbitrage.report.signals import signals
-from wattworth.arbitrage.report.wording import draw_lines, euros, label, table
+from wattworth.arbitrage.report.wording import draw_lines, euros, label, market_names, table
+from wattworth.arbitrage.reruns import ReserveCurve
 from wattworth.arbitrage.scores import BLOCK_DAYS, CONFIDENCE, Scores
-from wattworth.arbitrage.settings import ArbitrageSettings
+from wattworth.arbitrage.settings import AFRR, DAY_AHEAD, FCR, ArbitrageSettings
 from wattworth.arbitrage.strategies import OPTIMUM
 from wattworth.report import COLOURS, GREY, Chart, Report, Section, Table
 
@@ -30,18 +32,32 @@ _GROUPS = {
 
 
 def write_report(
-    settings: ArbitrageSettings, scores: Scores, overall: pd.DataFrame, sizes: pd.DataFrame
+    settings: ArbitrageSettings,
+    scores: Scores,
+    overall: pd.DataFrame,
+    sizes: pd.DataFrame,
+    added: pd.DataFrame,
+    curve: ReserveCurve | None,
 ) -> Report:
-    """Write the report. `overall` holds each strategy's scores and values, and `sizes` the sizing grid."""
-    sections = [earnings(scores), economics(settings, overall)]
+    """Write the report.
+
+    `overall` holds each strategy's scores and values, `sizes` the sizing grid, `added` what each market
+    adds, and `curve` the NPV at lower reserve prices.
+    """
+    sections, stacked = [earnings(scores)], scores.best_forecaster or OPTIMUM
+    if settings.markets != (DAY_AHEAD,) and scores.periods(stacked):
+        sections.append(markets(settings, scores, stacked, added))
+    sections.append(economics(settings, overall, scores.leader))
     if len(sizes):
-        sections.append(sizing(sizes))
+        sections.append(sizing(settings, sizes))
     if scores.best_forecaster:
         sections.append(forecasts(scores, scores.best_forecaster, settings.forecast.gate_hour))
     sections.append(prices(scores.steps(scores.leader)))
     if imitations := list(overall["f1"].dropna().index):
         sections.append(signals(scores, imitations))
     answer, caveats = _answer(settings, scores, overall), _caveats(settings, scores, overall)
+    if curve and stacked == scores.leader:
+        answer += f" {reserve_risk(curve)}"
     return Report("Battery arbitrage", answer, sections, caveats)
 
 
@@ -55,15 +71,18 @@ def summary(overall: pd.DataFrame) -> pd.DataFrame:
 def _answer(settings: ArbitrageSettings, scores: Scores, overall: pd.DataFrame) -> str:
     name, battery = scores.leader, settings.battery
     row = overall.loc[name].to_dict()
+    stacks = name in (OPTIMUM, scores.best_forecaster)
     if name == OPTIMUM:
         how = "with perfect foresight, which nobody has"
     else:
         how = f"bidding a day ahead with “{name}”" if row["tradable"] else f"with “{name}” (not tradable)"
         if pd.notna(row["share_of_optimum"]):
             how += f": {row['share_of_optimum']:.1%} of what perfect foresight would earn"
+    where = f" on {market_names(settings)}," if stacks and settings.markets != (DAY_AHEAD,) else ""
+    when = _when(scores.periods(name))
     return (
         f"A battery of {battery.power_mw:g} MW and {battery.capacity_mwh:g} MWh earns "
-        f"{euros(row['profit_eur'])} {_when(scores.periods(name))} {how}. At {euros(row['profit_eur_year'])} "
+        f"{euros(row['profit_eur'])} {when}{where} {how}. At {euros(row['profit_eur_year'])} "
         f"a year, its net present value is {euros(row['npv_eur'])}."
     )
 
@@ -76,12 +95,29 @@ def _when(periods: Sequence[TradingPeriod]) -> str:
     return f"from {first} to {last}" if first < last else f"on {first}"
 
 
-def _caveats(settings: ArbitrageSettings, scores: Scores, overall: pd.DataFrame) -> list[str]:
-    caveats = [
-        "The battery trades on the day-ahead market alone, does not move its prices, and pays no grid fees "
-        "or taxes. Past spreads are no promise of future ones.",
-        *scores.scope.notes,
+def _scope(settings: ArbitrageSettings) -> list[str]:
+    """Say where the battery trades, and what is left out."""
+    costs, where = settings.costs, market_names(settings) + " alone" * (len(settings.markets) == 1)
+    has_fees = costs.buy_fee_eur_mwh or costs.sell_fee_eur_mwh or settings.economics.grid_fee_eur_kw_year
+    clauses = [
+        f"trades on {where}",
+        f"moves energy prices by {costs.slope_eur_mwh_per_mw:g} €/MWh for each MW"
+        if costs.slope_eur_mwh_per_mw
+        else "does not move its prices",
+        f"and pays no {'taxes' if has_fees else 'grid fees or taxes'}",
     ]
+    sentences = [f"The battery {', '.join(clauses)}. Past spreads are no promise of future ones."]
+    if {FCR, AFRR} & set(settings.markets):
+        sentences.append(
+            "Reserves are paid for their capacity and never activated: the energy, revenue and wear of "
+            "activation are left out. The reserve markets are small, so more batteries may lower their "
+            "prices."
+        )
+    return sentences
+
+
+def _caveats(settings: ArbitrageSettings, scores: Scores, overall: pd.DataFrame) -> list[str]:
+    caveats = [*_scope(settings), *scores.scope.notes]
     years = overall["years"][scores.leader]
     if abs(years - max(round(years), 1)) > _PART_OF_A_YEAR:
         days = len(scores.daily_profit(scores.leader))
@@ -119,7 +155,9 @@ def earnings(scores: Scores) -> Section:
     blocks.append(Chart("cumulative-profit", caption, partial(draw_lines, scores, so_far, ylabel="€")))
     if len(scores.scope.periods) > 1:
         columns = ["year", "first_day", "last_day", "strategy", "tradable", *_FIGURES]
-        blocks.append(table(scores.by_year, columns, "Year by year. The battery starts each year empty."))
+        blocks.append(
+            table(scores.by_year, columns, "Year by year. No level carries over from one to the next.")
+        )
     return Section("Earnings", blocks)
 
 

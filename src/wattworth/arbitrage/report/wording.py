@@ -6,13 +6,27 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from wattworth.arbitrage.scores import Scores
+from wattworth.arbitrage.settings import AFRR, FCR, ArbitrageSettings
 from wattworth.arbitrage.strategies import OPTIMUM
 from wattworth.report import COLOURS, GREY, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MONEY_NAMES = {
+    "day_ahead_eur": "day-ahead",
+    "intraday_eur": "intraday",
+    "fcr_eur": "FCR",
+    "afrr_up_eur": "aFRR up",
+    "afrr_down_eur": "aFRR down",
+    "fees_eur": "fees",
+    "price_impact_eur": "price impact",
+    "wear_eur": "wear",
+}
 _COLUMNS = {
+    **{column: (f"{name} €", ",.0f") for column, name in MONEY_NAMES.items()},
+    "added_eur_year": ("added € a year", ",.0f"),
+    "fade_per_year": ("fade a year", ".1%"),
     "profit_eur": ("profit €", ",.0f"),
     "profit_eur_year": ("€ a year", ",.0f"),
     "share_of_optimum": ("share of optimum", ".1%"),
@@ -50,6 +64,17 @@ def table(frame: pd.DataFrame, columns: Sequence[str], caption: str = "") -> Tab
 def euros(amount: float) -> str:
     """Write whole euros."""
     return f"{round(amount):,} €".replace("-", "−")
+
+
+def listed(words: Sequence[str]) -> str:
+    """Join words as in a sentence."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def market_names(settings: ArbitrageSettings) -> str:
+    """Name the chosen markets, as in "the day-ahead and FCR markets"."""
+    names = [{FCR: "FCR", AFRR: "aFRR"}.get(market, market) for market in settings.markets]
+    return f"the {listed(names)} market{'s' * (len(names) > 1)}"
 
 
 def label(scores: Scores, name: str) -> str:
