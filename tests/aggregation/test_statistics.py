@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from wattworth.aggregation.statistics import DRIVERS, describe, in_words, names_for
+from wattworth.aggregation.drivers import DRIVERS
+from wattworth.aggregation.statistics import describe, in_words, names_for
 from wattworth.aggregation.technologies import SCENARIOS
 
 

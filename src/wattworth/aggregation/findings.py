@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from wattworth.aggregation.drivers import TrackedStatistics
+from wattworth.aggregation.representative_year import COLUMNS, rank_years
 from wattworth.aggregation.settings import BENDERS, FULL, AggregationSettings, Repair
-from wattworth.aggregation.statistics import DRIVERS, describe
-from wattworth.aggregation.technologies import DEMAND, SCENARIOS, TECHNOLOGIES, Scenario
+from wattworth.aggregation.statistics import describe
+from wattworth.aggregation.technologies import DEMAND, SCENARIOS, TECHNOLOGIES, CapacityPlan, Scenario
 from wattworth.aggregation.years import columns_of
 from wattworth.study import CellResult
 
+NEARLY_A_YEAR = 350
 _GAPS = ["capacity_error_mw", "extra_cost_eur", "unserved_mwh", "shortfall_mw"]
 
 
@@ -34,11 +37,12 @@ class PlanKey(NamedTuple):
 
 @dataclass(frozen=True)
 class AggregationResults:
-    """The series of each year, and the cells that succeeded."""
+    """The series of each year, the cells that succeeded, and the statistics that the report tracks."""
 
     settings: AggregationSettings
     years: Mapping[str, pd.DataFrame]
     cells: Mapping[PlanKey, CellResult]
+    tracked: TrackedStatistics
 
     @property
     def technologies(self) -> list[str]:
@@ -146,7 +150,7 @@ class AggregationResults:
         """A row per reduction and driving statistic: its `true` value, and its `value` in the days."""
         rows, originals = [], {}
         for key, cell in self.cells.items():
-            series, names = self.years[key.year][columns_of(key.scenario)], DRIVERS[key.scenario]
+            series, names = self.years[key.year][columns_of(key.scenario)], self.tracked.names[key.scenario]
             peak_mw = float(series[DEMAND].max())
             if key.method == FULL:
                 originals[key[:2]] = describe(series, names, peak_demand_mw=peak_mw)
@@ -155,3 +159,25 @@ class AggregationResults:
             for name, value in describe(days, names, peak_demand_mw=peak_mw, weights=days["weight"]).items():
                 rows.append((*key, name, originals[key[:2]][name], value))
         return pd.DataFrame(rows, columns=[*PlanKey._fields, "statistic", "true", "value"])
+
+    @cached_property
+    def ranked_years(self) -> pd.DataFrame:
+        """A row per scenario and whole year, the most representative first, if there are years to compare.
+
+        With a battery, years rank by their distance from the mean, in which two would always tie.
+        """
+        system = None if self.settings.battery.enabled else self.settings.power_system()
+        tables = []
+        for scenario in self.full["scenario"].unique():
+            plans = {
+                key.year: CapacityPlan(**cell.metrics)
+                for key, cell in self.cells.items()
+                if (key.scenario, key.method) == (scenario, FULL) and key.days >= NEARLY_A_YEAR
+            }
+            if len(plans) >= (2 if system else 3):
+                years = {year: self.years[year][columns_of(scenario)] for year in plans}
+                tables.append(
+                    rank_years(years, plans, self.tracked.names[scenario], system).assign(scenario=scenario)
+                )
+        table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+        return table.reindex(columns=["scenario", *COLUMNS])

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
+from wattworth.aggregation.drivers import USUAL_FOLDER
 from wattworth.aggregation.technologies import PUBLISHED_SYSTEM, GridBattery, PowerSystem, Scenario
 from wattworth.errors import suggest
 from wattworth.study import StudySettings, is_plugin
@@ -77,6 +78,11 @@ class AggregationSettings(StudySettings, PowerSystem):
         "fast", description="fast uses cutting planes unless there is a battery; pyomo always solves the LP."
     )
     seed: int = Field(0, ge=0, lt=2**32, description="Seeds k-means and the sampling of mixes.")
+    parameters_result: str | None = Field(
+        USUAL_FOLDER,
+        description="Folder of a parameters study, whose statistics the report tracks. Without one, it "
+        "tracks a built-in list from Germany.",
+    )
 
     def chosen_methods(self) -> tuple[str, ...]:
         return self.methods or ("ward", "kmeans", *((REFINED, BENDERS) if self.battery.enabled else ()))

@@ -20,34 +20,6 @@ from numpy.typing import ArrayLike
 from wattworth.aggregation.periods import Array, Indices
 from wattworth.errors import InputError, suggest
 
-DRIVERS: Mapping[str, tuple[str, ...]] = {
-    "pv": (
-        "pv_trimmed_mean",
-        "covariance_demand_with_pv",
-        "residual_pv_trimmed_mean",
-        "demand_at_max_residual_pv",
-        "demand_range_over_median",
-    ),
-    "wind": (
-        "wind_min",
-        "wind_q40",
-        "wind_trimmed_mean",
-        "demand_range_over_median",
-        "residual_wind_mean",
-        "pearson_wind_with_residual_wind",
-    ),
-    "pv+wind": (
-        "pv_trimmed_mean",
-        "covariance_demand_with_pv",
-        "wind_min",
-        "wind_q40",
-        "wind_median",
-        "wind_in_top_tenth_residual_both",
-        "demand_range_over_median",
-    ),
-}
-"""By scenario, the two statistics that the published CNR chooses for each capacity, in Germany 2015–2019."""
-
 _RESIDUALS = {"residual_pv": ("pv",), "residual_wind": ("wind",), "residual_both": ("pv", "wind")}
 _SERIES_WORDS = {
     "demand": "demand",

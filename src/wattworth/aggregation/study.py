@@ -7,6 +7,7 @@ from typing import Self
 
 import pandas as pd
 
+from wattworth.aggregation.drivers import TrackedStatistics, tracked_statistics
 from wattworth.aggregation.findings import AggregationResults, PlanKey
 from wattworth.aggregation.periods import Original
 from wattworth.aggregation.planning import DaysSettings, Planner, plan_from_days, plan_in_full
@@ -21,17 +22,19 @@ from wattworth.study import Cell, CellResult, Objective, Outcome, Results, Study
 
 @dataclass(frozen=True)
 class SystemYears:
-    """The series of each year, and the scenarios that are planned on them."""
+    """The series of each year, the scenarios that are planned on them, and the statistics to track."""
 
     settings: AggregationSettings
     years: Mapping[str, pd.DataFrame]
     scenarios: Sequence[Scenario]
+    tracked: TrackedStatistics
 
     @classmethod
     def of(cls, settings: AggregationSettings, data: Dataset) -> Self:
         scenarios = scenarios_of(settings.scenarios, data.frame)
         years = system_years(data.frame, scenarios, settings.years, settings.timezone, settings.pool_years)
-        return cls(settings, years, scenarios)
+        tracked = tracked_statistics(settings.parameters_result, scenarios, data.synthetic)
+        return cls(settings, years, scenarios, tracked)
 
     @property
     def references(self) -> list[PlanKey]:
@@ -97,7 +100,7 @@ def conclude(system: SystemYears, plans: Results) -> Outcome:
     references = system.references
     keys = [*references, *(key for full in references for key in system.reductions(full))]
     results = {key: plans[key.name] for key in keys if key.name in plans}
-    findings = AggregationResults(system.settings, system.years, results)
+    findings = AggregationResults(system.settings, system.years, results, system.tracked)
     return Outcome(
         results=findings.results(),
         summary=findings.summary(),
@@ -106,6 +109,7 @@ def conclude(system: SystemYears, plans: Results) -> Outcome:
         tables={
             "errors.csv": findings.errors(["scenario", "method", "days", "profiling", "technology"]),
             "days.parquet": findings.days(),
+            "years.csv": findings.ranked_years,
         },
     )
 

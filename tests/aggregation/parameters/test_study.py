@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,10 +8,12 @@ from sklearn.linear_model import LinearRegression
 
 from in_process import outcome_of
 from wattworth.aggregation.cutting_planes import solve_fast
+from wattworth.aggregation.drivers import tracked_statistics
 from wattworth.aggregation.parameters.selectors import SelectionProblem, select
 from wattworth.aggregation.parameters.settings import SELECTORS, ParametersSettings
 from wattworth.aggregation.parameters.study import STUDY, batches_of
 from wattworth.aggregation.technologies import PowerSystem
+from wattworth.csvfile import to_csv
 from wattworth.errors import InputError
 from wattworth.report import render
 
@@ -69,6 +72,22 @@ def test_the_report_puts_statistics_into_words(outcome):
     assert page.count("<img") == 2
     assert "demand less PV" in page
     assert "optimistic" not in page
+
+
+def test_the_headline_and_the_first_table_name_the_same_model(outcome):
+    table = outcome.report.sections[0].blocks[1]
+    assert f"{len(table.frame)} statistics chosen by cnr" in outcome.report.answer
+    assert all(words in outcome.report.answer for words in table.frame["Statistic"])
+    assert (
+        re.search("within (.+? MW)", outcome.report.answer)[1] == re.search("of (\\S+ MW)", table.caption)[1]
+    )
+
+
+def test_the_aggregation_study_tracks_the_statistics_of_the_tables(outcome, tmp_path):
+    (tmp_path / "results.csv").write_text(to_csv(outcome.results))
+    (tmp_path / "run.json").write_text('{"synthetic": true}')
+    named = {name for table in outcome.report.sections[0].blocks[1:] for name in table.frame["Name"]}
+    assert set(tracked_statistics(str(tmp_path), ["pv"], synthetic=True).names["pv"]) == named
 
 
 def test_one_year_is_optimistic_and_what_is_never_built_is_not_regressed(system_data):

@@ -7,11 +7,9 @@ from typing import Any, Self
 
 import pandas as pd
 
+from wattworth.aggregation.drivers import leading_selector, smallest_good_model
 from wattworth.aggregation.technologies import Scenario
 from wattworth.study import CellResult
-
-ENOUGH = 0.1
-"""The few statistics that matter are the smallest model whose test error is within this share of the best."""
 
 _NOTHING_MW = 1e-6
 _RARE = 0.02
@@ -63,8 +61,8 @@ class SelectionResults:
 
     @cached_property
     def lead(self) -> str:
-        """The selector whose choices the report puts into words: CNR if it ran, else the first."""
-        return "cnr" if "cnr" in self.selectors else next(iter(self.selectors), "")
+        """The selector whose choices the report puts into words."""
+        return leading_selector(self.selectors)
 
     @cached_property
     def explained(self) -> list[Target]:
@@ -110,9 +108,7 @@ class SelectionResults:
 
     def drivers(self, target: Target) -> tuple[list[str], float]:
         """Return the few statistics that matter for a target, and the test error of their model in MW."""
-        models = self.trials[target, self.lead].tables["models"]
-        good = models[models["test_mae_mw"] <= (1 + ENOUGH) * models["test_mae_mw"].min()]
-        return good["parameters"].iloc[0].split(), float(good["test_mae_mw"].iloc[0])
+        return smallest_good_model(self.trials[target, self.lead].tables["models"])
 
     def summary(self) -> pd.DataFrame:
         """Return each selector's mean test error, or else why there is none, with a row per target."""

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from wattworth.aggregation.drivers import ENOUGH
 from wattworth.aggregation.parameters.database import capacity_column
-from wattworth.aggregation.parameters.findings import ENOUGH, SelectionResults, Target
+from wattworth.aggregation.parameters.findings import SelectionResults, Target
 from wattworth.aggregation.parameters.settings import SELECTORS
 from wattworth.aggregation.report.labels import power
 from wattworth.aggregation.statistics import in_words
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TITLE = "What drives the plan"
+_MOST_NAMED = 3
 _MARKERS = "osD^vPX*"
 _ROW_INCHES = 2.35
 
@@ -36,19 +38,27 @@ def _answer(findings: SelectionResults) -> str:
     if not findings.explained:
         return "No capacity could be explained by the statistics of the series."
     target = findings.explained[0]
-    smallest = findings.trials[target, findings.lead].tables["models"].iloc[0]
+    names, plant = list(_effects(findings, target)["statistic"]), target.plant.replace("the ", "of the ")
     errors = findings.mean_by_scenario("test_mae_mw").mean(axis=1).dropna().sort_values()
     answer = (
-        f"In the scenario {target.scenario}, {_listed(smallest['parameters'].split())} predict how much "
-        f"{target.plant.replace('the ', 'of the ')} is built to within "
-        f"{power(smallest['test_mae_mw'])} on average"
+        f"In the scenario {target.scenario}, {len(names)} statistic{'s' * (len(names) > 1)} chosen by "
+        f"{findings.lead} predict{'s' * (len(names) == 1)} how much {plant} is "
+        f"built to within {power(findings.drivers(target)[1])} on average"
+        f"{', above all' if len(names) > _MOST_NAMED else ':'} {_listed(names[:_MOST_NAMED])}."
     )
     if len(errors) < 2:
-        return f"{answer}."
+        return answer
     return (
-        f"{answer}; over all capacities, {errors.index[0]} chooses best, with a mean test error of "
-        f"{power(errors.iloc[0])} against {power(errors.iloc[1])} for {errors.index[1]}."
+        f"{answer} Over all capacities and model sizes, {errors.index[0]} chooses best, with a mean test "
+        f"error of {power(errors.iloc[0])} against {power(errors.iloc[1])} for {errors.index[1]}."
     )
+
+
+def _effects(findings: SelectionResults, target: Target) -> pd.DataFrame:
+    """Return the statistics that matter for a target, those with the largest effect first."""
+    effects = findings.trials[target, findings.lead].tables["effects"]
+    effects = effects[effects["size"] == len(findings.drivers(target)[0])]
+    return effects.sort_values("effect_mw", key=abs, ascending=False)
 
 
 def _caveats(findings: SelectionResults) -> Iterator[str]:
@@ -79,8 +89,7 @@ def _drivers(findings: SelectionResults) -> Section:
         folds = findings.trials[target, findings.lead].tables["folds"]
         choices = [chosen.split() for chosen in folds.loc[folds["size"] == len(names), "parameters"]]
         capacity_mw = findings.database[capacity_column(target.scenario, target.technology)]
-        effects = findings.trials[target, findings.lead].tables["effects"]
-        effects = effects[effects["size"] == len(names)].sort_values("effect_mw", key=abs, ascending=False)
+        effects = _effects(findings, target)
         table = pd.DataFrame(
             {
                 "Statistic": [in_words(name) for name in effects["statistic"]],
@@ -93,7 +102,8 @@ def _drivers(findings: SelectionResults) -> Section:
             }
         )
         caption = (
-            f"Scenario {target.scenario}, {target.plant}: a test error of {power(error_mw)}, against "
+            f"Scenario {target.scenario}, {target.plant}, by {len(names)} of the statistics: a test error of "
+            f"{power(error_mw)}, against "
             f"{power((capacity_mw - capacity_mw.median()).abs().mean())} when always guessing the median."
         )
         blocks.append(Table(table, caption, {"MW per standard deviation": "+,.0f"}))

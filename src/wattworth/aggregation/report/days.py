@@ -39,8 +39,9 @@ def distortions(findings: AggregationResults) -> Section:
         ("method", "days"): "Distortion by reduction, as the median over years and statistics.",
     }
     blocks: list[str | Table] = [
-        "These statistics drive the plan most, as the parameters study finds for Germany in 2015–2019. A "
-        "distortion is the distance from the original's value, as a share of that value."
+        "A few statistics of the series drive the plan, and good days keep them. A distortion is the "
+        "distance from the original's value, as a share of that value.",
+        findings.tracked.source,
     ]
     for keys, caption in captions.items():
         table = by_profiling(rows.groupby([*keys, "profiling"], sort=False)["share"].median())

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from wattworth.aggregation.findings import AggregationResults
+from wattworth.aggregation.findings import NEARLY_A_YEAR, AggregationResults
 from wattworth.aggregation.report.days import distortions, example
 from wattworth.aggregation.report.exploration import exploration, references
 from wattworth.aggregation.report.labels import (
@@ -21,12 +21,12 @@ from wattworth.aggregation.report.labels import (
     power,
     scenario_panels,
 )
+from wattworth.aggregation.report.years import named_year, representative_year
 from wattworth.report import Chart, Report, Section, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NEARLY_A_YEAR = 350
 _ERRORS = {"mean_error_mw": "Mean error", "mae_mw": "MAE", "spread_mw": "Spread"}
 
 
@@ -35,10 +35,13 @@ def write_report(findings: AggregationResults) -> Report:
     parts = [] if findings.reduced.empty else [_on_the_full_year, _capacity_errors, distortions]
     if (findings.reduced["profiling"] != "prices").any():
         parts.append(example)
-    sections = [part(findings) for part in (*parts, references, exploration)]
-    return Report(
-        "Representative days", _answer(findings) + _benders(findings), sections, list(_caveats(findings))
-    )
+    answer = _answer(findings) + _benders(findings)
+    parts.append(references)
+    if not findings.ranked_years.empty:
+        answer += f" {named_year(findings)}"
+        parts.append(representative_year)
+    sections = [part(findings) for part in (*parts, exploration)]
+    return Report("Representative days", answer, sections, list(_caveats(findings)))
 
 
 def _answer(findings: AggregationResults) -> str:
@@ -83,7 +86,7 @@ def _benders(findings: AggregationResults) -> str:
 
 def _caveats(findings: AggregationResults) -> Iterator[str]:
     for year, days in findings.full.groupby("year")["days"].first().items():
-        if days < _NEARLY_A_YEAR:
+        if days < NEARLY_A_YEAR:
             yield f"The data has only {days} days of {year}. Whatever their season, they count as a year."
     offered = {name for scenario in findings.full["scenario"] for name in findings.technologies_in(scenario)}
     for name in findings.technologies:
