@@ -36,11 +36,11 @@ def regressions():
     )
     target = features[:, :5].sum(axis=1) + random.normal(size=9000)
     subsets = random.random((50_000, 180)).argsort(axis=1)[:, :10]
-    Regressions(features[:50], target[:50]).fit(np.ascontiguousarray(subsets[:1]))  # Compiles.
+    Regressions.of(features[:50], target[:50]).fit(np.ascontiguousarray(subsets[:1]))  # Compiles.
 
     start = time.process_time()
     criteria(
-        Regressions(features, target).fit(np.ascontiguousarray(subsets)), ["r2", "p_values", "aic", "bic"]
+        Regressions.of(features, target).fit(np.ascontiguousarray(subsets)), ["r2", "p_values", "aic", "bic"]
     )
     middle = time.process_time()
     for subset in subsets[:100]:

@@ -61,6 +61,26 @@ def test_cutting_planes_find_the_optimum_of_the_pyomo_model(seed):
     assert fast.error_mw(exact) < 1e-4 * values.max()
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_cutting_planes_cope_with_ties_zeros_and_twins(seed):
+    random = np.random.default_rng(seed)
+    plant = {
+        "investment_eur_mw": 1e6,
+        "variable_eur_mwh": random.choice([0, 5]),
+        "efficiency": 0.5,
+        **FREE_FUEL,
+    }
+    other = plant | {"must_run": random.choice([0, 0.5, 1]), "investment_eur_mw": random.choice([1e6, 2e6])}
+    twin = {"investment_eur_mw": random.choice([1, 1e6, 1e9]), "fixed_eur_mw_year": 0, "life_years": 1}
+    system = PowerSystem(flexible=plant, inert=other, pv=twin, wind=twin)
+    values = random.integers(3, size=(1, 12, 3)) * [50, 0.5, 0.5]
+    values[..., 2] = values[..., 1] if seed % 2 else values[..., 2] * 1e-4 ** (seed % 4 / 2)
+    periods = periods_of(values)
+    assert solve_periods(system, periods).cost_eur == pytest.approx(
+        solve_lp(system, periods).cost_eur, rel=1e-6
+    )
+
+
 def test_germany_in_2015_with_the_published_costs(germany):
     plan = solve_periods(PUBLISHED, Original.of(germany.loc["2015"]).whole())
     assert plan.capacities_mw == pytest.approx([19_220, 7_562, 27_820, 48_258], abs=1)

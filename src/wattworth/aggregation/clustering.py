@@ -1,7 +1,7 @@
 """Representative periods by clustering, and downsampling (Fladerer, 2024, section 3.3.1)."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,14 +46,19 @@ class Clustering:
 
     def __call__(self, original: Original, count: int, seed: int = 0, alone: Sequence[int] = ()) -> Periods:
         """Return at most `count` periods. The original periods listed in `alone` form clusters of one."""
-        table = (original.values / peaks(original.rows)).reshape(len(original.values), -1)
         apart = [*alone, *(extreme_periods(original) if self.extremes else ())]
-        order = self._assign(table, count, seed, list(dict.fromkeys(apart))[: count - 1])
+        return self.represent(
+            original, self._assign(_table(original), count, seed, list(dict.fromkeys(apart))[: count - 1])
+        )
+
+    def represent(self, original: Original, order: Indices) -> Periods:
+        """Return a period for each cluster, where `order` gives the cluster of each original period."""
+        table = _table(original)
         members = [np.flatnonzero(order == cluster) for cluster in range(order.max() + 1)]
         values = np.array([self._represent(original, table, cluster) for cluster in members])
         sizes = np.bincount(order, original.shares).astype(float)
-        weights = np.full(len(sizes), sizes.mean()) if self.uniform else sizes
-        periods = Periods(values, weights, order, original.columns, original.step_hours)
+        periods = Periods(values, sizes, order, original.columns, original.step_hours)
+        periods = equally_weighted(periods) if self.uniform else periods
         return rescale(periods, original) if self.rescale else periods
 
     def _assign(self, table: Array, count: int, seed: int, apart: list[int]) -> Indices:
@@ -79,6 +84,11 @@ class Clustering:
         return np.asarray(np.average(original.values[members], axis=0, weights=original.shares[members]))
 
 
+def _table(original: Original) -> Array:
+    """Return a row per period, with each column as a share of its peak."""
+    return np.asarray(original.values / peaks(original.rows)).reshape(len(original.values), -1)
+
+
 def peaks(rows: Array) -> Array:
     """Return each column's largest size, or 1 for a column of zeros: the unit in which columns compare."""
     largest = np.abs(rows.T.copy()).max(axis=1)
@@ -95,6 +105,11 @@ def extreme_periods(original: Original) -> list[int]:
     means = original.values[whole].mean(axis=1) * np.where(np.arange(len(original.columns)), -1, 1)
     means = means[:, np.ptp(means, axis=0) > 0]
     return [*whole[means.argmax(axis=0)].tolist(), *whole[means.argmin(axis=0)].tolist()]
+
+
+def equally_weighted(periods: Periods) -> Periods:
+    """Share the total weight out equally."""
+    return replace(periods, weights=np.full(len(periods.weights), periods.weights.mean()))
 
 
 def rescale(periods: Periods, original: Original) -> Periods:

@@ -6,10 +6,10 @@ touch at its last answer, until that answer is right. There are finitely many pl
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from wattworth.aggregation.highs import new_solver, solve
 from wattworth.aggregation.periods import Array, Periods
 from wattworth.aggregation.technologies import (
     DEMAND,
@@ -20,9 +20,7 @@ from wattworth.aggregation.technologies import (
     hours_of_year,
 )
 
-_MOST_ROUNDS = 500
 _MAGNITUDE = 1e4  # Demand is scaled to this peak, so that the solver's absolute tolerance suits any system.
-_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -42,6 +40,7 @@ class MeritOrder:
     surcharges_eur_mwh: Array
 
     @classmethod
+    @lru_cache(8)
     def of(cls, system: PowerSystem) -> "MeritOrder":
         running = np.array([0, 0, system.flexible.running_eur_mwh, system.inert.running_eur_mwh])
         must_run = np.array([0, 0, system.flexible.must_run, system.inert.must_run])
@@ -74,56 +73,23 @@ def solve_fast(
     All arrays have one value per step. `pv` and `wind` are shares of capacity; one that is left out is not
     built. `weights` says how long each step counts, in any unit, and is scaled to 8,760 hours.
     """
+    from wattworth.aggregation.kelley import minimise
+
     steps, merit = len(demand_mw), MeritOrder.of(system)
     unit_mw = max(float(np.max(demand_mw)), 1e-9) / _MAGNITUDE
     series = np.array([demand_mw / unit_mw, *(np.zeros(steps) if s is None else s for s in (pv, wind))])
     shares = hours_of_year(weights, steps) / HOURS_PER_YEAR
-    weighted = np.vstack([series * shares, shares])
     costs = np.concatenate([merit.standing_eur_mw / HOURS_PER_YEAR, merit.surcharges_eur_mwh])
 
-    master = _Master(costs)
-    answer = np.zeros(6)
-    for _ in range(_MOST_ROUNDS):
-        planes = _planes_at(answer[:4], series, weighted, merit)
-        missed = planes[planes[:, 0] - planes[:, 1:] @ answer > _TOLERANCE]
-        if not len(missed):
-            pv_mw, wind_mw, flexible_mw, inert_mw = (np.maximum(answer[:4], 0) * unit_mw).tolist()
-            return CapacityPlan(
-                pv_mw, wind_mw, flexible_mw, inert_mw, float(costs @ answer * unit_mw * HOURS_PER_YEAR)
-            )
-        answer = master.solve_with(missed)
-    raise RuntimeError(f"The cutting planes did not converge in {_MOST_ROUNDS} rounds.")
+    answer, converged = minimise(costs, merit.thresholds, series, shares)
+    if not converged:
+        raise RuntimeError("The cutting planes did not converge. Try the setting solver=pyomo.")
+    pv_mw, wind_mw, flexible_mw, inert_mw = (np.maximum(answer[:4], 0) * unit_mw).tolist()
+    cost_eur = float(costs @ answer * unit_mw * HOURS_PER_YEAR)
+    return CapacityPlan(pv_mw, wind_mw, flexible_mw, inert_mw, cost_eur)
 
 
 def solve_periods(system: PowerSystem, periods: Periods) -> CapacityPlan:
     """Return the cheapest plan for weighted periods. A renewable without a column is not built."""
     pv, wind = (periods.column(name) if name in periods.columns else None for name in ("pv", "wind"))
     return solve_fast(system, periods.column(DEMAND), pv, wind, periods.row_weights)
-
-
-def _planes_at(capacities: Array, series: Array, weighted: Array, merit: MeritOrder) -> Array:
-    """Return rows `(b, a…)` that each say `a · (four capacities, mean load above two thresholds) ≥ b`."""
-    residual = np.array([1, -capacities[0], -capacities[1]]) @ series
-    planes = np.zeros((3, 7))
-    for k, threshold in enumerate(merit.thresholds):
-        demand, pv, wind, duration = weighted @ (residual > threshold @ capacities).astype(float)
-        planes[k, :5] = demand, pv, wind, duration * threshold[2], duration * threshold[3]
-        planes[k, 5 + k] = 1
-    planes[2, :3] = series[:, residual.argmax()]
-    planes[2, 3:5] = 1  # The two plants cover the peak.
-    return planes
-
-
-class _Master:
-    """The small LP. HiGHS starts each solve from the last one's basis."""
-
-    def __init__(self, costs: Array) -> None:
-        self._columns = np.arange(len(costs), dtype=np.int32)
-        self._highs = new_solver(presolve="off", simplex_scale_strategy=0)
-        self._highs.addVars(len(costs), np.zeros(len(costs)), np.full(len(costs), np.inf))
-        self._highs.changeColsCost(len(costs), self._columns, costs)
-
-    def solve_with(self, planes: Array) -> Array:
-        for plane in planes:
-            self._highs.addRow(plane[0], np.inf, len(self._columns), self._columns, plane[1:])
-        return solve(self._highs)

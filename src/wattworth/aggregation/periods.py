@@ -92,11 +92,13 @@ class Original:
             )
         lead = (times[0] - times[0].normalize()) // step
         count = -(-(lead + len(rows)) // steps)
-        position = np.arange(count * steps).reshape(count, steps) - lead
-        borrowed = position + steps * (position < 0) - steps * (position >= len(rows))
+        borrowed, shares = _layout(len(rows), lead, count, steps)
         starts = pd.date_range(times[0] - lead * step, periods=count, freq=period)
-        shares = (borrowed == position).mean(axis=1)
         return cls(rows, rows[borrowed], shares, starts, lead, tuple(map(str, frame.columns)), step / _HOUR)
+
+    def with_rows(self, rows: Array) -> Self:
+        """Return other series on the same steps."""
+        return replace(self, rows=rows, values=rows[_layout(len(rows), self.lead, *self.values.shape[:2])[0]])
 
     def locate(self, row: int) -> tuple[int, int]:
         """Return the period of a row, and its step in that period."""
@@ -105,6 +107,13 @@ class Original:
     def whole(self) -> Periods:
         """Return the series as one long period, for a model that sees every step."""
         return Periods(self.rows[None], np.ones(1), np.zeros(1, dtype=np.intp), self.columns, self.step_hours)
+
+
+def _layout(rows: int, lead: int, periods: int, steps: int) -> tuple[Indices, Array]:
+    """Return the row that fills each step of each period, and the share of each period that is its own."""
+    position = np.arange(periods * steps).reshape(periods, steps) - lead
+    borrowed = position + steps * (position < 0) - steps * (position >= rows)
+    return borrowed, (borrowed == position).mean(axis=1)
 
 
 def standard_time(times: pd.DatetimeIndex) -> pd.DatetimeIndex:

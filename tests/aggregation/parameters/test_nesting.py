@@ -36,6 +36,6 @@ def test_a_chain_ends_where_a_feature_brings_nothing():
 def test_every_criterion_is_higher_for_the_better_model():
     random = np.random.default_rng(0)
     features, rows = random.normal(size=(100, 2)), np.arange(100)
-    merits = Merits(features, features[:, 0] + random.normal(size=100), [(rows[:70], rows[70:])])
+    merits = Merits(features, features[:, 0] + random.normal(size=100), [rows[:70], rows[70:]])
     driver, noise = merits.on(rows)(np.array([[0], [1]]))
     assert (driver > noise).all()

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.model_selection import GroupKFold, KFold
-from sklearn.preprocessing import minmax_scale
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -27,6 +26,7 @@ from wattworth.aggregation.parameters.nesting import (
     coherent_chains,
     nest,
     performance_index,
+    remembering,
     significance_index,
 )
 from wattworth.aggregation.parameters.regression import Floats, Regressions
@@ -142,12 +142,12 @@ class CNRSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
                 f"differ from each other, with {len(table)} samples. Select fewer."
             )
         size = min(max(self.n_clusters, self.n_features_to_select or 1), largest)
-        features = minmax_scale(table[:, distinct])
+        features = unit_range(table[:, distinct])
         merits = Merits(features, target, split_rows(len(table), groups, random))
 
         screening = merits.on(random.permutation(len(table))[:_SCREENING_ROWS])
-        clusters = self._preselect(features, screening, size, random)
-        rate = merits.on(np.arange(len(table)))
+        clusters = self._preselect(merits.points, screening, size, random)
+        rate = remembering(merits.on(np.arange(len(table))))
         parents = np.stack(np.meshgrid(*clusters, copy=False), axis=-1).reshape(-1, len(clusters))
         levels = nest(parents, rate, self.n_top)
         if self.exchange:
@@ -159,12 +159,8 @@ class CNRSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self._keep(levels, distinct, clusters)
         return self
 
-    def _preselect(
-        self, features: Floats, rate: Rate, size: int, random: np.random.RandomState
-    ) -> list[Rows]:
+    def _preselect(self, points: Floats, rate: Rate, size: int, random: np.random.RandomState) -> list[Rows]:
         """Drop the least significant features, round by round, and return the clusters of the rest."""
-        # These points are as far apart as the columns, in fewer dimensions.
-        points = np.asarray(np.linalg.qr(features, mode="r")).T
         remaining = np.arange(len(points))
         while True:
             clusters = [remaining[members] for members in _cluster(points[remaining], size, random)]
@@ -206,18 +202,34 @@ class CNRSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
 
 def distinct_columns(table: Floats) -> Rows:
     """Return the columns that vary, leaving out any that is a linear function of an earlier one."""
-    varying = np.flatnonzero(np.ptp(table, axis=0) > 1e-12 * np.abs(table).max(axis=0))
-    if len(varying) < 2:
-        return varying
-    twins = np.abs(np.corrcoef(table[:, varying], rowvar=False)) > 1 - 1e-13
-    return varying[~np.triu(twins, k=1).any(axis=0)]
+    least, most = table.min(axis=0), table.max(axis=0)
+    varying = np.flatnonzero(most - least > 1e-12 * np.maximum(most, -least))
+    centred = table[:, varying]
+    centred -= centred.mean(axis=0)
+    centred /= np.sqrt(np.einsum("ij,ij->j", centred, centred))
+    # Twins have the same shadow on any direction, up to its sign, so only those pairs need comparing.
+    shadows = np.abs(np.random.default_rng(0).normal(size=(3, len(table))) @ centred)
+    close = (np.abs(shadows[:, :, None] - shadows[:, None]) < 1e-5).all(axis=0)
+    pairs = np.argwhere(np.triu(close, k=1))
+    twins = [later for first, later in pairs if abs(centred[:, first] @ centred[:, later]) > 1 - 1e-13]
+    return np.delete(varying, np.array(twins, dtype=np.intp))
 
 
-def split_rows(rows: int, groups: ArrayLike | None, random: Any) -> list[tuple[Rows, Rows]]:
-    """Return folds of training and test rows: whole groups if there are several, else rows at random."""
+def unit_range(table: Floats) -> Floats:
+    """Scale each column to run from 0 to 1. A constant one becomes 0."""
+    shifted = table - table.min(axis=0)
+    spans = shifted.max(axis=0)
+    shifted /= np.where(spans > 0, spans, 1)
+    return np.asarray(shifted)
+
+
+def split_rows(rows: int, groups: ArrayLike | None, random: Any) -> list[Rows]:
+    """Return the test rows of each fold: whole groups if there are several, else rows at random."""
     if groups is not None and (count := len(np.unique(groups))) > 1:
-        return list(GroupKFold(min(count, _FOLDS)).split(np.arange(rows), groups=groups))
-    return list(KFold(min(rows, _FOLDS), shuffle=True, random_state=random).split(np.arange(rows)))
+        return [test for _, test in GroupKFold(min(count, _FOLDS)).split(np.arange(rows), groups=groups)]
+    return [
+        test for _, test in KFold(min(rows, _FOLDS), shuffle=True, random_state=random).split(np.arange(rows))
+    ]
 
 
 def _exchanged(model: Rows, regressions: Regressions, features: int, rate: Rate, best: Floats) -> Rows:

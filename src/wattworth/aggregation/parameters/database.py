@@ -5,7 +5,7 @@ larger database begins with the smaller one, and batches can be built in any ord
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import ceil
 from zlib import crc32
@@ -13,9 +13,9 @@ from zlib import crc32
 import numpy as np
 import pandas as pd
 
-from wattworth.aggregation.clustering import Clustering, Grouping, downsample, kmeans, ward
+from wattworth.aggregation.clustering import Clustering, downsample, equally_weighted, kmeans, rescale, ward
 from wattworth.aggregation.cutting_planes import solve_fast
-from wattworth.aggregation.periods import Array, Indices, Original, Periods
+from wattworth.aggregation.periods import Array, Original, Periods
 from wattworth.aggregation.statistics import describe, names_for
 from wattworth.aggregation.technologies import DEMAND, PowerSystem, Scenario, renewables
 from wattworth.settings import Settings
@@ -93,10 +93,10 @@ def batches(
 def build_batch(batch: Batch, series: pd.DataFrame) -> CellResult:
     """Return a row per bundle: how it was made, what it builds in each scenario, and its statistics."""
     names = list(dict.fromkeys(name for scenario in batch.scenarios for name in names_for(scenario)))
-    rows = []
+    year, rows = Original.of(series), []
     for number in range(batch.first, batch.last + 1):
         random = np.random.default_rng([batch.seed, crc32(batch.year.encode()), number])
-        for bundle in family(series, number, random):
+        for bundle in family(year, number, random):
             periods = bundle.periods
             columns = {name: periods.column(name) for name in periods.columns}
             rows.append(
@@ -119,35 +119,34 @@ def _capacities(batch: Batch, columns: Mapping[str, Array], weights: Array) -> d
     return capacities
 
 
-def family(series: pd.DataFrame, number: int, random: np.random.Generator) -> Iterator[Bundle]:
+def family(year: Original, number: int, random: np.random.Generator) -> Iterator[Bundle]:
     """Yield the bundles of one family. The very first is the year as it was."""
     if number % _CYCLE == 0:
         for member in range(_FAMILY):
             moved = number + member > 0
-            original, shifts = _shifted(series, random, moved)
+            original, shifts = _shifted(year, random, moved)
             yield Bundle("shift" if moved else "full", shifts, original.whole())
     elif number % _CYCLE == _CYCLE // 2:
         for member in range(_FAMILY):
-            original, shifts = _shifted(series, random, member % 2 == 1)
+            original, shifts = _shifted(year, random, member % 2 == 1)
             block_hours = np.exp(random.uniform(np.log(2), np.log(_LONGEST_BLOCK_HOURS)))
-            steps = round(len(series) * min(original.step_hours / block_hours, 0.5))
+            steps = round(len(year.rows) * min(original.step_hours / block_hours, 0.5))
             yield Bundle("downsample", shifts, downsample(original, max(steps, 2)))
     else:
-        yield from _clustered(*_shifted(series, random, random.random() < 0.5), random)
+        yield from _clustered(*_shifted(year, random, random.random() < 0.5), random)
 
 
-def _shifted(
-    series: pd.DataFrame, random: np.random.Generator, moved: bool
-) -> tuple[Original, dict[str, float]]:
+def _shifted(year: Original, random: np.random.Generator, moved: bool) -> tuple[Original, dict[str, float]]:
     """Delay each renewable against the demand, if `moved`. What falls off one end returns at the other."""
-    step_hours = (series.index[1] - series.index[0]) / pd.Timedelta(hours=1)
-    columns, shift_hours = {}, {}
-    for name in series.columns.drop(DEMAND):
+    rows, step_hours, shift_hours = year.rows.copy(), year.step_hours, {}
+    for values, name in zip(rows.T, year.columns, strict=True):
+        if name == DEMAND:
+            continue
         within_day = _LONGEST_PV_SHIFT_HOURS if name == "pv" else 12
         days = random.integers(-_LONGEST_SHIFT_DAYS, _LONGEST_SHIFT_DAYS, endpoint=True)
         steps = round(moved * (24 * days + random.uniform(-within_day, within_day)) / step_hours)
-        columns[name], shift_hours[name] = np.roll(series[name], steps), steps * step_hours
-    return Original.of(series.assign(**columns)), shift_hours
+        values[:], shift_hours[name] = np.roll(values, steps), steps * step_hours
+    return year.with_rows(rows), shift_hours
 
 
 def _clustered(
@@ -156,23 +155,12 @@ def _clustered(
     """Cluster the days once, then represent and weigh the clusters in all eight ways."""
     days = int(random.integers(1, min(_MOST_DAYS, len(original.values)), endpoint=True))
     algorithm, extremes = (kmeans, ward)[random.integers(2)], bool(random.integers(2))
-    grouping, seed = _once(algorithm), int(random.integers(2**31))
-    for closest, uniform, rescale in product((False, True), repeat=3):
-        options = {"closest": closest, "extremes": extremes, "uniform": uniform, "unscaled": not rescale}
+    clustering = Clustering(algorithm, extremes=extremes, rescale=False)
+    centroids = clustering(original, days, int(random.integers(2**31)))
+    closest_days = replace(clustering, closest=True).represent(original, centroids.order)
+    for closest, uniform, scaled in product((False, True), repeat=3):
+        options = {"closest": closest, "extremes": extremes, "uniform": uniform, "unscaled": not scaled}
         method = "-".join([algorithm.__name__, *(name for name, chosen in options.items() if chosen)])
-        clustering = Clustering(
-            grouping, closest=closest, extremes=extremes, uniform=uniform, rescale=rescale
-        )
-        yield Bundle(method, shifts, clustering(original, days, seed))
-
-
-def _once(algorithm: Grouping) -> Grouping:
-    """Return a grouping that repeats its first answer."""
-    answers: list[Indices] = []
-
-    def grouping(table: Array, clusters: int, seed: int) -> Indices:
-        if not answers:
-            answers.append(algorithm(table, clusters, seed))
-        return answers[0]
-
-    return grouping
+        periods = closest_days if closest else centroids
+        periods = equally_weighted(periods) if uniform else periods
+        yield Bundle(method, shifts, rescale(periods, original) if scaled else periods)

@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wattworth.aggregation.parameters.regression import Floats, Regressions, Sample, Subsets
+from wattworth.aggregation.parameters.regression import (
+    Floats,
+    Regressions,
+    Sample,
+    Subsets,
+    root_of,
+    with_constant,
+)
 from wattworth.aggregation.parameters.settings import Operator
 
 Rows = NDArray[np.intp]
@@ -26,36 +33,36 @@ class Merits:
     """Rates models by six criteria, each turned so that higher is better.
 
     They are R², one minus the mean p-value, how far AIC and BIC fall below those of the model without
-    features, and how many times smaller than that model's the training MAE and the test MAE are. `splits`
-    gives the training and test rows for the last.
+    features, and how many times smaller than that model's the training MAE and the test MAE are. `tests`
+    gives each fold's test rows for the last, and holds every row once. `points` has a row per feature; they
+    are as far apart as the features, in fewer dimensions.
     """
 
-    def __init__(self, features: Floats, target: Floats, splits: Sequence[tuple[Rows, Rows]]) -> None:
-        self.regressions = Regressions(features, target)
-        self._features, self._target = features, target
-        self._folds = [(Regressions(features[train], target[train]), test) for train, test in splits]
+    def __init__(self, features: Floats, target: Floats, tests: Sequence[Rows]) -> None:
+        self._features, self._target, self._tests = features, target, tests
+        roots = [root_of(with_constant(features[test], target[test])) for test in tests]
+        others = [root_of(np.vstack(roots[:fold] + roots[fold + 1 :])) for fold in range(len(tests))]
+        root = root_of(np.vstack([roots[0], others[0]]))
+        self.regressions, self.points = Regressions(root), root[:, 1:-1].T
+        self._folds = [Regressions(each) for each in others]
 
     def on(self, rows: Rows) -> Rate:
         """Return the rating that measures absolute errors on these rows. The fits always use all rows."""
-        everyone = self._sample(rows)
         folds = [
-            (regressions, self._sample(shared))
-            for regressions, test in self._folds
+            (regressions, Sample(self._features[shared], self._target[shared]), len(shared) / len(rows))
+            for regressions, test in zip(self._folds, self._tests, strict=True)
             if (shared := np.intersect1d(test, rows)).size
         ]
 
         def losses(subsets: Subsets) -> Floats:
             fits = self.regressions.fit(subsets)
             mean_p = fits.p_values.mean(axis=1) if subsets.size else np.ones(1)
-            test_mae = np.mean([test.mae(train.fit(subsets)) for train, test in folds], axis=0)
-            return np.column_stack(
-                [fits.unexplained, mean_p, fits.aic, fits.bic, everyone.mae(fits), test_mae]
-            )
+            errors = np.zeros((len(subsets), 2))
+            for train, test, share in folds:
+                errors += test.mae(fits, train.fit(subsets)) * [share, 1 / len(folds)]
+            return np.column_stack([fits.unexplained, mean_p, fits.aic, fits.bic, errors])
 
         return partial(_oriented, losses, losses(np.empty((1, 0), dtype=np.intp)))
-
-    def _sample(self, rows: Rows) -> Sample:
-        return Sample(self._features[rows], self._target[rows])
 
 
 def _oriented(losses: Rate, without_features: Floats, subsets: Subsets) -> Floats:
@@ -63,6 +70,24 @@ def _oriented(losses: Rate, without_features: Floats, subsets: Subsets) -> Float
     least_mae = _EXACT * plain_mae + np.finfo(float).tiny
     falls = without_features[:, :TRAIN_MAE] - lost[:, :TRAIN_MAE]
     return np.hstack([falls, plain_mae / np.maximum(lost[:, TRAIN_MAE:], least_mae)])
+
+
+def remembering(rate: Rate) -> Rate:
+    """Return a rating that rates no model twice."""
+    known: dict[bytes, Floats] = {}
+
+    def recall(subsets: Subsets) -> Floats:
+        keys = _keys(np.sort(subsets)).tolist()
+        if new := [row for row, key in enumerate(keys) if key not in known]:
+            known.update(zip([keys[row] for row in new], rate(subsets[new]), strict=True))
+        return np.array([known[key] for key in keys])
+
+    return recall
+
+
+def _keys(subsets: Subsets) -> NDArray[np.void]:
+    """Return each model as a string of bytes. These sort as the rows do."""
+    return subsets.astype(">u4").view(f"V{4 * subsets.shape[1]}")[:, 0]
 
 
 def performance_index(merits: Floats, best: Floats) -> Floats:
@@ -107,7 +132,7 @@ def nest(parents: Subsets, rate: Rate, top: int | None, extras: Sequence[Rows] =
             nested = np.unique(children[np.arange(len(children)), performance[children].argmax(axis=1)])
         else:
             nested = np.argsort(-performance, kind="stable")[:top]
-        leave_one_out = np.array([np.delete(np.arange(size), place) for place in range(size)])
+        leave_one_out = np.nonzero(~np.eye(size, dtype=bool))[1].reshape(size, size - 1)
         below, rows = _distinct(subsets[nested][:, leave_one_out].reshape(len(nested) * size, -1), extras)
         children = rows.reshape(len(nested), size)
         found.append((subsets, merits, nested, children))
@@ -123,11 +148,10 @@ def nest(parents: Subsets, rate: Rate, top: int | None, extras: Sequence[Rows] =
 def _distinct(models: Subsets, extras: Sequence[Rows]) -> tuple[Subsets, Rows]:
     """Return the distinct models, with any extras of their size, and where each of `models` is among them."""
     subsets = np.sort(np.vstack([models, *(extra for extra in extras if len(extra) == models.shape[1])]))
-    order = np.lexsort(subsets.T[::-1]) if subsets.size else np.arange(len(subsets))
-    is_new = np.r_[True, np.diff(subsets[order], axis=0).any(axis=1)]
-    rows = np.empty_like(order)
-    rows[order] = is_new.cumsum() - 1
-    return subsets[order[is_new]], rows[: len(models)]
+    if not subsets.size:
+        return subsets[:1], np.zeros(len(models), dtype=np.intp)
+    _, first, rows = np.unique(_keys(subsets), return_index=True, return_inverse=True)
+    return subsets[first], rows[: len(models)]
 
 
 def significance_index(levels: Sequence[Level], operator: Operator, quantile: float) -> "pd.Series[float]":
@@ -176,21 +200,19 @@ def _extend(
     ends: dict[int, tuple[float, tuple[int, ...]]], below: Level, level: Level, ranked: Rows
 ) -> dict[int, tuple[float, tuple[int, ...]]]:
     """Carry the best chain into each row of `below`, with its summed performance, one level up."""
-    longer = {}
     allowed = np.isin(level.nested, ranked)
-    for row, children in zip(level.nested[allowed], level.children[allowed], strict=True):
-        gain = level.merits[row] - below.merits[children]
-        coherent = (
-            (level.performance[row] >= below.performance[children])
-            & (gain[:, AIC] > 0)
-            & (gain[:, BIC] > 0)
-            & (gain[:, TRAIN_MAE] + gain[:, TEST_MAE] >= 0)
-        )
-        options = [
-            (ends[child][0] + level.performance[row], (*ends[child][1], int(feature)))
-            for child, feature in zip(children[coherent], level.subsets[row, coherent], strict=True)
-            if child in ends
-        ]
-        if options:
-            longer[row] = max(options)
+    rows, children = level.nested[allowed], level.children[allowed]
+    gain = level.merits[rows, None] - below.merits[children]
+    coherent = (
+        np.isin(children, list(ends))
+        & (level.performance[rows, None] >= below.performance[children])
+        & (gain[..., AIC] > 0)
+        & (gain[..., BIC] > 0)
+        & (gain[..., TRAIN_MAE] + gain[..., TEST_MAE] >= 0)
+    )
+    longer: dict[int, tuple[float, tuple[int, ...]]] = {}
+    for place, left_out in np.argwhere(coherent):
+        row, (performance, features) = rows[place], ends[children[place, left_out]]
+        option = performance + level.performance[row], (*features, int(level.subsets[row, left_out]))
+        longer[row] = max(longer.get(row, option), option)
     return longer

@@ -1,29 +1,27 @@
 """The ways to choose a few statistics, and the trial of each on years that it never saw."""
 
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import ElasticNetCV, LassoCV, LassoLarsCV, LinearRegression
+from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GroupKFold
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler, minmax_scale, scale
+from sklearn.preprocessing import StandardScaler
 
-from wattworth.aggregation.parameters.cnr import CNRSelector, distinct_columns, split_rows
+from wattworth.aggregation.parameters.cnr import CNRSelector, distinct_columns, split_rows, unit_range
 from wattworth.aggregation.parameters.nesting import Rows
+from wattworth.aggregation.parameters.penalised import elastic_net, lasso, lasso_lars
 from wattworth.aggregation.parameters.regression import Fits, Floats, Regressions
 from wattworth.aggregation.parameters.settings import CnrSettings
 from wattworth.errors import InputError
 from wattworth.settings import Settings
 from wattworth.study import CellResult, FittedModel, is_plugin, load_plugin
 
-_PENALTIES = 30
 _MOST_UNDEFINED = 0.05
 
 
@@ -64,7 +62,7 @@ def cnr(problem: SelectionProblem) -> Selection:
 
 def forward(problem: SelectionProblem) -> Selection:
     """Add, again and again, the statistic that lowers the squared error most."""
-    regressions = Regressions(problem.statistics.to_numpy(), np.asarray(problem.capacity_mw))
+    regressions = Regressions.of(problem.statistics.to_numpy(), np.asarray(problem.capacity_mw))
     chosen = np.empty(0, dtype=np.intp)
     for _ in range(max(problem.sizes)):
         others = np.setdiff1d(np.arange(problem.statistics.shape[1]), chosen)
@@ -73,18 +71,17 @@ def forward(problem: SelectionProblem) -> Selection:
     return Selection(_leading(problem, chosen))
 
 
-def _penalised(estimator: Callable[..., LassoCV], problem: SelectionProblem) -> Selection:
+def _penalised(fit: Callable[..., Floats], problem: SelectionProblem) -> Selection:
     """Rank by the size of the coefficients, on statistics scaled from 0 to 1, at the cross-validated penalty.
 
     Those with a coefficient of zero follow in the order in which a weaker penalty would admit them.
     """
-    features, target = minmax_scale(problem.statistics), scale(problem.capacity_mw.to_numpy())
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # Some statistics are sums of others.
-        model = estimator(cv=split_rows(len(target), problem.groups, problem.seed)).fit(features, target)
-    gradient = np.abs((target - model.predict(features)) @ features)
-    ranking = np.lexsort((-gradient, -np.abs(model.coef_)))
-    return Selection(_leading(problem, ranking), int(np.count_nonzero(model.coef_)))
+    features, capacity_mw = unit_range(problem.statistics.to_numpy()), problem.capacity_mw.to_numpy()
+    target = (capacity_mw - capacity_mw.mean()) / (capacity_mw.std() or 1)
+    coefficients = fit(features, target, split_rows(len(target), problem.groups, problem.seed))
+    residuals = target - features @ coefficients
+    ranking = np.lexsort((-np.abs((residuals - residuals.mean()) @ features), -np.abs(coefficients)))
+    return Selection(_leading(problem, ranking), int(np.count_nonzero(coefficients)))
 
 
 def _leading(problem: SelectionProblem, ranking: Rows) -> dict[int, list[str]]:
@@ -104,9 +101,9 @@ def _users(path: str, problem: SelectionProblem) -> Selection:
 
 _BUILT_IN: dict[str, Callable[[SelectionProblem], Selection]] = {
     "cnr": cnr,
-    "lasso": partial(_penalised, partial(LassoCV, alphas=_PENALTIES)),
-    "lasso-lars": partial(_penalised, LassoLarsCV),
-    "elastic-net": partial(_penalised, partial(ElasticNetCV, alphas=_PENALTIES)),
+    "lasso": partial(_penalised, lasso),
+    "lasso-lars": partial(_penalised, lasso_lars),
+    "elastic-net": partial(_penalised, elastic_net),
     "forward": forward,
 }
 
@@ -138,11 +135,12 @@ def run_trial(trial: Trial, statistics: pd.DataFrame, bundles: pd.DataFrame) -> 
     problem = _selection_problem(trial, statistics, bundles)
     selection, largest = select(trial.selector, problem), max(trial.sizes)
 
-    models = pd.DataFrame(_model_row(problem, names) for names in selection.by_size.values())
+    refits = _Refits(problem, [*selection.by_size.values(), selection.chain])
+    models = pd.DataFrame(refits.model_row(names) for names in selection.by_size.values())
     tables = {
         "models": models.assign(test_mae_mw=models["size"].map(errors_mw)),
         "effects": pd.concat(
-            [_effects(problem, names) for names in selection.by_size.values()], ignore_index=True
+            [refits.effects(names) for names in selection.by_size.values()], ignore_index=True
         ),
         "folds": folds,
         "predictions": pd.DataFrame(
@@ -150,7 +148,7 @@ def run_trial(trial: Trial, statistics: pd.DataFrame, bundles: pd.DataFrame) -> 
         ),
     }
     if chain := selection.chain:
-        r2 = [_refit(problem, chain[: link + 1]).r2[0] for link in range(len(chain))]
+        r2 = [refits.fit(chain[: link + 1]).r2[0] for link in range(len(chain))]
         tables["chain"] = pd.DataFrame({"statistic": chain, "r2": r2})
     metrics = {"test_mae_mw": float(errors_mw.mean()), "statistics": problem.statistics.shape[1]}
     if selection.relevant is not None:
@@ -171,10 +169,12 @@ def _hold_out(
     folds = []
     for train, test in GroupKFold(min(trial.folds, groups.max() + 1)).split(groups, groups=groups):
         problem = _selection_problem(trial, statistics.iloc[train], bundles.iloc[train])
-        unseen = statistics.iloc[test].fillna(statistics.iloc[train].median())
+        by_size = select(trial.selector, problem).by_size
+        refits = _Refits(problem, by_size.values())
+        unseen = statistics[refits.names].to_numpy()[test]
         years = "+".join(bundles["year"].iloc[test].unique())
-        for size, names in select(trial.selector, problem).by_size.items():
-            predicted_mw[size][test] = _predict(_refit(problem, names), unseen[list(names)])
+        for size, names in by_size.items():
+            predicted_mw[size][test] = refits.predict(names, unseen)
             error_mw = np.abs(predicted_mw[size][test] - actual_mw[test]).mean()
             folds.append(
                 {"held_out": years, "size": size, "parameters": " ".join(names), "test_mae_mw": error_mw}
@@ -191,9 +191,16 @@ def _groups(bundles: pd.DataFrame) -> Rows:
 
 def _selection_problem(trial: Trial, statistics: pd.DataFrame, bundles: pd.DataFrame) -> SelectionProblem:
     """Leave out statistics that are often undefined, constant or repeated; fill gaps with the median."""
-    defined = statistics.loc[:, statistics.isna().mean() <= _MOST_UNDEFINED]
-    filled = defined.fillna(defined.median())
-    usable = filled.iloc[:, distinct_columns(filled.to_numpy())]
+    table = statistics.to_numpy(dtype=float, copy=True)
+    gaps = np.isnan(table).mean(axis=0)
+    for column in np.flatnonzero(gaps):
+        values = table[:, column]
+        if gaps[column] > _MOST_UNDEFINED:
+            values[:] = 0  # It is then left out as a constant.
+        else:
+            values[np.isnan(values)] = np.nanmedian(values)
+    kept = distinct_columns(table)
+    usable = pd.DataFrame(table[:, kept], statistics.index, statistics.columns[kept], copy=False)
     if (most := min(usable.shape[1], len(usable) - 2)) < max(trial.sizes):
         raise InputError(
             f"sizes: the bundles differ too little for more than {most} statistics. Ask for fewer."
@@ -203,29 +210,40 @@ def _selection_problem(trial: Trial, statistics: pd.DataFrame, bundles: pd.DataF
     )
 
 
-def _refit(problem: SelectionProblem, names: Sequence[str]) -> Fits:
-    regressions = Regressions(problem.statistics[list(names)].to_numpy(), np.asarray(problem.capacity_mw))
-    return regressions.fit(np.arange(len(names))[None])
+class _Refits:
+    """Least squares for any of a selector's `choices`. `names` lists the statistics in all of them."""
 
+    def __init__(self, problem: SelectionProblem, choices: Iterable[Sequence[str]]) -> None:
+        self.names = list(dict.fromkeys(name for choice in choices for name in choice))
+        self._table, self._capacity_mw = (
+            problem.statistics[self.names].to_numpy(),
+            np.asarray(problem.capacity_mw),
+        )
+        self._regressions = Regressions.of(self._table, self._capacity_mw)
 
-def _predict(fit: Fits, statistics: pd.DataFrame) -> Floats:
-    return np.asarray(fit.intercepts + statistics.to_numpy() @ fit.coefficients[0])
+    def fit(self, names: Sequence[str]) -> Fits:
+        return self._regressions.fit(np.array([[self.names.index(name) for name in names]], dtype=np.intp))
 
+    def predict(self, names: Sequence[str], table: Floats) -> Floats:
+        """Predict the capacity for rows with the columns `self.names`. Gaps get the training median."""
+        fit = self.fit(names)
+        inputs = table[:, fit.subsets[0]]
+        if (gaps := np.isnan(inputs)).any():
+            inputs = np.where(gaps, np.median(self._table[:, fit.subsets[0]], axis=0), inputs)
+        return np.asarray(fit.intercepts + inputs @ fit.coefficients[0])
 
-def _effects(problem: SelectionProblem, names: Sequence[str]) -> pd.DataFrame:
-    """Return how far one standard deviation of each statistic moves the capacity, all else equal."""
-    effects_mw = _refit(problem, names).standardised[0] * problem.capacity_mw.std(ddof=0)
-    return pd.DataFrame({"size": len(names), "statistic": names, "effect_mw": effects_mw})
+    def effects(self, names: Sequence[str]) -> pd.DataFrame:
+        """Return how far one standard deviation of each statistic moves the capacity, all else equal."""
+        effects_mw = self.fit(names).standardised[0] * self._capacity_mw.std()
+        return pd.DataFrame({"size": len(names), "statistic": names, "effect_mw": effects_mw})
 
-
-def _model_row(problem: SelectionProblem, names: Sequence[str]) -> dict[str, Any]:
-    fit = _refit(problem, names)
-    fitted = _predict(fit, problem.statistics[list(names)])
-    return {
-        "size": len(names),
-        "parameters": " ".join(names),
-        "train_mae_mw": np.abs(fitted - problem.capacity_mw).mean(),
-        "r2": fit.r2[0],
-        "aic": fit.aic[0],
-        "bic": fit.bic[0],
-    }
+    def model_row(self, names: Sequence[str]) -> dict[str, Any]:
+        fit = self.fit(names)
+        return {
+            "size": len(names),
+            "parameters": " ".join(names),
+            "train_mae_mw": np.abs(self.predict(names, self._table) - self._capacity_mw).mean(),
+            "r2": fit.r2[0],
+            "aic": fit.aic[0],
+            "bic": fit.bic[0],
+        }
