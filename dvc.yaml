@@ -24,7 +24,8 @@ stages:
     outs: [results/prosumers]
   aggregation:
     cmd: wattworth aggregation data/prepared/system.parquet --if-data
-    deps: [data/prepared/system.parquet, data/prepared/code/aggregation.txt]
+    # Its report tracks the statistics that `parameters` found. Without that dependency, it need not wait for them.
+    deps: [data/prepared/system.parquet, data/prepared/code/aggregation.txt, results/parameters]
     params: [aggregation]
     outs: [results/aggregation]
   parameters:
