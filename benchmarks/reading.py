@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-RUNS = 3
+RUNS = 5
 READERS = {
     "wattworth": ("from wattworth import read_series", "read_series(path)"),
     "pandas": ("from pandas import read_csv", "read_csv(path, engine='pyarrow').set_index('time')"),

@@ -14,6 +14,8 @@ import pytest
 from wattworth import InputError, read_series
 from wattworth.cli import main
 from wattworth.series import limits
+from wattworth.series.log import ReadLog
+from wattworth.series.reader.containers import text as delimited
 from wattworth.workspace.params import read_params
 
 ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
@@ -34,6 +36,7 @@ TOO_MUCH = {
         lambda: json.dumps([{"time": "2024-01-01", f"a{n}": 1} for n in range(20_000)]),
         "16,384 columns",
     ),
+    "empty elements": (lambda: "<a>" + "<b/>" * 10_000_001 + "</a>", "10,000,000 values"),
     "deep XML": (lambda: "<a>" * 5000 + "</a>" * 5000, "nested more than 50 deep"),
     "entities": (lambda: f'<!DOCTYPE a [<!ENTITY e0 "x">{ENTITIES}]><a>&e9;</a>', "XML entities"),
     "repeating points": (lambda: CENTURY, "10,000,000 values"),
@@ -122,6 +125,8 @@ def sound_files():
         json.dumps(
             {"time": iso[:3], "sets": [{"name": "PV (W)", "data": [1, None, 3]}], "rows": [[iso[0], 1]]}
         ),
+        json.dumps({"start": iso[0], "step": "PT1H", "unit": "kW", "load": list(range(24))}),
+        "Date,Hour,Quarter,Load (MW)\n" + "".join(f"{t:%F,%H},{q},5\n" for t in times for q in range(1, 5)),
         CENTURY.replace("2100-01-01", "2000-01-02")
         .replace(
             "PT1M</resolution>",
@@ -184,3 +189,23 @@ def test_any_bytes_give_a_series_or_an_input_error(tmp_path, seed):
             assert "household" in frame or (frame.index.is_monotonic_increasing and frame.index.is_unique)
             outcomes.add("read")
     assert outcomes == {"read", "refused"}
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+def test_the_quick_way_for_long_plain_tables_gives_what_the_usual_way_does(tmp_path, monkeypatch, zone):
+    def outcome(plain_from_bytes):
+        monkeypatch.setattr(delimited, "PLAIN_FROM_BYTES", plain_from_bytes)
+        try:
+            frame = read_series(path)
+        except InputError as error:
+            return str(error)
+        return frame.to_csv(), frame.attrs["notes"]
+
+    times = pd.date_range("2024-10-26 22:00", periods=26, freq="h", tz=zone)
+    table = pd.DataFrame({"time": times, "household": "007", "load_kwh": 1.25, "PV (W)": [None, 250] * 13})
+    sound, chance, path = table.to_csv(index=False).encode(), random.Random(0), tmp_path / "file"
+    for data in (sound, *(damaged(sound, chance) for _ in range(60))):
+        path.write_bytes(data)
+        assert outcome(0) == outcome(10**9)
+    monkeypatch.setattr(delimited, "PLAIN_FROM_BYTES", 0)
+    assert delimited.read_plain(sound, ReadLog()) is not None

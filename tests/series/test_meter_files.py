@@ -187,3 +187,8 @@ def test_empty_rows_totals_and_the_order_of_columns_change_nothing(write, read):
     columns = "DE_SETTLEMENTCAPACITY_PRICE_[EUR/MW],DE_DEMAND_[MW],PRODUCTNAME,DATE_TO,DATE_FROM"
     text = [*reserves(columns, "40,564,NEGPOS_{block},{day},{day}"), "240,3384,,,Total"]
     assert read(text).to_dict("list") == {"fcr_eur_mw_h": [10] * 6}
+
+
+def test_greece_is_no_commodity(read):
+    text = ["Time,Country,Price (EUR/MWh)", *rows("{t},EL,9"), *rows("{t},DE,{kwh}")]
+    assert_holds(read(text, column="DE"), "price_eur_mwh")

@@ -87,10 +87,10 @@ def _period(period: Element, fields: dict[str, str], room: int) -> Period:
     if count > room:
         raise ValueError(f"its periods span more than {limits.MAX_VALUES:,} values, the limit")
     values, stated = np.full(max(count, 0), np.nan), np.zeros(max(count, 0), bool)
-    wanted = "amount" if "currency_Unit.name" in fields else ("amount", "quantity")
     for point in map(fields_of, period.iterfind("Point")):
         at = int(point.get("position", 0)) - 1
-        amount = next((text for name, text in point.items() if name.endswith(wanted)), "nan")
+        prices = (text for name, text in point.items() if name.endswith("amount"))
+        amount = next(prices, None) or point.get("quantity", "nan")
         if not 0 <= at < count:
             raise ValueError("a point lies outside its period")
         if stated[at] and values[at] != float(amount):

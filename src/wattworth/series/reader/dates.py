@@ -158,6 +158,8 @@ def lengths_until(starts: Times, ends: Times) -> Times:
 
 
 def _typed(cells: pa.Array) -> Stamps:
+    if cells.type == pa.timestamp("us") and not cells.null_count:
+        return Stamps(np.asarray(cells.view(pa.int64())))
     index = pd.DatetimeIndex(cells.to_pandas()).as_unit("us")
     clock = index.tz_localize(None).to_numpy().view(np.int64)
     return Stamps(

@@ -126,7 +126,7 @@ def other_commodities(kinds: Sequence[str]) -> set[str]:
     """Return the kinds of row that stand beside plain `Electricity`, and are no flow or part of it."""
     if {"E", "G"} <= set(kinds) <= set("EGWH"):
         return set(kinds) - {"E"}
-    if not any(_ONLY_ELECTRICITY.fullmatch(fold(kind)) for kind in kinds):
+    if not any(_ONLY_ELECTRICITY.fullmatch(fold(kind)) for kind in kinds if kind != "EL"):  # EL is Greece.
         return set()
     return {
         kind

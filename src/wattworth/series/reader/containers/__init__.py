@@ -36,6 +36,8 @@ def read_tables(data: bytes, source: Source, log: ReadLog) -> list[RawTable]:
     if kind is not None:
         log.row_word = "record"
         return [records.read_json(data, log) if kind == "JSON" else standards.read_xml(data, log)]
+    if source.decimal != "comma" and (plain := text.read_plain(data, log)):
+        return [plain]
     grid = text.read_text(data, log)
     if table := _table_in(grid, log):
         return [table]

@@ -70,7 +70,7 @@ def _table(pieces: list[Piece], source: str, label: str, zone: str, log: ReadLog
 
 def read_xml(data: bytes, log: ReadLog) -> RawTable:
     """Read a market document, a Green Button feed, or any other XML with times and values."""
-    records.check_size(data.count(b"<") // 2, data, log)
+    records.check_size(data.count(b"<") - data.count(b"</") + data.count(b"="), data, log)
     try:
         root = parse_xml(data.decode())
         if root.tag.endswith("_MarketDocument"):

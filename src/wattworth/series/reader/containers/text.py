@@ -15,8 +15,15 @@ import pyarrow.csv
 from wattworth.series import limits
 from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader.spelling import is_clock, is_date, is_number, is_numeric_time
-from wattworth.series.reader.table import HEAD_ROWS, Grid, blank, texts
+from wattworth.series.reader.table import HEAD_ROWS, Column, Grid, RawTable, blank, texts
+from wattworth.series.reader.vocabulary import own_name
+from wattworth.series.units import find_unit
 
+PLAIN_FROM_BYTES = 1 << 20
+_PLAIN_START = re.compile(
+    rb'(?P<header>"?\w+"?(,"?\w([\w ()/\[\]]{0,98}[\w)\]])?"?){1,200})\r?\n'
+    rb"\d{4}-\d\d-\d\d[T ][\d:]+(?P<offset>Z|[-+][\d:]+)?,"
+)
 _SEPARATORS = ",;\t|"
 _CELLS_AT_ONCE = 500_000
 _MARKS = (
@@ -31,7 +38,7 @@ _MARKS = (
 def read_text(data: bytes, log: ReadLog) -> Grid:
     """Split UTF-8 text into cells. Rows may differ in width, and the short ones are padded."""
     data = data if b"\n" in data[: 1 << 20] else data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+    count = _count_lines(data)
     limits.check_table(count, 1, log, len(data))
     if _is_quoted_whole(data[: 1 << 16].splitlines()):
         data = re.sub(rb'(?m)^"(.*)";*\r?$', rb"\1", data).replace(b'""', b'"')
@@ -60,11 +67,45 @@ def read_text(data: bytes, log: ReadLog) -> Grid:
     return Grid(head, _joined(parts, [len(each) for each in lines[1:]]), np.concatenate(lines), separator)
 
 
+def _count_lines(data: bytes) -> int:
+    pieces = np.array_split(np.frombuffer(data, np.uint8), 1 + len(data) // 100_000)
+    return sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
+
+
+def read_plain(data: bytes, log: ReadLog) -> RawTable | None:
+    """Read a long table of only ISO times and numbers with units at once, without a step through text.
+
+    Any other table, and one with any flaw, is left to `read_text`.
+    """
+    start = _PLAIN_START.match(data) if len(data) >= PLAIN_FROM_BYTES else None
+    if start is None:
+        return None
+    time, *labels = (label.strip('"') for label in start["header"].decode().split(","))
+    are_values = all(own_name(label) or find_unit(label) or label == "household" for label in labels)
+    if not are_values or len({time, *labels}) <= len(labels):
+        return None
+    limits.check_table(count := _count_lines(data), len(labels), log, len(data))
+    types = {label: pa.large_string() if label == "household" else pa.float64() for label in labels}
+    types = {time: pa.large_string() if start["offset"] else pa.timestamp("us")} | types
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(data),
+            pyarrow.csv.ReadOptions(column_names=list(types), skip_rows=1, use_threads=False),
+            convert_options=pyarrow.csv.ConvertOptions(column_types=types, null_values=[""]),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if len(table) != count - data.endswith(b"\n") or table[0].null_count:
+        return None
+    columns = [Column(label, table[label].combine_chunks(), has_typed_numbers=True) for label in types]
+    return RawTable(columns, np.arange(2, len(table) + 2), " ".join(types), ",")
+
+
 def _joined(parts: list[list[pa.Array]], lengths: list[int]) -> list[pa.Array]:
-    """Put runs of rows under each other, and pad the narrow ones."""
+    """Put runs of rows under each other, and pad the narrow ones. It empties `parts` to reuse the memory."""
     columns = []
-    for pieces in zip_longest(*parts):
-        padded = [blank(rows) if each is None else each for each, rows in zip(pieces, lengths, strict=True)]
+    while any(parts):
+        padded = [part.pop(0) if part else blank(rows) for part, rows in zip(parts, lengths, strict=True)]
         columns.append(pa.concat_arrays([c for each in padded for c in getattr(each, "chunks", [each])]))
     return columns
 
