@@ -12,6 +12,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from real_data import real_data
+from wattworth.arbitrage.cells import MarketBacktest
+from wattworth.arbitrage.imitation.classifiers import classifier
 from wattworth.arbitrage.imitation.labels import optimal_labels
 from wattworth.arbitrage.settings import PUBLISHED, ArbitrageSettings
 from wattworth.arbitrage.study import STUDY
@@ -22,6 +24,7 @@ from wattworth.runner.job import plan_job, with_preset
 from wattworth.runner.workers import ThisProcess
 from wattworth.series import Source, read_dataset
 from wattworth.series.dataset import Dataset
+from wattworth.study.search import try_candidates
 
 SECONDS = {}
 TABLE_10 = {
@@ -86,8 +89,17 @@ def thesis():
     most = trade_with_hindsight(trader, frame).metrics["profit_eur"]
     row("Optimum, 2010–2015 in one piece", f"{most:,.2f} € (thesis: 52,959.40 €)")
     row("Replay of its labels", f"{optimal_labels(trader, frame)[1].max():,.0f} € (thesis: 52,864 €)")
-    found = overall(study(frame, years=[2015], strategies=["thesis"]))
+    beside_table_10(overall(study(frame, years=[2015], strategies=["thesis"])))
 
+
+def adapted():
+    """The thesis's battery and years, with our own training."""
+    beside_table_10(
+        overall(study(market("de_2010_2015"), None, **PUBLISHED, years=[2015], strategies=["thesis"]))
+    )
+
+
+def beside_table_10(found):
     heading("Strategy", "Profit, €", "Thesis", "Share", "Thesis", "F1", "Thesis", "Cycles", "Thesis")
     for name in [*TABLE_10, "boosting"]:
         ours = found.loc[name].fillna({"f1": 1.0})
@@ -96,6 +108,51 @@ def thesis():
         theirs = [theirs[0], theirs[0] / TABLE_10["optimum"][0], *theirs[1:]] if theirs else [None] * 4
         pairs = zip(columns, theirs, (",.0f", ".1%", ".2f", ".0f"), strict=True)
         row(f"`{name}`", *("–" if v is None else format(v, spec) for *both, spec in pairs for v in both))
+
+
+def preparations():
+    """What each scaler and each way to condense the features does for `logistic`, in 2015."""
+    frame = market("de_2010_2015")
+    for learning in [
+        *({"scaling": name} for name in ("standard", "quantile", "robust")),
+        {"components": 40},
+        {"reduction": "lda"},
+        {"reduction": "kernel-pca"},
+    ]:
+        found = overall(
+            study(frame, None, **PUBLISHED, years=[2015], strategies=["logistic"], learning=learning)
+        )
+        row(f"`logistic`, {learning}", share(found.loc["logistic"]))
+
+
+def search():
+    """Score whole grids on half a year, then let each search try 8 candidates of them, under 60 seeds."""
+    learning = {"search": "grid", "folds": 2, "training_days": 182, "tune_threshold": False}
+    for name in ("tree", "logistic", "knn", "svc-rbf"):
+        values = {"years": [2015], "last_day": "2015-01-07", "strategies": [name], "learning": learning}
+        settings = ArbitrageSettings.check(PUBLISHED | values)
+        cell = MarketBacktest.of(settings, Dataset(market("de_2010_2015"))).first_cell(2015, name)
+        scores = cell.compute().tables["search"].set_index("parameters")["score"]
+
+        def loss(candidate, scores=scores):
+            return -scores[", ".join(f"{key}={value}" for key, value in candidate.items())]
+
+        grid = classifier(name, settings.learning, 0).grid
+        best = pd.DataFrame(
+            {
+                method: [
+                    -min(lost for _, lost in try_candidates(grid, loss, method, 8, seed))
+                    for seed in range(60)
+                ]
+                for method in ("bayes", "random")
+            }
+        )
+        lead = best["bayes"] - best["random"]
+        row(
+            f"`{name}`: F1 of the best found by `bayes`; by `random`; by all {len(scores)}",
+            f"{best['bayes'].mean():.4f}; {best['random'].mean():.4f} "
+            f"(lead {lead.mean():+.4f} ± {lead.sem():.4f}); {scores.max():.4f}",
+        )
 
 
 def gate():
@@ -150,7 +207,10 @@ def published():
             row(f"`{name}`, 2016–2017, published", in_full(found.loc[name]))
 
 
-PARTS = {part.__name__: part for part in (gate, quarters, recent, prices, published, thesis)}
+PARTS = {
+    part.__name__: part
+    for part in (gate, quarters, recent, prices, published, thesis, adapted, preparations, search)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

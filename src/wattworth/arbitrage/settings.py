@@ -113,25 +113,36 @@ class Learning(Settings):
     """How the classifiers prepare their features and choose their parameters."""
 
     training_days: int = Field(1827, ge=56, le=7300, description="Most days of history to learn from.")
-    scaling: Literal["auto", "standard", "quantile"] = Field(
-        "auto", description="Scaling of the features; auto takes each classifier's own."
+    method: Literal["adapted", "published"] = Field(
+        "adapted", description="Our features and parameters, or those that Zwieb (2018) arrived at."
+    )
+    scaling: Literal["auto", "standard", "quantile", "robust"] = Field(
+        "auto",
+        description="Scaling of the features; auto takes each classifier's own, or lets a search choose.",
     )
     selection: Literal["none", "univariate", "forest"] = Field(
         "none", description="Keep the best features, by an F test or by a forest's importances."
     )
     selected: int = Field(40, ge=1, description="Number of features that the selection keeps.")
     polynomial: bool = Field(False, description="Add the squares and products of the features that are kept.")
-    components: int | None = Field(None, ge=1, description="Principal components to keep; empty for no PCA.")
-    search: Literal["none", "grid", "random"] = Field(
-        "none", description="Try all of each classifier's grid of parameters, or some of it at random."
+    reduction: Literal["pca", "kernel-pca", "lda"] = Field(
+        "pca", description="How the features are condensed; pca does so only if components is given."
     )
-    trials: int = Field(8, ge=1, description="Number of candidates in a random search.")
+    components: int | None = Field(
+        None, ge=1, description="Components to keep; empty for no PCA, or for 100 of kernel PCA."
+    )
+    search: Literal["none", "bayes", "grid", "random"] = Field(
+        "none",
+        description="Search each classifier's grid: in part (bayes, random), or all of it.",
+    )
+    trials: int = Field(8, ge=1, description="Number of candidates in a Bayesian or random search.")
     score: Literal["f1", "profit"] = Field(
         "f1", description="What a search maximises: weighted F1, or profit."
     )
     folds: int = Field(5, ge=2, le=20, description="Number of folds in a search.")
-    shuffle: bool = Field(
-        False, description="Shuffle the folds as the thesis does, which flatters the score."
+    shuffle: bool | None = Field(
+        None,
+        description="Shuffle the folds, which flatters the score; by default as the method does.",
     )
     grids: dict[str, dict[str, tuple[Any, ...]]] = Field(
         default_factory=dict, description="Your own grids to search, such as {logistic: {C: [0.1, 1]}}."
@@ -255,6 +266,9 @@ PUBLISHED: dict[str, Any] = {
     },
 }
 """The battery and the costs of Zwieb (2018), Table 2, section 5.5 and appendix ii.c."""
+
+PUBLISHED_LEARNING = {"learning.method": "published", "learning.tune_threshold": False}
+"""How that thesis trains its classifiers."""
 
 FORECASTS_AT_THE_GATE = {"*forecast*": AT_THE_GATE}
 """The literature's convention for `forecast.known_at`: every forecast is known when bids are due."""

@@ -11,7 +11,12 @@ from wattworth.arbitrage.cells import MarketBacktest, forecasts_name, gates_name
 from wattworth.arbitrage.report.page import summary, write_report
 from wattworth.arbitrage.reruns import ChosenForecasts, ReserveCurve, energy_markets, fewer_markets
 from wattworth.arbitrage.scores import Scores
-from wattworth.arbitrage.settings import FORECASTS_AT_THE_GATE, PUBLISHED, ArbitrageSettings
+from wattworth.arbitrage.settings import (
+    FORECASTS_AT_THE_GATE,
+    PUBLISHED,
+    PUBLISHED_LEARNING,
+    ArbitrageSettings,
+)
 from wattworth.arbitrage.stack.settlement import INCOMES
 from wattworth.arbitrage.strategies import OPTIMUM
 from wattworth.arbitrage.valuation import fade_of, investment, sizing_table, value, value_rerun
@@ -111,5 +116,5 @@ def _headline(scores: Scores, overall: pd.DataFrame) -> dict[str, float]:
 
 
 _NPV = Objective("npv_eur", "a net present value of {:,.0f} €", highest_wins=True)
-_PRESET = PUBLISHED | {"forecast.known_at": FORECASTS_AT_THE_GATE}
+_PRESET = PUBLISHED | PUBLISHED_LEARNING | {"forecast.known_at": FORECASTS_AT_THE_GATE}
 STUDY = Study("arbitrage", "market", ArbitrageSettings, _PRESET, check, [_NPV])

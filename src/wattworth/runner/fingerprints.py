@@ -25,6 +25,7 @@ _LIBRARIES = (
     "lightgbm",
     "numba",
     "numpy",
+    "optuna",
     "pandas",
     "pvlib",
     "scikit-learn",

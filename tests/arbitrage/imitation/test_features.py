@@ -2,14 +2,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wattworth.arbitrage.imitation.features import features
+from wattworth.arbitrage.imitation.features import features, published_features
 
 
-def test_a_steps_features_need_no_later_row_and_not_its_own_outcome(market):
+@pytest.mark.parametrize("describe", [features, published_features])
+def test_a_steps_features_need_no_later_row_and_not_its_own_outcome(market, describe):
     frame = market.loc["2024-03-01":"2024-04-10"]
     known = frame.loc[:"2024-04-02 17:00"].copy()
     known.loc[known.index[-1], ["price_eur_mwh", "load_mw"]] = 9999
-    pd.testing.assert_frame_equal(features(known, "DE"), features(frame, "DE").iloc[: len(known)])
+    pd.testing.assert_frame_equal(describe(known, "DE"), describe(frame, "DE").iloc[: len(known)])
 
 
 def test_lags_count_time_rather_than_rows(priced):

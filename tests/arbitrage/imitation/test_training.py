@@ -1,11 +1,16 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.decomposition import KernelPCA
+from sklearn.preprocessing import RobustScaler, StandardScaler
 
 from wattworth.arbitrage.cells import MarketBacktest
+from wattworth.arbitrage.imitation.classifiers import classifier, pipeline
 from wattworth.arbitrage.imitation.tuning import folds
 from wattworth.arbitrage.settings import ArbitrageSettings, Learning
+from wattworth.arbitrage.study import STUDY
 from wattworth.errors import InputError
+from wattworth.runner.job import with_preset
 from wattworth.series.dataset import Dataset
 
 
@@ -33,6 +38,8 @@ def test_a_daily_pattern_is_learned_in_full(priced):
         ({"selection": "forest", "selected": 9, "scaling": "quantile"}, "quantiles scale select", 9),
         ({"polynomial": True, "selected": 4}, "scale select polynomial", 4 + 10),
         ({"components": 5}, "scale pca", 5),
+        ({"reduction": "lda", "scaling": "robust"}, "scale lda", 2),
+        ({"reduction": "kernel-pca", "components": 7}, "scale kernel pca rescale", 7),
     ],
 )
 def test_features_are_prepared_as_asked_and_the_model_loads(winter, learning, steps, count):
@@ -54,8 +61,43 @@ def test_a_search_rejects_a_crippled_candidate(winter, learning):
     assert result.model.load().pipeline[-1].C == 0.1
 
 
-def test_a_random_search_tries_only_so_many(winter):
-    assert len(trained(winter, search="random", trials=2, folds=2).tables["search"]) == 2
+@pytest.mark.parametrize("search", ["random", "bayes"])
+def test_a_search_tries_only_so_many_and_chooses_the_scaler_too(winter, search):
+    result = trained(winter, search=search, trials=4, folds=2, tune_threshold=False)
+    scalers = result.tables["search"]["parameters"].str.extract("scaling=(.*)")[0]
+    steps = result.model.load().pipeline.named_steps
+    assert scalers.count() == 4
+    assert ("quantiles" in steps) == (scalers[0] == "quantile")
+    assert isinstance(steps["scale"], RobustScaler) == (scalers[0] == "robust")
+
+
+def test_a_grid_may_hold_the_preparation(winter):
+    grids = {"logistic": {"components": [1, 30], "scaling": ["robust"]}}
+    steps = trained(winter, search="grid", folds=2, grids=grids).model.load().pipeline.named_steps
+    assert (steps["pca"].n_components, type(steps["scale"])) == (30, RobustScaler)
+    with pytest.raises(InputError, match=r"learning\.grids\.logistic\.scaling: got 'robst', but"):
+        trained(winter, grids={"logistic": {"scaling": ["robst"]}})
+
+
+def test_kernel_pca_is_scikit_learns_when_every_step_is_a_landmark():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 3)))
+    learning = Learning(reduction="kernel-pca", components=3)
+    steps = pipeline(classifier("logistic", learning, 0), learning, X, 0)[:-2]
+    exact = KernelPCA(3, kernel="rbf").fit_transform(StandardScaler().fit_transform(X[:60]))
+    assert np.abs(steps.fit_transform(X[:60])) == pytest.approx(np.abs(exact), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("strategy", "steps"), [("knn", "quantiles pca"), ("svc-rbf", "scale"), ("neural-network", "quantiles")]
+)
+def test_the_preset_trains_as_the_thesis_does(winter, strategy, steps):
+    learning = with_preset(STUDY, ArbitrageSettings(), "published").learning
+    result = trained(winter, strategy, **learning.model_dump())
+    model = result.model.load()
+    assert list(model.pipeline.named_steps)[2:-1] == steps.split()
+    assert model.thresholds is None
+    assert result.model.inputs["price"].tolist() == pytest.approx(winter["price_eur_mwh"].tolist()[-25:-1])
+    assert folds(learning, 0).shuffle
 
 
 @pytest.mark.parametrize("shuffle", [False, True])

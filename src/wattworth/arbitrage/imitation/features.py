@@ -28,6 +28,23 @@ def features(market: pd.DataFrame, country: str | None) -> pd.DataFrame:
     return pd.DataFrame(columns, index=market.index, dtype=np.float32)
 
 
+def published_features(market: pd.DataFrame, country: str | None) -> pd.DataFrame:
+    """Return the features as the thesis's code has them: plain lags and means, and dummies for the years."""
+    market, times = market.ffill(), times_of(market)
+    columns: dict[str, Floats] = {}
+    for name, series in {"price": market[PRICE], **_powers(market)}.items():
+        known = series if is_forecast(name) else series.shift()
+        columns[name] = known.to_numpy(dtype=float)
+        if name in ("price", "load"):
+            columns |= {f"{name} {hours + 1} h ago": _lagged(known, hours) for hours in (1, *_LAG_HOURS)}
+        if name in ("price", "load", "residual_load"):
+            columns |= {f"{name}, mean of {h} h": _rolling(known, h).mean().to_numpy() for h in (4, 24, 168)}
+    dummies = _calendar(times, country).items()
+    columns |= {name: values for name, values in dummies if name[-1].isdigit() or name == "day of rest"}
+    columns |= {f"year {year}": (times.year == year) * 1.0 for year in times.year.unique()}
+    return pd.DataFrame(columns, index=market.index, dtype=np.float32)
+
+
 def _price_features(prices: "pd.Series[float]") -> dict[str, Floats]:
     """Give prices as distances from their recent mean in recent deviations, so that years look alike."""
     last = prices.shift()

@@ -2,6 +2,7 @@
 
 import warnings
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from wattworth.arbitrage.imitation.classifiers import Classifier, classifier, pipeline
-from wattworth.arbitrage.imitation.features import features
+from wattworth.arbitrage.imitation.features import features, published_features
 from wattworth.arbitrage.imitation.labels import Signals, optimal_labels, score_signals, weighted_f1
 from wattworth.arbitrage.imitation.tuning import SignalModel, most_profitable, probabilities, search
 from wattworth.arbitrage.market import PRICE, moment, times_of
@@ -37,7 +38,8 @@ def imitate(settings: Imitation, market: pd.DataFrame) -> CellResult:
     times, rows = times_of(market), market[[PRICE, STEP]]
     traded = times >= moment(settings.first_day, times)
     labels, sweep = optimal_labels(settings, rows[~traded])
-    X = features(market, settings.country)
+    describe = published_features if settings.learning.method == "published" else features
+    X = describe(market, settings.country)
     priced = rows.loc[~traded, PRICE].notna().to_numpy()
     X_train, labels = X[~traded][priced].dropna(axis=1, how="all"), labels[priced]
     X_traded = X.loc[traded, X_train.columns]
@@ -63,12 +65,13 @@ def _train(
 ) -> tuple[SignalModel, dict[str, pd.DataFrame]]:
     learning, seed = settings.learning, settings.seed
     chosen = classifier(settings.strategy, learning, seed)
-    model, tables = SignalModel(pipeline(chosen, _within(learning, X), seed)), {}
     last = slice(-chosen.most_steps, None)
     _require_actions(labels[last], settings.first_day)
+    build, tables = partial(pipeline, chosen, learning, X.iloc[last], seed), {}
+    best: dict[str, Any] = {}
     if learning.search != "none" and chosen.grid:
-        tables["search"] = search(
-            model.pipeline,
+        best, tables["search"] = search(
+            build,
             chosen.grid,
             X.iloc[last],
             labels[last],
@@ -77,6 +80,7 @@ def _train(
             learning=learning,
             seed=seed,
         )
+    model = SignalModel(build(**best))
     if learning.tune_threshold:
         model.thresholds = _tune(settings, chosen, model.pipeline, X, labels, rows)
     model.pipeline.fit(X.iloc[last], labels[last])
@@ -102,17 +106,6 @@ def _require_actions(labels: Signals, first_day: date) -> None:
             f"The optimal battery never trades before {first_day}, so a classifier has nothing to learn. "
             "Check the prices, the efficiencies and the wear cost."
         )
-
-
-def _within(learning: Learning, X: pd.DataFrame) -> Learning:
-    """Ask for no more features or components than vary in the first half of the history."""
-    varying = int((X.iloc[: len(X) // 2].std() > 0).sum())
-    selected = min(learning.selected, varying)
-    most = selected if learning.selection != "none" else varying
-    if learning.polynomial:
-        most = selected * (selected + 3) // 2
-    components = learning.components and min(learning.components, most, len(X) // 2)
-    return learning.model_copy(update={"selected": selected, "components": components})
 
 
 def _importances(fitted: Any) -> dict[str, pd.DataFrame]:

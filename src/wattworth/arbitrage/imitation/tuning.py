@@ -3,7 +3,7 @@
 Zwieb (2018), sections 3.4 and 6.1.3.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -12,19 +12,14 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter
 from scipy.special import expit, softmax
-from sklearn.model_selection import (
-    GridSearchCV,
-    ParameterGrid,
-    ParameterSampler,
-    StratifiedKFold,
-    TimeSeriesSplit,
-)
+from sklearn.model_selection import StratifiedKFold, TimeSeriesSplit, cross_val_score
 
 from wattworth.arbitrage.imitation.labels import Signals
 from wattworth.arbitrage.market import Floats
 from wattworth.arbitrage.settings import Learning
 from wattworth.arbitrage.trading import Trader
 from wattworth.errors import InputError
+from wattworth.study.search import Space, try_candidates
 
 _GAP_STEPS = 48  # A label knows the prices of the steps that follow it.
 _CANDIDATES = np.arange(2, 19) / 20
@@ -34,14 +29,15 @@ _ONE_VS_ONE = np.array([[1, -1, 0], [1, 0, -1], [0, 1, -1]]) / 2
 
 def folds(learning: Learning, seed: int) -> Any:
     """Return folds that each follow their training steps in time, or else the thesis's shuffled ones."""
-    if learning.shuffle:
+    is_published = (learning.method, learning.score) == ("published", "f1")
+    if learning.shuffle or (learning.shuffle is None and is_published):
         return StratifiedKFold(learning.folds, shuffle=True, random_state=seed)
     return TimeSeriesSplit(learning.folds, gap=_GAP_STEPS)
 
 
 def search(
-    model: Any,
-    grid: Mapping[str, Sequence[Any]],
+    build: Callable[..., Any],
+    grid: Space,
     X: pd.DataFrame,
     labels: Signals,
     *,
@@ -49,32 +45,27 @@ def search(
     trader: Trader,
     learning: Learning,
     seed: int,
-) -> pd.DataFrame:
-    """Give `model` the best parameters, and return all the candidates with their scores, the best first."""
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    """Return the best candidate for `build`, and all that were tried with their scores, the best first."""
 
     def profit(fitted: Any, X_fold: pd.DataFrame, _: Signals) -> float:
         return trader.replay(rows.loc[X_fold.index], fitted.predict(X_fold))
 
-    candidates = list(ParameterGrid(dict(grid)))
-    if learning.search == "random" and learning.trials < len(candidates):
-        candidates = list(ParameterSampler(dict(grid), learning.trials, random_state=seed))
-    found = GridSearchCV(
-        model,
-        [{f"classify__{key}": [value] for key, value in candidate.items()} for candidate in candidates],
-        scoring=profit if learning.score == "profit" else "f1_weighted",
-        cv=folds(learning, seed),
-        refit=False,
-        error_score="raise",
-    )
-    try:
-        found.fit(X, labels)
-    except ValueError as error:
-        cure = "Check learning.grids, or choose fewer folds or components."
-        raise InputError(f"A candidate of the search cannot be fitted: {error} {cure}") from error
-    model.set_params(**found.best_params_)
-    names = [", ".join(f"{key}={value}" for key, value in candidate.items()) for candidate in candidates]
-    scores = pd.DataFrame({"parameters": names, "score": found.cv_results_["mean_test_score"]})
-    return scores.sort_values("score", ascending=False, kind="stable", ignore_index=True)
+    def loss(candidate: dict[str, Any]) -> float:
+        scoring, cv = profit if learning.score == "profit" else "f1_weighted", folds(learning, seed)
+        try:
+            scores = cross_val_score(
+                build(**candidate), X, labels, scoring=scoring, cv=cv, error_score="raise"
+            )
+        except ValueError as error:
+            cure = "Check learning.grids, or choose fewer folds or components."
+            raise InputError(f"A candidate of the search cannot be fitted: {error} {cure}") from error
+        return -float(scores.mean())
+
+    method = "grid" if learning.search == "none" else learning.search
+    tried = sorted(try_candidates(grid, loss, method, learning.trials, seed), key=lambda pair: pair[1])
+    table = [(", ".join(f"{key}={value}" for key, value in each.items()), -lost) for each, lost in tried]
+    return tried[0][0], pd.DataFrame(table, columns=["parameters", "score"])
 
 
 @dataclass
