@@ -11,6 +11,7 @@ BENCHMARKS = (
     "reading",
     "arbitrage",
     "prosumers",
+    "home_forecasts",
     "aggregation",
     "parameters",
     "networks",

@@ -1,7 +1,7 @@
 """A run of the study, laid out: its homes, pipelines and origins, and the cells that they make."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from itertools import product
 
@@ -13,6 +13,7 @@ from wattworth.prosumers.continuous.forecasts import YearForecasts, forecast_yea
 from wattworth.prosumers.continuous.layout import ContinuousRuns, under_each_tariff
 from wattworth.prosumers.exploration import Exploration
 from wattworth.prosumers.forecasting.forecasters import PipelineRun
+from wattworth.prosumers.homes.habits import habit_changes
 from wattworth.prosumers.homes.home import DAY, Home
 from wattworth.prosumers.homes.households import Households, household_names, prepare
 from wattworth.prosumers.homes.origins import choose_origins, describe_left_out, obstacle
@@ -125,6 +126,14 @@ class Experiment:
         return Exploration.of(self.homes)
 
     @cached_property
+    def habit_changes(self) -> pd.DataFrame:
+        """A row for each change in each home's habits."""
+        homes = self.homes.items()
+        return pd.DataFrame(
+            {"household": name, **asdict(change)} for name, home in homes for change in habit_changes(home)
+        )
+
+    @cached_property
     def backtests(self) -> list[tuple[tuple[str, ...], str]]:
         """The homes and the single pipeline of each backtest that has an origin. Only `pooled` has groups."""
         found = []
@@ -147,7 +156,8 @@ class Experiment:
     def year_forecasts(self, name: str) -> Cell:
         """Return the forecasts of a home's continuous run. They do not depend on its battery."""
         pipeline, runs = self.lineup.operated, self.continuous
-        shaping = {"pipeline", "recipe", "households", "tariff", "pv_known", "temperature_known", "seed"}
+        shaping = {"pipeline", "recipe", "households", "tariff", "seed"}
+        shaping |= {"pv_known", "temperature_known", "forget_old_habits"}
         given = {key: value for key, value in self.pipeline_run(pipeline, [name]) if key in shaping}
         settings = YearForecasts(**given, made_at=runs.made_at, refit_days=self.settings.refit_days)
         data = {"homes": self._tables(self.training_homes(pipeline, name)), "days": runs.days[name]}

@@ -21,7 +21,7 @@ from wattworth.prosumers.homes.home import DAY, Floats, Home
 from wattworth.prosumers.homes.households import household_names, lengthened
 from wattworth.prosumers.homes.origins import obstacle
 from wattworth.prosumers.lineup import Lineup
-from wattworth.prosumers.pipelines import DISTRIBUTIONS
+from wattworth.prosumers.pipelines import DISTRIBUTIONS, Recipe
 from wattworth.prosumers.policy import COLUMNS, Policy, follow_policy
 from wattworth.prosumers.settings import SELF_CONSUMPTION, ProsumerSettings
 from wattworth.prosumers.tariff import SELL
@@ -50,8 +50,12 @@ class HomeOperator:
     def recipe(self, settings: ProsumerSettings) -> Mapping[str, Any]:
         lineup = Lineup.of(settings)
         parts = lineup.recipes[lineup.operated].model_dump() if lineup.operated in lineup.recipes else {}
+        # Later settings count only when they are changed, so that older champions keep their recipe.
+        if parts.get("search") == Recipe().search:
+            del parts["search"]
         return {
             "operate": lineup.operated,
+            **settings.model_dump(include={"forget_old_habits"}, exclude_defaults=True),
             **{f"recipes.{lineup.operated}.{key}": value for key, value in parts.items()},
             **settings.model_dump(mode="json", include={"pv_known", "temperature_known", "timezone", "seed"}),
         }

@@ -19,11 +19,14 @@ class Recipe(Settings):
     regressor: Regressor = Field("boosting", description="A decision tree or gradient boosting.")
     features: Features = Field("all", description="How features are selected from the pool.")
     history_days: int = Field(30, ge=7, le=3660, description="Days before the origin to train on.")
-    validation: Validation = Field("none", description="How the random search validates; none skips it.")
+    validation: Validation = Field("none", description="How the search validates; none skips it.")
     objective: Objective = Field(
         "error", description="The least validation error, or that among those that overfit least (steady)."
     )
-    candidates: int = Field(6, ge=1, le=1000, description="Sets of hyperparameters that the search draws.")
+    candidates: int = Field(6, ge=1, le=1000, description="Sets of hyperparameters that the search tries.")
+    search: Literal["bayes", "random"] = Field(
+        "bayes", description="Choose each candidate in the light of the earlier ones, or at random."
+    )
 
 
 class Ensemble(Settings):

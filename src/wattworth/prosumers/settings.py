@@ -52,6 +52,10 @@ class Conditions(Settings):
     temperature_known: bool = Field(
         False, description="Treat temperature_c as known a day ahead, where temperature_forecast_c is absent."
     )
+    forget_old_habits: bool = Field(
+        False,
+        description="Learn only from the days since the last change that was noticed in a home's habits.",
+    )
     seed: int = Field(0, ge=0, lt=2**31, description="Seed of all random choices.")
 
     def conditions(self) -> dict[str, Any]:

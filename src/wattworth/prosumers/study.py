@@ -45,6 +45,7 @@ def conclude(experiment: Experiment, comparison: Comparison, results: Results) -
         "tariffs.csv": findings.tariffs,
         "continuous.parquet": _current(gather(results, "steps")),
         "left_out.csv": experiment.left_out,
+        "habit_changes.csv": experiment.habit_changes,
         "features.csv": findings.features,
         "neighbours.csv": exploration.neighbours,
         "clusters.csv": findings.clusters,

@@ -4,7 +4,7 @@ import pytest
 import scikit_posthocs
 from scipy import stats
 
-from wattworth.prosumers.scoring.comparison import Ranking, rank
+from wattworth.prosumers.scoring.comparison import Comparison, Ranking, rank
 
 
 def losses(seed, decimals):
@@ -41,3 +41,20 @@ def test_groups_are_the_longest_runs_within_the_distance():
 
 def test_equal_pipelines_do_not_differ():
     assert rank(pd.DataFrame(1.0, range(5), ["a", "b"])).p_value == 1
+
+
+def test_the_ultimate_ensemble_worked_by_hand():
+    rows = [
+        (0, "a", 1.0, 4.0),
+        (0, "b", 2.0, 1.0),
+        (1, "a", 5.0, 2.0),
+        (1, "b", 3.0, 7.0),
+        (0, "an ensemble", 0.0, 0.0),
+        (1, "an ensemble", 0.0, 0.0),
+    ]
+    scores = pd.DataFrame(rows, columns=["origin", "pipeline", "mae_kwh", "excess_cost"])
+    comparison = Comparison(scores.assign(household="h", follow_excess_cost=0.0))
+    bound = comparison.ultimate_ensemble(["a", "b"])
+    assert bound.loc["mae_kwh"].to_dict() == {"best": 2.5, "most_accurate": 2, "ultimate": 2}
+    assert bound.loc["excess_cost"].to_dict() == {"best": 3, "most_accurate": 5.5, "ultimate": 1.5}
+    assert comparison.ultimate_ensemble(["a"]) is None

@@ -15,6 +15,7 @@ from wattworth.prosumers.forecasting.features import Pool
 from wattworth.prosumers.forecasting.quantile import QuantileModel
 from wattworth.prosumers.forecasting.regressors import Regression, search
 from wattworth.prosumers.forecasting.selection import select
+from wattworth.prosumers.homes.habits import days_of_present_habits
 from wattworth.prosumers.homes.home import Floats, Home, View, take
 from wattworth.prosumers.homes.origins import label
 from wattworth.prosumers.pipelines import DISTRIBUTIONS, Recipe, days_needed
@@ -152,6 +153,8 @@ class Training:
         ]
         if not views:
             raise InputError(f"There are no readings before {label(origin)} to train on. Add some.")
+        days = [days_of_present_habits(view) if run.forget_old_habits else len(view.time) for view in views]
         if run.recipe is None:
-            return QuantileModel(views, run.seed, run.pipeline)
-        return Learner(run.recipe, *self._pool.cut(views[0], run.recipe.history_days), run.seed, run.pipeline)
+            return QuantileModel(views, run.seed, run.pipeline, days)
+        examples = self._pool.cut(views[0], min(run.recipe.history_days, days[0]))
+        return Learner(run.recipe, *examples, run.seed, run.pipeline)

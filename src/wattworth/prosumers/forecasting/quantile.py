@@ -38,9 +38,12 @@ class QuantileModel:
     It learns the square root of the load, so that rare peaks do not dominate. Quantiles survive that.
     """
 
-    def __init__(self, views: Sequence[View], seed: int, name: str = "quantile") -> None:
+    def __init__(
+        self, views: Sequence[View], seed: int, name: str = "quantile", most_days: Sequence[int] = ()
+    ) -> None:
+        """`most_days` may limit the days of each home that serve as examples."""
         self.format_version, self.name = 2, name
-        self.columns, values, load, weights = _examples(views, seed)
+        self.columns, values, load, weights = _examples(views, most_days, seed)
         self.lowest_root = 0.0 if load.min() >= 0 else -np.inf  # Only a net load can be negative.
         self.forest = QuantileForest(values, signed_root(load), weights, seed)
         drawn, shares = _draw(weights, _LINEAR_ROWS, np.random.default_rng([seed, 1]))
@@ -60,10 +63,15 @@ class QuantileModel:
         return pd.DataFrame(load, columns=labels(*_QUANTILES), copy=False)
 
 
-def _examples(views: Sequence[View], seed: int) -> tuple[list[str], Floats, Floats, Floats]:
+def _examples(
+    views: Sequence[View], most_days: Sequence[int], seed: int
+) -> tuple[list[str], Floats, Floats, Floats]:
     """Return the features' names, and past steps' features, loads, and weights that fade with age."""
     history_days = max(_HISTORY_DAYS // len(views), _LEAST_HISTORY_DAYS)
-    pasts = [daily_features(view, min(history_days, view.start // view.day)) for view in views]
+    pasts = [
+        daily_features(view, min(history_days, view.start // view.day, most))
+        for view, most in zip(views, most_days or [history_days] * len(views), strict=True)
+    ]
     load = np.concatenate([past.load_kwh for past in pasts])
     weights = 0.5 ** (np.concatenate([past.age_days for past in pasts]) / _HALF_LIFE_DAYS)
     rows = np.flatnonzero(np.isfinite(load))

@@ -10,6 +10,7 @@ from wattworth.prosumers.forecasting.features import columns_of
 from wattworth.prosumers.forecasting.selection import typical_values, without_gaps
 from wattworth.prosumers.homes.home import Floats, Positions
 from wattworth.prosumers.pipelines import Objective, Recipe, Regressor, Validation
+from wattworth.study.search import try_candidates
 
 Parameters = Mapping[str, Any]
 
@@ -19,7 +20,7 @@ SPACES: Mapping[Regressor, Mapping[str, Sequence[Any]]] = {
         "min_samples_split": range(2, 11),
         "min_samples_leaf": range(1, 6),
         "max_features": (None, "sqrt", "log2"),
-        "max_depth": (None, 3, 5, 7, 10, 15, 20, 30, 40),
+        "max_depth": (3, 5, 7, 10, 15, 20, 30, 40, None),
     },
     "boosting": {
         "n_estimators": (50, 100, 150, 200),
@@ -129,23 +130,25 @@ def choose(training_errors: Floats, validation_errors: Floats, objective: Object
 
 
 def search(recipe: Recipe, values: Floats, load: Floats, seed: int) -> Parameters:
-    """Return the best of some randomly drawn hyperparameters, by mean absolute error."""
+    """Return the best of the hyperparameters that the search tries, by mean absolute error."""
     if recipe.validation == "none":
         is_whole = (recipe.regressor, recipe.features) == ("boosting", "all")
         return {**DEFAULTS[recipe.regressor], **(_WHOLE_POOL if is_whole else {})}
-    from sklearn.model_selection import ParameterGrid
-
     values = without_gaps(values, typical_values(values))
-    grid = ParameterGrid({name: list(choices) for name, choices in SPACES[recipe.regressor].items()})
-    drawn = np.random.default_rng(seed).permutation(len(grid))[: recipe.candidates]
-    candidates: list[Parameters] = [grid[int(index)] for index in drawn]
+    splits = folds(recipe.validation, len(load), seed)
+    trainers = [Trainer(recipe.regressor, values[training], load[training], seed) for training, _ in splits]
+    training_errors: list[float] = []
 
-    training_errors, validation_errors = np.zeros((2, len(candidates)))
-    for training, validation in folds(recipe.validation, len(load), seed):
-        trainer = Trainer(recipe.regressor, values[training], load[training], seed)
-        for index, parameters in enumerate(candidates):
-            model = trainer.fit(parameters)
-            validation_errors[index] += np.abs(model.predict(values[validation]) - load[validation]).mean()
-            if recipe.objective == "steady":
-                training_errors[index] += np.abs(model.predict(values[training]) - load[training]).mean()
-    return candidates[choose(training_errors, validation_errors, recipe.objective)]
+    def validation_error(parameters: Parameters) -> float:
+        models = [trainer.fit(parameters) for trainer in trainers]
+
+        def error(part: int) -> float:
+            pairs = zip(models, (split[part] for split in splits), strict=True)
+            return float(np.mean([np.abs(m.predict(values[rows]) - load[rows]).mean() for m, rows in pairs]))
+
+        training_errors.append(error(0) if recipe.objective == "steady" else 0.0)
+        return error(1)
+
+    tried = try_candidates(SPACES[recipe.regressor], validation_error, recipe.search, recipe.candidates, seed)
+    errors = np.array([error for _, error in tried])
+    return tried[choose(np.array(training_errors), errors, recipe.objective)][0]

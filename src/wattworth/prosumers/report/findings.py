@@ -41,6 +41,11 @@ class HomeFindings:
         return days if days and days < _LEAST_DAYS_FOR_A_YEAR else None
 
     @property
+    def ultimate_ensemble(self) -> pd.DataFrame | None:
+        """The bound on choosing, day by day, among the reported pipelines that are no ensembles."""
+        return self.comparison.ultimate_ensemble(self.experiment.lineup.singles)
+
+    @property
     def currency(self) -> str:
         return self.experiment.currency
 

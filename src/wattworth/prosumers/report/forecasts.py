@@ -1,4 +1,4 @@
-"""What each pipeline costs: overall, per household and on one day, and whether the differences are chance."""
+"""What each pipeline costs: overall, per household and on one day."""
 
 from functools import partial
 from typing import TYPE_CHECKING
@@ -8,7 +8,6 @@ import pandas as pd
 
 from wattworth.prosumers.homes.origins import label
 from wattworth.prosumers.report.findings import HomeFindings, counted, sentence, short
-from wattworth.prosumers.scoring.comparison import SIGNIFICANCE, Ranking
 from wattworth.prosumers.settings import SELF_CONSUMPTION
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
 
@@ -16,11 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_LABELS = 30
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_MEASURES = {"follow_excess_cost": "excess cost under follow", "excess_cost": "excess cost", "mae_kwh": "MAE"}
-_MOST_DOTS = 3000
 
 
 def conclusion(findings: HomeFindings) -> str:
@@ -53,8 +47,8 @@ def _for_schedules(findings: HomeFindings) -> str:
 
 
 def sections(findings: HomeFindings) -> list[Section]:
-    """Compare the pipelines, then the households, show a day, and rank the pipelines."""
-    return [_pipelines(findings), _households(findings), *_one_day(findings), *_rankings(findings)]
+    """Compare the pipelines, then the households, and show a day."""
+    return [_pipelines(findings), _households(findings), *_one_day(findings)]
 
 
 def _pipelines(findings: HomeFindings) -> Section:
@@ -82,7 +76,32 @@ def _pipelines(findings: HomeFindings) -> Section:
     caption = "Mean excess cost of each pipeline, beside self-consumption's. Lower is better."
     chart = Chart("excess-cost", caption, partial(_draw_excess, findings), 1.2 + 0.3 * len(overall))
     listed = Table(table.reset_index(), f"Costs in {unit}.", {share: ".0%", "households won": ".0f"})
-    return Section("Forecasts", [method, sentence(conclusion(findings)), chart, listed, _costs(findings)])
+    return Section(
+        "Forecasts",
+        [method, sentence(conclusion(findings)), chart, listed, _costs(findings), *_bound(findings)],
+    )
+
+
+def _bound(findings: HomeFindings) -> list[str | Table]:
+    if (bound := findings.ultimate_ensemble) is None:
+        return []
+    text = (
+        "The “ultimate ensemble” takes, for each home and day, the pipeline that turned out best. That needs "
+        "hindsight, so no rule for choosing among these pipelines can do better. An average of their "
+        "forecasts is not bound by it."
+    )
+    rows = {
+        "best": "the best single pipeline",
+        "most_accurate": "each day's most accurate",
+        "ultimate": "each day's best: the ultimate ensemble",
+    }
+    names = {
+        "mae_kwh": "MAE (kWh a step)",
+        "follow_excess_cost": "excess under follow",
+        "excess_cost": "excess of a schedule",
+    }
+    table = bound.T[list(names)].rename(index=rows, columns=names).rename_axis("choice").reset_index()
+    return [text, Table(table, f"The best is found for each column anew. Costs in {findings.unit('a day')}.")]
 
 
 def _costs(findings: HomeFindings) -> Table:
@@ -198,84 +217,3 @@ def _draw_day(findings: HomeFindings, day: pd.DataFrame, figure: "Figure") -> No
     for axes in (load, battery, price):
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
         axes.set_xlim(0, edges[-1])
-
-
-def _rankings(findings: HomeFindings) -> list[Section]:
-    """Rank the pipelines by each measure, and set the measures against each other."""
-    blocks: list[str | Chart] = []
-    for measure, name in _MEASURES.items():
-        if (ranking := findings.comparison.ranking(measure)) is not None:
-            caption = (
-                f"Mean ranks by {name}. A bar joins pipelines that lie within Nemenyi's critical distance of "
-                f"{ranking.critical_distance:.2f}, at {SIGNIFICANCE:.0%}."
-            )
-            height = 1.1 + 0.28 * len(ranking.mean_ranks)
-            chart = Chart(
-                f"ranks-by-{name.lower().replace(' ', '-')}", caption, partial(_draw_ranks, ranking), height
-            )
-            blocks += [_reading(ranking, name), chart]
-    if not blocks:
-        return []
-    caption = "Error against excess cost: the mean of each pipeline (left), and single forecasts (right)."
-    if np.isfinite(correlation := findings.comparison.correlation()):
-        caption += f" Over single forecasts, Pearson's correlation is {correlation:.2f}."
-    height = max(3.8, 0.22 * len(findings.comparison.overall))
-    return [
-        Section(
-            "Rankings", [*blocks, Chart("error-and-cost", caption, partial(_draw_both, findings), height)]
-        )
-    ]
-
-
-def _reading(ranking: Ranking, measure: str) -> str:
-    p_value = "p < 0.001" if ranking.p_value < 0.001 else f"p = {ranking.p_value:.3f}"
-    test = f"Friedman's test over {counted(ranking.blocks, 'pair')} of household and origin"
-    figures = f"(χ² = {ranking.statistic:,.1f}, {p_value})"
-    if ranking.p_value >= SIGNIFICANCE:
-        return f"By {measure}, {test} finds no difference between the pipelines {figures}."
-    best, *others = ranking.leaders()
-    rest = f"cannot be told from {', '.join(others)}" if others else "is ahead of every other"
-    return f"By {measure}, {test} finds that the pipelines differ {figures}. The leader, {best}, {rest}."
-
-
-def _draw_ranks(ranking: Ranking, figure: "Figure") -> None:
-    """Draw Demšar's diagram with a row per pipeline, so that many names stay apart."""
-    ranks, count = ranking.mean_ranks, len(ranking.mean_ranks)
-    axes, bars = figure.subplots(1, 2, sharey=True, width_ratios=(7, 1))
-    first = float(ranks.iloc[0])
-    reach = (first, first + ranking.critical_distance)
-    axes.axvspan(*reach, color=COLOURS[0], alpha=0.15, lw=0, label="critical distance from the leader")
-    axes.hlines(range(count), 1, ranks, color=GREY, lw=0.6)
-    axes.plot(ranks, range(count), "o")
-    for row, rank in enumerate(ranks):
-        axes.annotate(f"{rank:.2f}", (rank, row), xytext=(6, 0), textcoords="offset points", va="center")
-    axes.set_yticks(range(count), list(map(short, ranks.index)))
-    axes.set(xlabel="Mean rank (1 is the best)", xlim=(1, count * 1.06), ylim=(count - 0.5, -0.5))
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
-    groups = ranking.groups()
-    for column, group in enumerate(groups):
-        rows = [list(ranks.index).index(name) for name in group]
-        bars.plot([column] * 2, [rows[0], rows[-1]], color="black", lw=3, solid_capstyle="round")
-    bars.set_xlim(-0.5, max(len(groups), 4))
-    bars.set_axis_off()
-
-
-def _draw_both(findings: HomeFindings, figure: "Figure") -> None:
-    overall, common = findings.comparison.overall, findings.comparison.common
-    means, singles = figure.subplots(1, 2, width_ratios=(3, 2))
-    means.plot(overall["mae_kwh"], overall["excess_cost"], "o")
-    # Names stand in a column in order of cost, each tied to its dot, so that none covers another.
-    for place, (name, row) in enumerate(overall.iterrows()):
-        means.annotate(
-            short(str(name)),
-            (row["mae_kwh"], row["excess_cost"]),
-            xytext=(1.04, (place + 0.5) / len(overall)),
-            textcoords="axes fraction",
-            va="center",
-            fontsize="small",
-            arrowprops={"arrowstyle": "-", "color": GREY, "lw": 0.5, "relpos": (0, 0.5)},
-        )
-    dots = common.sample(min(len(common), _MOST_DOTS), random_state=0)
-    singles.plot(dots["mae_kwh"], dots["excess_cost"], ".", alpha=0.5 if len(dots) < 300 else 0.2, mew=0)
-    for axes in (means, singles):
-        axes.set(xlabel="MAE (kWh a step)", ylabel=f"Excess cost ({findings.unit('a day')})")

@@ -15,7 +15,7 @@ from wattworth.prosumers.continuous.sizing import (
 )
 from wattworth.prosumers.homes.home import DAY
 from wattworth.prosumers.pipelines import USUAL
-from wattworth.prosumers.report import batteries, forecasts, loads, tariffs
+from wattworth.prosumers.report import batteries, forecasts, habits, loads, rankings, tariffs
 from wattworth.prosumers.report.findings import HomeFindings, counted, sentence
 from wattworth.prosumers.scoring.comparison import FOLLOW_MEASURES
 from wattworth.prosumers.settings import Investment
@@ -27,7 +27,12 @@ _MOST_HOMES_NAMED = 5
 def write_report(findings: HomeFindings) -> Report:
     """Lead with the tariffs if there are several, else with the battery, else with the forecasts."""
     clauses = [forecasts.conclusion(findings)]
-    sections = [*forecasts.sections(findings), *loads.sections(findings)]
+    sections = [
+        *forecasts.sections(findings),
+        *rankings.sections(findings),
+        habits.section(findings),
+        *loads.sections(findings),
+    ]
     if not findings.sizing.empty:
         headline = batteries.headline(findings)
         asked = [] if headline and findings.experiment.settings.pipelines == USUAL else clauses
@@ -147,6 +152,8 @@ def headline_metrics(findings: HomeFindings) -> dict[str, float]:
         metrics["bill_per_year"] = own["bill_per_year"].min()
         for control, share in shares_of_best_saving(findings.sizing).items():
             metrics[f"share_of_best_saving_{str(control).replace('-', '_')}"] = share
+    if (bound := findings.ultimate_ensemble) is not None:
+        metrics |= {f"ultimate_{name}": value for name, value in bound["ultimate"].items()}
     for pipeline, excess in overall["excess_cost"].sort_index().items():
         metrics["excess_cost_" + re.sub("[^A-Za-z0-9]", "_", str(pipeline))] = excess
     return {name: float(value) for name, value in metrics.items()}

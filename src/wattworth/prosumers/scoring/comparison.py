@@ -148,6 +148,26 @@ class Comparison:
             losses[SELF_CONSUMPTION] = blocks["self_consumption_cost"] - blocks["perfect_cost"]
         return rank(losses) if min(losses.shape) > 1 else None
 
+    def ultimate_ensemble(self, members: Sequence[str]) -> pd.DataFrame | None:
+        """Bound what choosing among two or more pipelines could gain, as Vargunin (2023) does.
+
+        By measure, `best` is the least mean of any one member, `ultimate` the mean of each day's least, and
+        `most_accurate` the mean of each day's member with the least MAE.
+        """
+        scores = self.common[self.common["pipeline"].isin(members)]
+        if scores["pipeline"].nunique() < 2:
+            return None
+        measures, days = (
+            ["mae_kwh", "excess_cost", "follow_excess_cost"],
+            scores.groupby(["household", "origin"]),
+        )
+        columns = {
+            "best": scores.groupby("pipeline")[measures].mean().min(),
+            "most_accurate": scores.loc[days["mae_kwh"].idxmin(), measures].mean(),
+            "ultimate": days[measures].min().mean(),
+        }
+        return pd.DataFrame(columns)
+
     def correlation(self) -> float:
         """Return Pearson's correlation between the error and the excess cost of single forecasts."""
         return float(self.common[["mae_kwh", "excess_cost"]].corr().to_numpy()[0, 1])
