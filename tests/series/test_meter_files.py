@@ -192,3 +192,11 @@ def test_empty_rows_totals_and_the_order_of_columns_change_nothing(write, read):
 def test_greece_is_no_commodity(read):
     text = ["Time,Country,Price (EUR/MWh)", *rows("{t},EL,9"), *rows("{t},DE,{kwh}")]
     assert_holds(read(text, column="DE"), "price_eur_mwh")
+
+
+def test_two_blocks_each_keep_both_passes_of_the_repeated_hour(read):
+    hours = pd.date_range("2024-10-27", periods=25, freq="h", tz="Europe/Berlin").tz_localize(None)
+    day = rows("{t},{kwh}", hours)
+    frame = read(["Time,Import (kWh)", *day, "Time,Export (kWh)", *day], timezone="Europe/Berlin")
+    assert frame.to_dict("list") == {"import_kwh": KWH[:25], "export_kwh": KWH[:25]}
+    assert not any("Repeated" in note for note in frame.attrs["notes"])

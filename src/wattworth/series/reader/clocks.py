@@ -60,6 +60,8 @@ def _is_second(times: Times, values: Values) -> np.ndarray:
     second = np.zeros(len(times), bool)
     for time in np.unique(times):
         rows = np.flatnonzero(times == time)
+        if len(rows) > 2 and not np.isnan(values[rows]).all():  # The empty ones are of another series.
+            rows = rows[~np.isnan(values[rows])]
         differs = np.nan_to_num(values[rows], nan=np.inf) != np.nan_to_num(values[rows[0]], nan=np.inf)
         second[rows[differs] if differs.any() else rows[1:]] = True
     return second

@@ -127,7 +127,8 @@ class TrackMaker:
                 lines[order[clashes[0]]],
             )
         kept[group[clashes]] = values[clashes] if self.holds_states else np.nan
-        self.log.count(f"Repeated rows of {named.name} dropped", int((~first).sum()) - len(clashes))
+        repeats = np.count_nonzero(~first & ~np.isnan(values)) - len(clashes)
+        self.log.count(f"Repeated rows of {named.name} dropped", int(repeats))
         outcome = "the last kept" if self.holds_states else "left as gaps"
         self.log.count(f"Times with two different values of {named.name}, {outcome}", len(clashes))
         return Rows(times[first], kept, None if stated is None else stated[order][first])
