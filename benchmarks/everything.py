@@ -10,6 +10,7 @@ BENCHMARKS = (
     "dispatch",
     "reading",
     "arbitrage",
+    "markets",
     "prosumers",
     "home_forecasts",
     "aggregation",

@@ -47,3 +47,33 @@ def test_forecasts_do_not_depend_on_the_battery_or_its_costs(market):
     other = {"battery": {"capacity_mwh": 9}, "simultaneous": True, "economics": {"interest": 0.01}}
     assert len(forecast_cells()) == 6
     assert forecast_cells() == forecast_cells(**other) != forecast_cells(forecast={"gate_hour": 10})
+
+
+def test_the_grid_fee_and_fading_lower_the_npv(study, priced, lossless):
+    """A day with one full cycle and one of half the depth earns 110 €, and ages like 1.25 cycles."""
+    frame = priced([50, 0, 0, 100, 100, 0, 20] + [19 - hour for hour in range(17)], start="2023-05-01")
+    economics = {"grid_fee_eur_kw_year": 5, "interest": 0, "calendar_life_years": 10}
+    economics["ageing"] = {"fade_per_1000_cycles": 0.04, "depth_exponent": 2}
+    battery = lossless | {"power_mw": 0.5}
+    (row,) = (
+        study(frame, strategies=["optimum"], battery=battery, economics=economics)
+        .tables["economics.csv"]
+        .itertuples()
+    )
+    fade = 0.04 * 365 * 1.25 / 1000
+    assert (row.profit_eur, row.fade_per_year) == pytest.approx((110, fade))
+    assert row.npv_eur == pytest.approx(10 * (365 * 110 * (1 - 5 * fade) - 500 * (8 + 5)) - 275_000)
+
+
+def test_the_report_says_why_npv_ranks_against_profit(study, priced, lossless):
+    """Yesterday's prices miss today's small peak, whose cycle earns 1 € and uses up half of the life."""
+    frame = priced(np.r_[[50] * 6, 0, 100, 99 - np.arange(16), [50] * 6, 0, 100, 49, 50, [48] * 14])
+
+    def text(cycle_life):
+        battery, economics = lossless | {"wear_eur_mwh": 0.5}, {"cycle_life": cycle_life}
+        report = study(frame, strategies=["yesterday"], battery=battery, economics=economics).report
+        return " ".join(b for section in report.sections for b in section.blocks if isinstance(b, str))
+
+    assert "“optimum” earns" in text(1500)
+    assert "they use up its life" in text(1500)
+    assert "rank differently" not in text(10**6)

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from wattworth.prosumers.pipelines import BUILT_IN, USUAL, Ensemble, Recipe
 from wattworth.prosumers.tariff import Tariff
 from wattworth.settings import Settings
-from wattworth.storage.settings import HomeBattery
+from wattworth.storage.settings import Ageing, HomeBattery
 from wattworth.study import StudySettings
 
 Control = Literal["follow", "schedule", "replan", "self-consumption"]
@@ -28,6 +28,7 @@ class Investment(Settings):
     interest: float = Field(
         0.03, ge=0, le=1, description="Interest for the present value, as a share a year."
     )
+    ageing: Ageing = Field(Ageing(), description="How its capacity fades.")
 
 
 class Conditions(Settings):

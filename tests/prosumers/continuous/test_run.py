@@ -46,6 +46,25 @@ def test_three_days_worked_by_hand(study, readings):
     )
 
 
+def test_age_and_cycles_fade_the_saving_and_end_the_life(study, readings):
+    frame = readings(4)
+    frame = frame.assign(load_kwh=2.0 * (frame.index.hour == 18), pv_kwh=1.0 * (frame.index.hour == 12))
+    ageing = {"fade_per_year": 0.02, "fade_per_1000_cycles": 0.4, "depth_exponent": 2, "end_of_life": 0.8}
+    rule = sizing(
+        study,
+        frame,
+        controls=["self-consumption"],
+        pipelines=["naive"],
+        battery=LOSSLESS | {"capacity_kwh": 2},
+        sizes_kwh=[],
+        tariff={"buy_per_kwh": 0.3, "sell_per_kwh": 0.1},
+        investment={"fixed": 100, "per_kwh": 0, "interest": 0, "ageing": ageing},
+    ).loc[2, "self-consumption"]
+    fade = 0.02 + 0.4 * 365.25 * 0.5**2 / 1000  # One cycle of half the capacity a day.
+    assert (rule["fade_per_year"], rule["life_years"]) == pytest.approx((fade, 0.2 / fade))
+    assert rule["net_present_value"] == pytest.approx(365.25 * 0.2 * 0.9 * 0.2 / fade - 100)
+
+
 @pytest.mark.parametrize("limits", [{}, {"fuse_kw": 4.5}])
 def test_every_control_lies_between_no_battery_and_perfect_foresight(study, readings, limits):
     bills = sizing(study, readings(), operate="quantile", continuous_days=6, **limits)["bill"]

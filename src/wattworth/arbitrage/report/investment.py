@@ -55,12 +55,12 @@ def economics(settings: ArbitrageSettings, overall: pd.DataFrame, leader: str) -
     values = table(overall.reset_index(), ["strategy", "tradable", *_VALUES])
     return Section(
         "Economics",
-        [text, describe_ageing(costs.ageing, "economics.ageing"), values, *_reversal(overall, leader)],
+        [text, describe_ageing(costs.ageing, "economics.ageing"), values, *reversal(overall, leader)],
     )
 
 
-def _reversal(overall: pd.DataFrame, leader: str) -> list[str]:
-    """Explain it if a strategy earns more than another and is worth less. The leader's case comes first."""
+def reversal(overall: pd.DataFrame, leader: str) -> list[str]:
+    """Explain it if one row earns more than another and is worth less. The leader's case comes first."""
     profit, value = overall["profit_eur_year"].round(), overall["npv_eur"].round()
     pairs = [
         (a, b) for a, b in permutations(overall.index, 2) if profit[a] > profit[b] and value[a] < value[b]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wattworth.arbitrage.market import IDA1, PRICE, between, length, times_of
+from wattworth.arbitrage.report.investment import reversal
 from wattworth.arbitrage.report.wording import MONEY_NAMES, euros, table
 from wattworth.arbitrage.scores import Scores
 from wattworth.arbitrage.settings import AFRR, INTRADAY, ArbitrageSettings
@@ -39,9 +40,13 @@ def markets(settings: ArbitrageSettings, scores: Scores, name: str, added: pd.Da
     ]
     if len(added):
         blocks += [
-            "What a market adds is less than what it pays, since it takes power from the others. Here "
+            "What a market adds is not what it pays, since all markets share the same power. Here "
             f"{name} trades again, with one market more in each row.",
-            table(added, ["markets", "profit_eur_year", "added_eur_year", "cycles_per_year", "npv_eur"]),
+            table(
+                added,
+                ["markets", "profit_eur_year", "added_eur_year", "cycles_per_year", "life_years", "npv_eur"],
+            ),
+            *reversal(added.set_index("markets").dropna(subset="npv_eur"), ""),
         ]
     if len(bids := _bids(steps, incomes)):
         formats = {"mean MW offered": ".2f", "share awarded": ".0%", "paid, € per MW and hour": ".2f"}

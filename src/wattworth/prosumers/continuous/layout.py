@@ -87,8 +87,13 @@ class ContinuousRuns:
     def cell(
         self, name: str, tariff: str, capacity_kwh: float, control: str, forecasts: CellResult | None
     ) -> Cell:
+        ageing = self._under(tariff).investment.ageing
         run = YearRun(
-            **self._under(tariff).conditions(), control=control, capacity_kwh=capacity_kwh, tariff_name=tariff
+            **self._under(tariff).conditions(),
+            control=control,
+            capacity_kwh=capacity_kwh,
+            tariff_name=tariff,
+            depth_exponent=ageing.depth_exponent if ageing.fade_per_1000_cycles else None,
         )
         data = {"homes": self.priced[tariff].tables[name], "days": self.days[name]}
         if forecasts is not None:

@@ -13,6 +13,7 @@ from wattworth.prosumers.continuous.replanning import outlooks, replan, surprise
 from wattworth.prosumers.decision import Equipment
 from wattworth.prosumers.homes.home import Floats, Home, Positions
 from wattworth.prosumers.settings import SELF_CONSUMPTION, Conditions
+from wattworth.storage.economics import rainflow_cycles
 from wattworth.storage.settlement import Settlement
 from wattworth.study import CellResult
 
@@ -28,6 +29,7 @@ class YearRun(Conditions):
     control: str = Field(description="How the battery is run: a control, or a yardstick.")
     capacity_kwh: float = Field(description="Capacity to run, in kWh; 0 for no battery, or the owner's.")
     tariff_name: str = Field(description="Name of the tariff.")
+    depth_exponent: float | None = Field(None, description="That of the rainflow count; empty for no count.")
 
 
 def run_year(
@@ -56,6 +58,10 @@ def run_year(
     figures = {"bill": float(bills.sum()), **_figures(settled, load_kwh), "peak_charge": float(peaks.sum())}
     if control == OWNER:
         figures["cycles"] = np.nan
+    elif settings.depth_exponent and settings.capacity_kwh:
+        figures["rainflow_cycles"] = rainflow_cycles(
+            settled.level, settings.capacity_kwh, settings.depth_exponent
+        )
     span = {"days": len(days), "first_day": days["day"].iloc[0], "last_day": days["day"].iloc[-1]}
     size = {"capacity_kwh": np.nan if control == OWNER else settings.capacity_kwh}
     tables = {"accounts": pd.DataFrame([size | keys | figures | span])}

@@ -7,7 +7,14 @@ import pandas as pd
 
 from wattworth.prosumers.continuous.run import DAYS_A_YEAR, NO_BATTERY, OWNER, PERFECT
 from wattworth.prosumers.settings import SELF_CONSUMPTION, Investment
-from wattworth.storage.economics import annuity_factor, life_years, net_present_value, payback_years
+from wattworth.storage.economics import (
+    annuity_factor,
+    life_years,
+    net_present_value,
+    payback_years,
+    yearly_fade,
+    years_until_retired,
+)
 
 _LATER_COLUMNS = ["share_of_best_saving", "peak_charge", "curtailed_kwh", "tariff"]
 
@@ -33,10 +40,11 @@ def appraise(accounts: pd.DataFrame, investment: Investment) -> pd.DataFrame:
     table["cycles_per_year"] = table["cycles"] / years
     bought = table[~table["control"].isin((NO_BATTERY, OWNER))]
     prices = investment.fixed + investment.per_kwh * bought["capacity_kwh"]
+    counted = (table.get("rainflow_cycles", 0.0) / years)[bought.index]
     economics = [
-        _economics(price, saving, cycles, investment)
-        for price, saving, cycles in zip(
-            prices, bought["saving_per_year"], bought["cycles_per_year"], strict=True
+        _economics(price, saving, cycles, yearly_fade(investment.ageing, rainflow), investment)
+        for price, saving, cycles, rainflow in zip(
+            prices, bought["saving_per_year"], bought["cycles_per_year"], counted, strict=True
         )
     ]
     table = table.join(pd.DataFrame(economics, index=bought.index))
@@ -44,10 +52,11 @@ def appraise(accounts: pd.DataFrame, investment: Investment) -> pd.DataFrame:
 
 
 def _economics(
-    price: float, saving: float, cycles_per_year: float, investment: Investment
+    price: float, saving: float, cycles_per_year: float, fade: float, investment: Investment
 ) -> dict[str, float]:
     life = life_years(cycles_per_year, investment.life_cycles, investment.life_years)
-    value = net_present_value(price, saving, life, investment.interest)
+    life = min(life, years_until_retired(investment.ageing, fade))
+    value = net_present_value(price, saving, life, investment.interest, fade * max(saving, 0.0))
     return {
         "investment": price,
         "life_years": life,
@@ -55,7 +64,7 @@ def _economics(
         "net_present_value": value,
         "break_even_price": price + value,
         "battery_per_year": price / annuity_factor(life, investment.interest),
-    }
+    } | ({"fade_per_year": fade} if investment.ageing.fades else {})
 
 
 def attainable(sizing: pd.DataFrame) -> pd.DataFrame:

@@ -20,6 +20,7 @@ from wattworth.prosumers.report.findings import HomeFindings, counted, sentence
 from wattworth.prosumers.report.tariffs import terms
 from wattworth.prosumers.settings import SELF_CONSUMPTION
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
+from wattworth.storage.economics import describe_ageing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -99,6 +100,7 @@ def _sizes(findings: HomeFindings) -> Section:
     blocks: list[str | Chart | Table] = [
         sentence(conclusion(findings)),
         assumed,
+        describe_ageing(investment.ageing, "investment.ageing"),
         Chart(
             "battery-sizes", f"What each size is worth, for {_whose(sizing)}.", partial(_draw_sizes, findings)
         ),
