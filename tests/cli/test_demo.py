@@ -17,6 +17,7 @@ def test_the_demo_writes_each_studys_files_and_says_that_they_are_synthetic(tmp_
     output = run(tmp_path, "wattworth", "demo", "--direct", "--workers=1")
     assert output.count("0 failed") == 3
     assert "Warning" not in output
+    assert pd.read_csv(tmp_path / "demo/results/prosumers/sizing.csv")["days"].min() > 350
     for name, columns in COLUMNS.items():
         path = tmp_path / "demo/results" / name
         table = pd.read_csv(path) if path.suffix == ".csv" else pd.read_parquet(path)

@@ -22,7 +22,7 @@ _QUICK: dict[str, Any] = {
     "arbitrage.last_day": "2024-06-30",
     "arbitrage.forecast.refit_days": 183,
     "prosumers.origins": 3,
-    "prosumers.continuous_days": 28,
+    "prosumers.refit_days": 91,
     "prosumers.controls": ["follow", "self-consumption"],
     "prosumers.sizes_kwh": [5.0],
     "prosumers.tariffs": {"fixed": {"buy_per_kwh": 0.2, "sell_per_kwh": 0.06}},
