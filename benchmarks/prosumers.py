@@ -1,4 +1,4 @@
-"""Measure the prosumers study against its targets: python benchmarks/prosumers.py [PART ...]
+"""The prosumers study's figures on real homes: python benchmarks/prosumers.py [PART ...]
 
 The parts controls, spot, peaks and pv call the study. The parts estonia, fontana, thesis, scaling and
 newcomers run the command line in an empty folder.
@@ -19,6 +19,7 @@ import psutil
 
 from real_data import real_data
 from wattworth import read_series, run_prosumers
+from wattworth.prosumers.scoring.comparison import Comparison
 
 ESTONIA, FONTANA = "homes/estonia_2021.csv", "homes/fontana_2016_2017.csv"
 FONTANA_ORIGINS = "--preset published --first-origin 2016-11-01 --origins 30 --origin-every 9d"
@@ -26,9 +27,17 @@ FONTANA_ORIGINS = "--preset published --first-origin 2016-11-01 --origins 30 --o
 
 @dataclass(frozen=True)
 class Run:
-    means: pd.DataFrame
+    scores: pd.DataFrame
     cpu_seconds: float
     worker_megabytes: float
+
+    @property
+    def means(self):
+        return self.scores.groupby("pipeline")[["excess_cost", "mae_kwh"]].mean()
+
+    def ultimate(self):
+        least = Comparison(self.scores).ultimate_ensemble(self.means.index)["ultimate"]
+        return f"{least['excess_cost'] / self.means['excess_cost']['median']:.2f}; {least['mae_kwh']:.3f} kWh"
 
     def share(self, pipeline):
         """A pipeline's excess cost over that of `median`."""
@@ -53,9 +62,7 @@ def run(data, options):
         if process.returncode:
             raise SystemExit(f"This failed: wattworth {' '.join(words)}")
         scores = pd.read_parquet(Path(folder, "out/scores.parquet"))
-    return Run(
-        scores.groupby("pipeline")[["excess_cost", "mae_kwh"]].mean(), _cpu_seconds() - before, peak / 1e6
-    )
+    return Run(scores, _cpu_seconds() - before, peak / 1e6)
 
 
 def _cpu_seconds():
@@ -85,17 +92,15 @@ def first_homes():
 def controls():
     whole, _ = shares(first_homes(), continuous_days=180, controls=["follow", "replan", "schedule"])
     for name, share in whole.items():
-        yield f"Fontana B01–B04, last 180 days: `{name}`", "≥ 96 %" * (name == "follow"), f"{share:.1%}"
+        yield f"Fontana B01–B04, last 180 days: `{name}`", f"{share:.1%}"
     homes = read_series(real_data(FONTANA))
     yield (
         "All 15 Fontana homes, a year: `follow`; self-consumption",
-        "no lead below 0",
         beside_the_inverter(homes),
     )
     flat = {"buy_per_kwh": 0.3, "sell_per_kwh": 0.08}
     yield (
         "B01–B04 under a flat tariff: the same",
-        "no lead below 0",
         beside_the_inverter(first_homes(), tariff=flat),
     )
 
@@ -107,18 +112,17 @@ def controls():
     one, five = cpu_seconds(), cpu_seconds(sizes_kwh=[2, 4, 6, 8])
     yield (
         "CPU seconds of a home-year: a whole study; each further size",
-        "seconds",
         f"{one:.1f}; {(five - one) / 4:.1f}",
     )
 
 
 def spot():
     estonia = read_series(real_data(ESTONIA))
-    yield "Estonia, no PV, its own spot prices", "≥ 90 %", beside_the_inverter(estonia)
+    yield "Estonia, no PV, its own spot prices", beside_the_inverter(estonia)
     konstanz = read_series(real_data("homes/konstanz_2015_2018.csv"))[["household", "load_kwh", "pv_kwh"]]
     prices = read_series(real_data("market/epf_de_2012_2017.csv"))["price_eur_mwh"].tz_localize(None)
     konstanz["price_eur_mwh"] = prices.reindex(konstanz.index.tz_localize(None)).to_numpy()
-    yield "Konstanz, German spot prices of 2017", "≥ 90 %", beside_the_inverter(konstanz)
+    yield "Konstanz, German spot prices of 2017", beside_the_inverter(konstanz)
 
     prices = read_series(real_data("market/de_lu_2019_2025.csv"))["price_eur_mwh"]
     prices = prices.tz_convert("Etc/GMT-1").tz_localize(None)
@@ -129,7 +133,6 @@ def spot():
         )
         yield (
             f"{name} with the German spot prices of eight years later",
-            "≥ 90 %",
             beside_the_inverter(priced),
         )
 
@@ -138,7 +141,7 @@ def peaks():
     flanders = {"peak_per_kw_year": 50, "peak_minimum_kw": 2.5}
     for name, prices in (("their own", {}), ("flat", {"buy_per_kwh": 0.3, "sell_per_kwh": 0.04})):
         found = beside_the_inverter(first_homes(), tariff=flanders | prices)
-        yield f"B01–B04, {name} prices and a peak charge", "no lead below 0", found
+        yield f"B01–B04, {name} prices and a peak charge", found
 
 
 def pv():
@@ -150,11 +153,10 @@ def pv():
     rows, produced = study.schedules.set_index("time"), sites["pv_kwh"]
     mean = pd.concat([produced.shift(24 * days) for days in range(1, 22)], axis=1).mean(axis=1)[rows.index]
     errors = pd.DataFrame({"ours": rows["pv_forecast_kwh"], "mean": mean}).sub(rows["pv_kwh"], axis=0).abs()
-    for first, target in (("2021-10-01", "≤ 0.70"), ("2022-08-01", "")):
+    for first in ("2021-10-01", "2022-08-01"):
         sums = errors[first:].sum()
         yield (
             f"Läänemaa from {first}: PV's MAE over the 21-day mean's",
-            target,
             f"{sums['ours'] / sums['mean']:.3f}",
         )
 
@@ -162,20 +164,22 @@ def pv():
 def estonia():
     options = "--preset published --first-origin 2021-04-02 --origins 274 --pipelines median,quantile"
     done = run(real_data(ESTONIA), options)
-    yield "Estonia: excess cost of `quantile` over `median`'s", "≤ 0.65", f"{done.share('quantile'):.3f}"
+    yield "Estonia: excess cost of `quantile` over `median`'s", f"{done.share('quantile'):.3f}"
 
 
 def fontana():
     done = run(real_data(FONTANA), f"{FONTANA_ORIGINS} --pipelines median,quantile,pooled")
-    yield "Fontana: excess cost of `quantile` over `median`'s", "≤ 0.47", f"{done.share('quantile'):.3f}"
-    yield "Fontana: the same for `pooled`", "", f"{done.share('pooled'):.3f}"
+    yield "Fontana: excess cost of `quantile` over `median`'s", f"{done.share('quantile'):.3f}"
+    yield "Fontana: the same for `pooled`", f"{done.share('pooled'):.3f}"
 
 
 def thesis():
-    done = run(real_data(FONTANA), f"{FONTANA_ORIGINS} --pipelines thesis")
-    yield "15 homes × 30 origins × 12 pipelines: CPU minutes", "≤ 2 × 15", f"{done.cpu_seconds / 60:.1f}"
+    origins = "--preset published --first-origin 2016-11-01 --origins 6 --origin-every 45d"
+    done = run(real_data(FONTANA), f"{origins} --pipelines thesis")
+    yield "The ultimate ensemble: excess cost over `median`'s; MAE", done.ultimate()
+    yield "15 homes × 6 origins × 12 pipelines: CPU minutes", f"{done.cpu_seconds / 60:.1f}"
     for name, mae_kwh in done.means.sort_values("excess_cost")["mae_kwh"].items():
-        yield f"`{name}`: excess cost over `median`'s; MAE", "", f"{done.share(name):.2f}; {mae_kwh:.3f} kWh"
+        yield f"`{name}`: excess cost over `median`'s; MAE", f"{done.share(name):.2f}; {mae_kwh:.3f} kWh"
 
 
 def scaling():
@@ -186,10 +190,9 @@ def scaling():
     ]
     options = "--preset published --first-origin 2017-05-01 --origins 3 --pipelines median,boosting"
     few, many = run(copies[0], options), run(pd.concat(copies), options)
-    yield "150 homes over 15: CPU time", "about 10", f"{many.cpu_seconds / few.cpu_seconds:.1f}"
+    yield "150 homes over 15: CPU time", f"{many.cpu_seconds / few.cpu_seconds:.1f}"
     yield (
         "150 homes over 15: a worker's peak memory",
-        "≤ 1",
         f"{many.worker_megabytes / few.worker_megabytes:.2f}",
     )
 
@@ -201,7 +204,7 @@ def newcomers():
     options = f"--preset published --first-origin 2017-03-15 --origins 14 --households {','.join(new)}"
     done = run(homes, f"{options} --pipelines median,quantile,pooled")
     shares = f"{done.share('quantile'):.3f}; {done.share('pooled'):.3f}"
-    yield "Homes with two weeks of history: `quantile`; `pooled`, over `median`", "", shares
+    yield "Homes with two weeks of history: `quantile`; `pooled`, over `median`", shares
 
 
 PARTS = {
@@ -211,7 +214,7 @@ PARTS = {
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
         raise SystemExit(f"There is no part {unknown.pop()}. Choose from {', '.join(PARTS)}.")
-    print("| What | Target | Measured |\n|---|---|---|")
+    print("| What | Measured |\n|---|---|")
     for name in sys.argv[1:] or PARTS:
         for row in PARTS[name]():
             print(f"| {' | '.join(row)} |", flush=True)

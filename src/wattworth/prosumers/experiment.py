@@ -97,7 +97,7 @@ class Experiment:
 
     @cached_property
     def left_out(self) -> pd.DataFrame:
-        """Each household's origins that some or all of the reported pipelines sit out, with the reason."""
+        """Each household's origins that are left out for some or all reported pipelines, with the reason."""
         needs = sorted({self.lineup.days_needed(name) for name in self.lineup.reported})
         rows = [
             (name, origin, reason, obstacle(home, origin, needs[0]) is not None)

@@ -20,9 +20,37 @@ def test_the_answer_says_whether_a_dynamic_tariff_is_worth_it(study, readings, s
 
     compared = outcome.tables["tariffs.csv"].query("tariff != 'current'")
     assert compared["bill"].tolist() == alone.query("control != 'perfect foresight'")["bill"].tolist()
-    assert f"The tariff “dynamic” {words}: it is cheapest with 10 kWh" in outcome.report.answer
+    assert outcome.report.answer.startswith(f"The tariff “dynamic” {words}: it costs")
+    assert "cheapest with a battery of 10 kWh" in outcome.report.answer
     costs = outcome.summary.query("capacity_kwh == 5")
     assert (costs["cost_per_year"] - costs["bill_per_year"]).tolist() == pytest.approx([25, 25])
+
+
+def test_the_report_states_each_tariff_and_what_planning_gains_under_it(study, readings):
+    night = FLAT | {"periods": [{"from_hour": 0, "to_hour": 6, "buy_per_kwh": 0.1}]}
+    frame = readings(5).assign(load_kwh=1.0, pv_kwh=0.0, price_eur_mwh=100.0)
+    report = study(frame, tariff=FLAT, tariffs={"night": night, "dynamic": {}}, **QUICK).report
+    _, stated, _, costs = report.sections[0].blocks
+
+    assert "“night”" in report.answer
+    assert "“dynamic”" in report.answer
+    assert stated.frame["mean paid"].tolist() == pytest.approx([0.3, (6 * 0.1 + 18 * 0.3) / 24, 0.12 + 0.07])
+    assert stated.frame["terms"].tolist()[1:] == [
+        "Buys at 0.3, in some hours at 0.1; sells at 0.08",
+        "Buys at spot + 20% tax + 0.07",
+    ]
+    gains = costs.frame.set_index(["size (kWh)", "tariff"])["gained by planning"][5]
+    stored = 5 * 0.95  # Each night the battery fills above its floor, and each day it empties.
+    assert gains["night"] == pytest.approx(365.25 * stored * (0.95 * 0.3 - 0.1 / 0.95))
+    assert gains["current"] == pytest.approx(0)
+
+
+def test_tariffs_and_sizes_agree_on_a_battery_that_fades(study, readings):
+    investment = {"interest": 0, "life_years": 10, "life_cycles": 1e6, "ageing": {"fade_per_year": 0.02}}
+    outcome = study(readings(4), tariff=FLAT, tariffs={"dynamic": {}}, investment=investment, **QUICK)
+    cost = outcome.summary.query("tariff == 'current'").set_index("capacity_kwh")["cost_per_year"]
+    value = outcome.tables["sizing.csv"].query("capacity_kwh == 5")["net_present_value"].max()
+    assert 10 * (cost[0] - cost[5]) == pytest.approx(value)
 
 
 def test_tariffs_are_compared_on_the_same_days(study, readings):

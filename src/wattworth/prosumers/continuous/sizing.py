@@ -63,7 +63,8 @@ def _economics(
         "payback_years": payback_years(price, saving),
         "net_present_value": value,
         "break_even_price": price + value,
-        "battery_per_year": price / annuity_factor(life, investment.interest),
+        # The price as an annuity, plus the saving that fading takes away.
+        "battery_per_year": saving - value / annuity_factor(life, investment.interest),
     } | ({"fade_per_year": fade} if investment.ageing.fades else {})
 
 

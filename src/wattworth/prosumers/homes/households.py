@@ -37,6 +37,7 @@ class Households:
     notes: tuple[str, ...]
     faults: tuple[str, ...]
     currency: str
+    buys_at_spot: bool
 
 
 def household_names(data: Dataset, chosen: Sequence[str] = ()) -> list[str]:
@@ -79,7 +80,9 @@ def prepare(data: Dataset, tariff: Tariff, timezone: str | None, chosen: Sequenc
         found += [f"{name}: {lie}" for lie in lies]
         rows = rows.assign(fault=fault, **dict(energies))
         tables[name] = _table(name, rows, tariff, minutes / 60, notes)
-    return Households(tables, refused, tuple(notes), tuple(found), currency)
+    return Households(
+        tables, refused, tuple(notes), tuple(found), currency, tariff.kind(frame.columns) == "spot"
+    )
 
 
 def _step_minutes(step_hours: "pd.Series[float]") -> int | None:

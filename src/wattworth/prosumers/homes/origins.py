@@ -1,4 +1,4 @@
-"""The moments at which forecasts are made, and why a home may have to sit one out."""
+"""The moments at which forecasts are made, and why one may be left out for a home."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -110,7 +110,7 @@ def obstacle(home: Home, origin: pd.Timestamp, days_needed: int, spikes: bool = 
 
 
 def describe_left_out(name: str, reasons: "pd.Series[str]", total: int) -> str:
-    """Word in one sentence which origins a household sits out, given the reason for each."""
+    """Word in one sentence which origins are left out for a household, given the reason for each."""
     parts = []
     for reason, origins in reasons.groupby(reasons, sort=False):
         labels = [label(origin) for origin in origins.index]

@@ -56,10 +56,12 @@ def _pipelines(findings: HomeFindings) -> Section:
     overall, common = comparison.with_self_consumption, comparison.common
     homes, origins = counted(common["household"].nunique(), "household"), common["origin"].nunique()
     method = (
-        "At each origin, a pipeline forecasts the next 24 hours. The battery gets the policy (“follow”) or "
-        "the fixed schedule of least expected cost, which is then settled on the real load. The excess "
-        f"cost is what it costs above perfect foresight. These are means over {homes} and "
-        f"{counted(origins, 'origin')}, wherever all pipelines have a result."
+        "A pipeline is a way to forecast the load, and an origin is a moment at which it forecasts the next "
+        "24 hours. The battery gets the policy (“follow”) or the fixed schedule of least expected cost, "
+        "which is then settled on the real load. The excess cost is what it costs above perfect foresight. "
+        f"These are means over {homes} and {counted(origins, 'origin')}, wherever all pipelines have a "
+        "result. Each origin starts with a partly charged battery and bears no monthly charges, so these "
+        "costs do not add up to a yearly bill."
     )
     names = {
         "mae_kwh": "MAE (kWh a step)",

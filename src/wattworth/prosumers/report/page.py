@@ -39,7 +39,12 @@ def write_report(findings: HomeFindings) -> Report:
         clauses = [*headline, batteries.conclusion(findings), *asked]
         sections = [*batteries.sections(findings), *sections]
         if not findings.tariffs.empty and (compared := tariffs.conclusion(findings)):
-            clauses, sections = [*compared, *headline], [tariffs.section(findings), *sections]
+            differ = shares_of_best_saving(findings.sizing).round(3).nunique() > 1
+            clauses = [
+                *compared,
+                *(f"under the current tariff and {clause}" for clause in headline if differ),
+            ]
+            sections = [tariffs.section(findings), *sections]
     households = findings.experiment.households
     if remarks := [*findings.experiment.describe_left_out().values(), *households.faults, *households.notes]:
         sections.append(Section("Left out or derived", [Table(pd.DataFrame({"remark": remarks}))]))
@@ -56,7 +61,7 @@ def _caveats(findings: HomeFindings) -> list[str]:
         caveats += left_out.values()
     else:
         caveats.append(
-            f"{len(left_out)} households sit out some origins; the report's “Left out or derived” names them."
+            f"{len(left_out)} households have days that cannot be scored. See “Left out or derived”."
         )
     caveats += [*experiment.households.refused.values(), *_of_the_bills(findings)]
     if len(origins) < settings.origins:

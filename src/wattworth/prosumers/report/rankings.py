@@ -29,7 +29,7 @@ def sections(findings: HomeFindings) -> list[Section]:
             chart = Chart(
                 f"ranks-by-{name.lower().replace(' ', '-')}", caption, partial(_draw_ranks, ranking), height
             )
-            blocks += [_reading(ranking, name), chart]
+            blocks += [_reading(ranking, name), *([chart] if ranking.statistic else [])]
     if not blocks:
         return []
     caption = "Error against excess cost: the mean of each pipeline (left), and single forecasts (right)."

@@ -76,7 +76,7 @@ def score_forecast(home: Home, view: View, forecast: Forecast, pipeline: str) ->
 
 
 def usable_view(home: Home, origin: pd.Timestamp, days_needed: int) -> View | None:
-    """Return the view at an origin, unless the home has to sit it out."""
+    """Return the view at an origin, unless it is left out for this home."""
     horizon = home.horizon(origin)
     return None if horizon is None or obstacle(home, origin, days_needed) else home.view(horizon)
 
