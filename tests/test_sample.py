@@ -26,3 +26,13 @@ def test_homes_differ_and_nights_are_dark():
     yearly = homes.groupby("household")["load_kwh"].sum()
     assert yearly.max() > 2 * yearly.min()
     assert homes.loc[homes.index.hour == 0, "pv_kwh"].max() == 0
+
+
+def test_the_other_markets_follow_the_day_ahead_price_and_lack_some_intraday_auctions():
+    data = sample.other_markets()
+    others = data.frame
+    price = sample.market().frame["price_eur_mwh"].reindex(others.index, method="ffill")
+    assert data.synthetic
+    assert price.corr(others["ida1_eur_mwh"]) > 0.9
+    assert 0 < others["ida1_eur_mwh"].isna().mean() < 0.05
+    assert (others["afrr_up_marginal_eur_mw_h"] >= others["afrr_up_average_eur_mw_h"]).all()

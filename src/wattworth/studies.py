@@ -139,7 +139,7 @@ _SYSTEM = "`demand_mw`, and `pv` or `wind` as shares of capacity"
 
 run_arbitrage = _study_function(
     "arbitrage",
-    "Find what a battery earns on the day-ahead market, against perfect foresight.",
+    "Find what a battery earns on the day-ahead, intraday and reserve markets, against perfect foresight.",
     "`price_eur_mwh`",
     'prices.csv"), years=[2025], battery={"capacity_mwh": 4}',
 )

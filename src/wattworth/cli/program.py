@@ -16,7 +16,7 @@ from wattworth.errors import InputError, suggest
 COMMANDS = {
     "demo": ("demo", "Run the three studies on a synthetic sample."),
     "init": ("init", "Set a folder up as a workspace, with params.yaml, DVC and MLflow."),
-    "arbitrage": ("study", "Value a battery on the day-ahead market, against perfect foresight."),
+    "arbitrage": ("study", "Value a battery on the day-ahead, intraday and reserve markets."),
     "prosumers": ("study", "Find the load forecast and battery size that give a home the lowest bill."),
     "aggregation": ("study", "Test which representative days build the right power plants."),
     "parameters": ("study", "Find the statistics of demand, PV and wind that drive a capacity plan."),

@@ -10,16 +10,19 @@ from ruamel.yaml import YAML
 
 from wattworth.csvfile import to_csv
 from wattworth.errors import InputError
-from wattworth.sample import SAMPLES
+from wattworth.sample import SAMPLES, other_markets
 from wattworth.series.dataset import STEP
 from wattworth.workspace.scaffold import create, template
 
 STUDIES = ("arbitrage", "prosumers", "aggregation")
 
 _QUICK: dict[str, Any] = {
+    "arbitrage.markets": ["day-ahead", "intraday", "fcr", "afrr"],
     "arbitrage.years": [2024],
     "arbitrage.strategies": ["forecast", "mean-28-days", "shift-week", "logistic"],
-    "arbitrage.last_day": "2024-06-30",
+    "arbitrage.last_day": "2024-03-31",
+    "arbitrage.reserves.step_mw": 0,
+    "arbitrage.economics.ageing": {"fade_per_year": 0.01, "fade_per_1000_cycles": 0.03},
     "arbitrage.forecast.refit_days": 183,
     "prosumers.origins": 3,
     "prosumers.refit_days": 91,
@@ -40,9 +43,11 @@ def create_demo(root: Path) -> None:
     is_demo = (root / paths["market"]).exists()
     if root.is_dir() and any(root.iterdir()) and not is_demo:
         raise InputError(f"{root} holds other files, which the sample must not mix with. Name a new folder.")
+    samples = {paths[kind]: sample for kind, sample in SAMPLES.items()}
+    samples["data/raw/market/sample-other-markets.csv"] = other_markets
     contents = {
-        paths[kind]: _FIRST_LINE + to_csv(sample().frame.drop(columns=STEP).reset_index())
-        for kind, sample in SAMPLES.items()
+        path: _FIRST_LINE + to_csv(sample().frame.drop(columns=STEP).reset_index())
+        for path, sample in samples.items()
     }
     create(root, contents | {"params.yaml": _quick_params()})
 

@@ -115,16 +115,22 @@ class Bidder:
         return np.asarray(np.nan_to_num(self.forecast.early_prices) + spreads)
 
     def _day_ahead(self, bids: Bids) -> Bids:
-        return self._traded(bids, 0, self.day_ahead)
+        return self._traded(bids, 0, self.day_ahead, self.outlook)
 
     def _intraday(self, bids: Bids) -> Bids:
-        """Re-plan the battery at the intraday prices. The day-ahead position was chosen without them."""
-        prices = self.day.from_quarter_hours(self.forecast.intraday)
-        return bids if np.isnan(prices).any() else self._traded(bids, 1, prices)
+        """Re-plan the battery at the intraday prices. The day-ahead position was chosen without them.
 
-    def _traded(self, bids: Bids, auction: int, prices: Floats) -> Bids:
+        The outlook moves with the last hour's price, or a false step at midnight would be traded on.
+        """
+        prices = self.day.from_quarter_hours(self.forecast.intraday)
+        if np.isnan(prices).any():
+            return bids
+        surprise = (prices - self.day_ahead)[self.day.slots >= self.day.slots[-1] // 4 * 4].mean()
+        return self._traded(bids, 1, prices, self.outlook + surprise * np.exp(-np.arange(24) / 24))
+
+    def _traded(self, bids: Bids, auction: int, prices: Floats, outlook: Floats) -> Bids:
         worth, timeline = expected_worth(self._outcomes(self.latest_outcomes)), self.day.timeline
-        problem = self._problem(timeline, auction, np.append(prices, self.outlook), worth, bids, [])
+        problem = self._problem(timeline, auction, np.append(prices, outlook), worth, bids, [])
         problem.positions[:, : len(prices)] = bids.positions
         return replace(bids, positions=self.solver.load(problem).plan().positions[:, : len(prices)])
 

@@ -9,8 +9,9 @@ data:
   homes: data/raw/homes
   system: data/raw/system
 
-# What a battery earns on the day-ahead market.
+# What a battery earns on the electricity markets.
 arbitrage:
+  markets: [day-ahead]          # any of day-ahead, intraday, fcr and afrr
   years: []                     # empty: all that have enough history
   last_day: null                # null: to the last price
   strategies: []                # empty: the usual ones
@@ -20,9 +21,19 @@ arbitrage:
     charge_efficiency: 0.94     # share of a purchase that is stored
     discharge_efficiency: 0.94
     wear_eur_mwh: 0.0           # per MWh sold
+  reserves:
+    step_mw: 1.0                # bids are whole multiples of this; 0 for a battery in a pool
+  costs:
+    buy_fee_eur_mwh: 0.0
+    sell_fee_eur_mwh: 0.0
+  economics:
+    grid_fee_eur_kw_year: 0.0
+    ageing:                     # shares of the new capacity, such as 0.01 and 0.03
+      fade_per_year: 0.0
+      fade_per_1000_cycles: 0.0
   forecast:
     gate_hour: 12               # local hour at which tomorrow's bids are due
-    refit_days: 61              # days between two fits
+    refit_days: 183             # days between two fits
 
 # Which load forecast, and which battery, gives a home the lowest bill.
 prosumers:

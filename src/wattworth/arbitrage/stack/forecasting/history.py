@@ -24,7 +24,6 @@ HISTORY_DAYS = TRAINING_DAYS + 126
 """What a forecast may look back on: its training days, and all that their features were made from."""
 
 _LEAST_TRAINING_DAYS = 14
-_REFIT_DAYS = 7
 
 
 @dataclass(frozen=True)
@@ -99,18 +98,20 @@ class MarketHistory:
         lags = [self.gate.lag_in(gate, column, day, zone) for column in columns for day in days]
         return Past(max(2 if lag is None else lag for lag in lags), self.rest)
 
-    def refits(self, needed: Floats, lag: int) -> Iterator[tuple[NDArray[np.intp], slice, Floats]]:
-        """Yield for each week the days to learn from, its own days, and the former's ages in days.
+    def refits(
+        self, needed: Floats, lag: int, every: int = 7
+    ) -> Iterator[tuple[NDArray[np.intp], slice, Floats]]:
+        """Yield for `every` so many days the days to learn from, the days to forecast, and the former's ages.
 
-        A day with a gap in `needed` is not learned from. Weeks are the calendar's, so a day's forecast is the
-        same in a backtest and in a plan.
+        A day with a gap in `needed` is not learned from. The calendar fixes the fits' days, so a forecast is
+        the same in a backtest and in a plan.
         """
         usable = ~np.isnan(needed).any(axis=1)
         first, days = self.wanted.start, np.arange(len(self.dates))
-        for start in range(first - (self.first_day.toordinal() - 1) % _REFIT_DAYS, len(days), _REFIT_DAYS):
+        for start in range(first - (self.first_day.toordinal() - 1) % every, len(days), every):
             known = np.flatnonzero(usable & (days <= start - lag) & (days > start - TRAINING_DAYS))
             if len(known) >= _LEAST_TRAINING_DAYS:
-                yield known, slice(max(start, first), start + _REFIT_DAYS), (start - known).astype(float)
+                yield known, slice(max(start, first), start + every), (start - known).astype(float)
 
 
 def stacked(features: list[Floats]) -> Floats:

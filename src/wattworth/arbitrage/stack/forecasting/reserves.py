@@ -3,7 +3,7 @@
 import numpy as np
 
 from wattworth.arbitrage.market import PRICE, is_forecast
-from wattworth.arbitrage.settings import Market
+from wattworth.arbitrage.settings import AFRR, Market
 from wattworth.arbitrage.stack.forecasting.history import (
     MarketHistory,
     Past,
@@ -18,7 +18,16 @@ from wattworth.storage.steps import Floats
 OUTCOMES = 40
 _LEVELS = (np.arange(OUTCOMES) + 0.5) / OUTCOMES
 _LINEAR_EUR_MW_H = 2.0  # Well above this, prices are modelled by their logarithm.
-_FITTED_LEVEL = 0.25  # Good bids lie near this quantile.
+_FITTED_LEVELS = (0.25, 0.13, 0.13)  # By product. Good aFRR bids lie near this quantile.
+_SHARE_OF_TREES = 0.35
+_TREES_REFIT_DAYS = 56
+_TREES = {
+    "learning_rate": 0.07,
+    "num_leaves": 12,
+    "min_data_in_leaf": 30,
+    "feature_fraction": 0.4,
+    "max_bin": 31,
+}
 _HALF_LIFE_DAYS = 365
 
 
@@ -33,37 +42,62 @@ def recent_outcomes(history: MarketHistory, gate: Market, product: int, blocks: 
 def regressed_outcomes(history: MarketHistory, gate: Market, product: int, blocks: int) -> Floats:
     """Regress a low quantile on what the gate knows, and spread the training errors around it.
 
-    The blocks share one regression, which a small one for each block corrects. Without enough history, the
-    baseline stands in.
+    The blocks share one regression, which a small one for each block corrects. Boosted trees join in for
+    aFRR at its own gate, where the price is bid. Without enough history, the baseline stands in.
     """
     columns = MARGINAL_PRICES[product], AVERAGE_PRICES[product]
     past = history.past(gate, *columns)
     marginal, average = (_scaled(history.table(column, blocks)) for column in columns)
     usual = past.usual(average, 0.85)
-    X = stacked([*_own_features(past, marginal, average, usual), *_drivers(history, gate, product, blocks)])
+    X = stacked(
+        [
+            *_own_features(past, marginal, average, usual),
+            *_drivers(history, gate, product, blocks),
+            *_rivals(history, gate, product, blocks),
+        ]
+    )
     y, outcomes = marginal - usual, np.full((*usual.shape, OUTCOMES), np.nan)
-    for days, week, ages in history.refits(y + past.ago(average, 6), past.lag):
-        weights = 0.5 ** (ages[:, None] / _HALF_LIFE_DAYS) * np.sqrt(np.cosh(usual[days]))
-        weights /= weights.mean()
-        coefficients = _fit(X[days], y[days], weights)
+    level, needed = _FITTED_LEVELS[product], y + past.ago(average, 6)
+    trees = np.full_like(y, np.nan)
+    for days, later, ages in history.refits(needed, past.lag, _TREES_REFIT_DAYS) if gate == AFRR else ():
+        known = np.concatenate([X, stacked([usual, np.arange(blocks, dtype=float)])], axis=-1)
+        trees[later] = _boosted(known[days], y[days], _weights(ages, usual[days]), level, known[later])
+    for days, week, ages in history.refits(needed, past.lag):
+        weights = _weights(ages, usual[days])
+        coefficients = _fit(X[days], y[days], weights, level)
         errors = y[days] - np.einsum("dbf,bf->db", X[days], coefficients)
         spread = np.quantile(errors.ravel(), _LEVELS, weights=weights.ravel(), method="inverted_cdf")
-        centre = usual[week] + np.einsum("dbf,bf->db", X[week], coefficients).clip(
-            y[days].min(), y[days].max()
-        )
+        linear = np.einsum("dbf,bf->db", X[week], coefficients).clip(y[days].min(), y[days].max())
+        centre = usual[week] + linear + _SHARE_OF_TREES * np.nan_to_num(trees[week] - linear)
         outcomes[week] = _LINEAR_EUR_MW_H * np.sinh(centre[..., None] + spread)
     found = outcomes[history.wanted]
     return np.where(np.isnan(found), recent_outcomes(history, gate, product, blocks, 28), found)
 
 
-def _fit(X: Floats, y: Floats, weights: Floats) -> Floats:
+def _weights(ages: Floats, usual: Floats) -> Floats:
+    """Recent days count more, and so do dear blocks, where an error costs more."""
+    weights = 0.5 ** (ages[:, None] / _HALF_LIFE_DAYS) * np.sqrt(np.cosh(usual))
+    return np.asarray(weights / weights.mean())
+
+
+def _boosted(X: Floats, y: Floats, weights: Floats, level: float, X_later: Floats) -> Floats:
+    import lightgbm
+
+    options = _TREES | {"objective": "quantile", "alpha": level, "num_threads": 1, "verbose": -1}
+    options |= {"deterministic": True, "force_row_wise": True}
+    rows = lightgbm.Dataset(np.vstack(list(X)), y.ravel(), weight=weights.ravel())
+    found = lightgbm.train(options, rows, 150).predict(np.vstack(list(X_later)), num_threads=1)
+    return np.asarray(found).reshape(X_later.shape[:2])
+
+
+def _fit(X: Floats, y: Floats, weights: Floats, level: float) -> Floats:
     """Return the coefficients as (blocks, features)."""
-    shared = quantile_regression(X, y, weights, level=_FITTED_LEVEL, smooth=0.05, penalty=1.0)
+    shared = quantile_regression(X, y, weights, level=level, smooth=0.05, penalty=1.0)
     left = y - X @ shared
     own: Floats = np.array(
         [
             quantile_regression(
-                X[:, b], left[:, b], weights[:, b], level=_FITTED_LEVEL, smooth=0.05, penalty=1.7, rounds=4
+                X[:, b], left[:, b], weights[:, b], level=level, smooth=0.05, penalty=1.7, rounds=4
             )
             for b in range(y.shape[1])
         ]
@@ -112,3 +146,18 @@ def _drivers(history: MarketHistory, gate: Market, product: int, blocks: int) ->
         before = [earlier.ago(newest), daily_mean(earlier.ago(newest))] if past.lag == 0 else [newest[:, -1:]]
         features += [newest, daily_mean(newest), *before]
     return features
+
+
+def _rivals(history: MarketHistory, gate: Market, product: int, blocks: int) -> list[Floats]:
+    """What else aFRR's providers could earn lately: by trading energy, or in the other direction."""
+    if not product:
+        return []
+    hourly, prices = history.table(PRICE, 24), history.table(PRICE, blocks)
+    spread = np.log(np.ptp(hourly, axis=1, keepdims=True) + 20)
+    shape, past = np.arcsinh((prices - daily_mean(prices)) / 50), history.past(gate, PRICE)
+    features = [past.ago(each - past.usual(each, 0.85)) for each in (spread, shape)]
+    features.append(past.ago(level := np.arcsinh(prices / 40)) - past.usual(level, 0.85))
+    column = AVERAGE_PRICES[3 - product]
+    other, past = _scaled(history.table(column, blocks)), history.past(gate, column)
+    surprise = past.ago(other - past.usual(other, 0.85))
+    return [*features, surprise, daily_mean(surprise)]
