@@ -15,6 +15,7 @@ from wattworth.arbitrage.stack.coverage import (
     refuse_missing_reserves,
     require_markets,
     within_markets,
+    without_history,
 )
 from wattworth.arbitrage.strategies import USUAL, Strategy, own_column, resolve
 from wattworth.errors import InputError, suggest
@@ -85,6 +86,8 @@ def scope_of(settings: ArbitrageSettings, market: pd.DataFrame) -> BacktestScope
             refuse_gaps(between(_priced(market), period.first_day, period.last_day), column)
         _require_recent_prices(strategies, whole, period.first_day)
         refuse_missing_reserves(settings, market, period.first_day, period.last_day)
+    if any(strategy.kind == "forecaster" for strategy in strategies):
+        notes += without_history(settings, market, periods[0].first_day)
     if INTRADAY in settings.markets:
         notes += _cancelled_auctions(market, periods)
     if settings.forecast.inputs == "all" and any(s.tradable and s.learns for s in strategies):

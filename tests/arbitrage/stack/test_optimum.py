@@ -136,3 +136,14 @@ def test_joining_other_markets_changes_nothing_on_the_day_ahead_market(study):
     plain, same = (study(frame, strategies=["yesterday"]) for frame in (hourly, joined))
     pd.testing.assert_frame_equal(plain.results, same.results)
     assert len(same.tables["schedules.parquet"]) == len(plain.tables["schedules.parquet"])
+
+
+def test_a_plan_is_found_although_burning_energy_leads_the_rounding_astray():
+    """The day-ahead purchase cannot be sold back in full, so the store must first make room."""
+    battery = {"capacity_mwh": 1, "charge_efficiency": 0.8, "discharge_efficiency": 1, "power_at": "store"}
+    stack, steps = Stack.check({"markets": MARKETS[:2], "battery": battery}), np.arange(2)
+    prices, held, none = np.array([[np.nan] * 2, [-100, 10]]), np.array([[0, 1.25], [0, 0]]), np.zeros((3, 1))
+    problem = JointProblem(
+        Timeline(np.ones(2), steps, 0 * steps, 0 * steps), prices, held, none, none, none, 1
+    )
+    assert JointSolver(stack).load(problem).plan().positions[1] == pytest.approx([-0.2, -1])

@@ -89,6 +89,16 @@ def refuse_missing_reserves(
             )
 
 
+def without_history(settings: ArbitrageSettings, market: pd.DataFrame, first: date) -> list[str]:
+    """Say which reserves have no earlier prices for the first day's bids to rest on."""
+    return [
+        f"No {name} prices come before {first}, so none is bid for that day, and the next weeks' bids rest "
+        "on few days. Add earlier prices."
+        for name in (FCR, AFRR)
+        if name in settings.markets and priced_days(market, name)[0] >= first
+    ]
+
+
 def out_of_reach(settings: ArbitrageSettings) -> list[str]:
     """Say which of the chosen reserves the battery is too small for."""
     stack, step = Stack.of(settings), settings.reserves.step_mw

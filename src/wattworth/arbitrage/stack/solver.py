@@ -26,6 +26,7 @@ _NOISE_MW = 1e-8
 _GAP = 1e-6
 _POOR_ROUNDING = 0.05
 _MOST_MATRICES = 32
+_CANNOT_KEEP = "The battery cannot keep the bids that stand. Give the level and settings they were made with."
 
 Bounds = tuple[Floats, Floats]
 
@@ -129,10 +130,7 @@ class Relaxation:
 
         root = self._bounds()
         if (ceiling := self.profit()) == -np.inf:
-            raise InputError(
-                "The battery cannot keep the bids that stand. Give the level and the battery that they were "
-                "made with."
-            )
+            raise InputError(_CANNOT_KEEP)
         relaxed = self._values()
         profit, values = self._rounded(ceiling, relaxed)
         if branches and profit < ceiling - _POOR_ROUNDING * abs(ceiling):
@@ -164,7 +162,7 @@ class Relaxation:
 
     def _rounded(self, profit: float, values: Floats, in_turns: bool = False) -> tuple[float, Floats]:
         """Round one reserve at a time to its better side. Then let each step run one way only."""
-        least = self._lower
+        start, least = (self._bounds(), values), self._lower
         while sides := self._sides(self._bounds(), values):
             if self._fractions(values).max() > 1e-6:
                 outcomes = []
@@ -180,8 +178,23 @@ class Relaxation:
                 self._bound((least, upper))
                 profit, values = self.profit(), self._values()
             if profit == -np.inf:
-                raise RuntimeError("Rounding a plan made it impossible.")
+                return self._first_found(*start)
         return profit, values
+
+    def _first_found(self, bounds: Bounds, values: Floats) -> tuple[float, Floats]:
+        """Search depth first for any plan that obeys the rules, when rounding has led to a dead end."""
+        waiting = [(0.0, bounds, values)]
+        while waiting:
+            profit, bounds, values = waiting.pop()
+            if not (sides := self._sides(bounds, values)):
+                return profit, values
+            found = []
+            for side in sides:
+                self._bound(side)
+                if (reached := self.profit()) > -np.inf:
+                    found.append((reached, side, self._values()))
+            waiting += sorted(found, key=itemgetter(0))
+        raise InputError(_CANNOT_KEEP)
 
     def _lesser_flows(self, values: Floats, in_turns: bool) -> list[int]:
         """Pick the flow to stop in each step that runs both ways. It is the one against the level's move.
