@@ -1,6 +1,6 @@
 """PyPSA networks: `reduce` against the optimum, and `expand` against HiGHS. Prints a Markdown table.
 
-python benchmarks/networks.py [reduce] [expand] [years] [whole] [italy]
+python benchmarks/networks.py [reduce] [segments] [expand] [years] [whole] [italy]
 
 Times are seconds of CPU in one process, from the network in memory to the plan operated in every step.
 """
@@ -16,9 +16,12 @@ import pandas as pd
 
 from real_data import real_data
 from wattworth.aggregation.expansion import benders
+from wattworth.aggregation.expansion.model import solve_plan
+from wattworth.aggregation.expansion.operation import Part, default_penalty
+from wattworth.aggregation.expansion.segments import Segments, ward_segments
 from wattworth.aggregation.networks.planning import reduce_network
 from wattworth.aggregation.networks.reading import input_series, model_of, quiet_pypsa, read_network
-from wattworth.aggregation.networks.writing import with_series
+from wattworth.aggregation.networks.writing import segments_model, with_series
 from wattworth.environment import use_one_thread
 
 OPTIMA = {"model_energy": 8_078_135_675, "new_england": 9_455_991_200}
@@ -85,6 +88,20 @@ def reduce():
         )
 
 
+def segments():
+    """The baseline of `reduce`: neighbours merged by Ward's criterion, as in PyPSA's `segment`."""
+    for name, steps in (("model_energy", 720), ("model_energy", 288), ("new_england", 720)):
+        model = model_of(network := network_named(name))
+        small = segments_model(
+            network, Segments(ward_segments(model.series, model.hours, steps), model.hours)
+        )
+        plan, _ = solve_plan(small.program(), len(model.capacities))
+        operation = Part.whole(model).operate(plan, default_penalty(model), None)
+        cost = model.investment(plan) + operation.cost - operation.penalties
+        figure = f"{cost / OPTIMA[name] - 1:.3%} too dear{', and infeasible' if operation.violation else ''}"
+        yield f"{name} in {steps} of PyPSA's segments", "", figure
+
+
 def expand():
     for name, gap in (("model_energy", 0.001), ("new_england", 0.005)):
         yield f"Expanding {name}", f"≤ {gap:.1%}", apart(name, gap)[1]
@@ -122,7 +139,7 @@ def italy():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (reduce, expand, years, whole, italy)}
+    parts = {part.__name__: part for part in (reduce, segments, expand, years, whole, italy)}
     use_one_thread()
     print("| Measure | Target | Measured |\n|---|---|---|")
     for name in sys.argv[1:] or parts:

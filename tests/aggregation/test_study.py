@@ -86,6 +86,8 @@ def test_with_a_battery_the_default_methods_include_those_with_the_model_in_the_
     segments = outcome.tables["days.parquet"].query("method == 'refined'")
     assert (len(segments), segments["weight"].sum()) == (4 * 24, 14 * 24)
     assert "refined segments" in render(outcome.report)
+    assert outcome.report.answer.startswith("Plans from 4 days with residual profiling")
+    assert "too much with the steps of 4 days." in outcome.report.answer
 
 
 @pytest.mark.parametrize("method", ["refined", "benders"])

@@ -36,9 +36,12 @@ class GuessedRoleWarning(UserWarning):
 class Reduction:
     """A few days that stand for a longer series. For weeks, read `week` wherever it says `day`.
 
-    `table` has a row per step: `day` and `step`, both counted from 0, the `weight`, and then the series'
-    columns. `weights` gives, by day, the number of original days that it stands for. `sequence` gives, by
-    the start of each original day, the day that stands for it. `demand` names the columns taken as loads.
+    Attributes:
+        table: A row per step, with `day` and `step`, both counted from 0, the `weight` in original days, and
+            then the series' columns in their own units.
+        weights: By day, the number of original days that it stands for.
+        sequence: By the start of each original day, the day that stands for it.
+        demand: The columns that were taken as loads.
     """
 
     table: pd.DataFrame
@@ -67,12 +70,34 @@ def reduce_to_days(
 ) -> Reduction:
     """Reduce series to at most so many `days`, or `weeks`, that keep their means, duration curves and peaks.
 
-    `series` has numeric columns without gaps, on a `DatetimeIndex` of equal steps. `demand` names the columns
-    that are loads; all others count as supply. Left out, it takes those named like demand or load, or else
-    those that are neither named like a supply nor shares from 0 to 1, and warns of each role that is a guess.
-    `method` and `profiling` are those of `wattworth aggregation`.
+    Args:
+        series: Numeric columns without gaps, on a `DatetimeIndex` of equal steps. Each column may have its
+            own unit, such as MW for a demand and a share from 0 to 1 for PV, and keeps it.
+        days: The most representative days. Give either this or `weeks`.
+        weeks: The most representative weeks.
+        demand: The columns that are loads; all others count as supply. By default, those named like demand
+            or load, or else those that are neither named like a supply nor shares from 0 to 1.
+        method: How days are grouped: "ward" or "kmeans", with any of "-closest", "-extremes" and "-uniform",
+            or your own function as "module:function".
+        profiling: How the days are then repaired. "residual" fits the duration curves of demand less supply,
+            "published" is the method of Fladerer (2024), and "none" leaves them as they are.
+        seed: Seeds k-means, and the mixes that are drawn if there are many columns.
 
-    Raises an `InputError` that says what is wrong with the series or the arguments.
+    Returns:
+        The days, their weights and their order.
+
+    Raises:
+        InputError: If the series or the arguments are unfit. It says what is wrong.
+
+    Warns:
+        GuessedRoleWarning: If `demand` is left out, and a column's name does not tell its role.
+
+    Example:
+        >>> from wattworth import reduce_to_days, sample
+        >>> series = sample.system().frame.loc["2023", ["demand_mw", "pv", "wind"]]
+        >>> days = reduce_to_days(series, 12)
+        >>> days.table.shape, round(days.weights.sum())
+        ((288, 6), 365)
     """
     request = _Request.check(
         {"days": days, "weeks": weeks, "method": method, "profiling": profiling, "seed": seed}

@@ -72,10 +72,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _network(arguments: Namespace) -> Path | None:
     """Return the PyPSA network that `wattworth aggregation` is to study, if it was given one."""
-    if arguments.command != "aggregation" or not any(
-        file.lower().endswith(".nc") for file in arguments.files
-    ):
+    if arguments.command != "aggregation":
         return None
+    if not any(file.lower().endswith(".nc") for file in arguments.files):
+        if arguments.steps:
+            raise InputError("--steps is for a PyPSA network. For series, give --days.")
+        return None
+    for flag in ("years", "scenarios", "days", "profiling"):
+        if getattr(arguments, flag):
+            raise InputError(f"--{flag} is for series. For a network, give --steps and --methods.")
     if len(arguments.files) > 1 or arguments.preset or arguments.timezone:
         raise InputError("A network is studied alone. Give one file, and neither --preset nor --timezone.")
     return Path(arguments.files[0])

@@ -98,6 +98,7 @@ def test_an_infeasible_model_gets_one_message_and_no_file(tmp_path, capsys, word
         ("expand", "overwrite the input"),
         ("expand --gap=5", "such as 0.001"),
         ("aggregation --steps=169", "169 is more than"),
+        ("aggregation --days=12", "--days is for series"),
         ("aggregation --methods=ward", "methods"),
     ],
 )
@@ -116,4 +117,5 @@ def test_the_study_ranks_the_reductions_by_their_true_cost(file, solved):
     assert results["cost"].drop("reference").idxmin() == "refined"
     assert results.loc["resample", "unserved_mwh"] > 0
     assert results.loc["refined", "reduce_seconds"] > results.loc["reference", "solve_seconds"]
+    assert outcome.report.answer.index("with refined segments") < outcome.report.answer.index("equal steps")
     assert "True cost against time" in render(outcome.report)

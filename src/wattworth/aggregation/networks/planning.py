@@ -162,9 +162,10 @@ class ExpansionRecord:
         rounds = pd.DataFrame(self._rounds, columns=["Round", "Seconds", "Lower bound", "Best plan", "Gap"])
         rounds = rounds.replace(np.inf, np.nan)
         text = (
-            "Each round operates a plan in parts of about a week, and raises the lower bound by what it "
-            "learns. The best plan is then operated in all steps at once, which costs a little less than in "
-            "parts."
+            "The optimum lies between the lower bound and the cost of the best plan so far, and the gap is "
+            "their distance. Each round operates a plan in parts of about a week, and raises the lower bound "
+            "by what it learns. The best plan is then operated in all steps at once. That can cost less than "
+            "in parts, so the gap at the top of this page can be smaller than the last one here."
         )
 
         def draw(figure: "Figure") -> None:
@@ -177,5 +178,5 @@ class ExpansionRecord:
             axes.legend()
 
         chart = Chart("gap", "How far the best plan's cost is above the lower bound.", draw, height=3.0)
-        formats = {"Seconds": ".0f", "Lower bound": ",.0f", "Best plan": ",.0f", "Gap": ".3%"}
+        formats = {"Seconds": ".1f", "Lower bound": ",.0f", "Best plan": ",.0f", "Gap": ".3%"}
         return Section("The two bounds", [text, chart, Table(rounds, "The rounds.", formats)])

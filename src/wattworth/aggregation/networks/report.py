@@ -60,13 +60,16 @@ def _answer(results: pd.DataFrame) -> str:
     if reduced.empty:
         return f"The reference plan costs {reference['cost']:,.0f}. No reduction gave a plan."
     largest = reduced[reduced["steps"] == reduced["steps"].max()].sort_values("cost", kind="stable")
-    shares = [
-        f"{percent(share, '+')} with {_METHODS[method][0]}"
+    extras = [
+        f"{percent(share)} more with {_METHODS[method][0]}"
+        if share > 0
+        else f"no more with {_METHODS[method][0]}"
         for method, share in zip(largest["method"], largest["extra_cost_share"], strict=True)
     ]
+    listed = " and ".join(filter(None, [", ".join(extras[:-1]), extras[-1]]))
     return (
-        f"The best plan costs {reference['cost'] - reference['extra_cost']:,.0f}. Operated in all "
-        f"{reference['steps']:,} steps, a plan from {largest['steps'].iloc[0]:,} costs {', '.join(shares)}."
+        f"The best plan costs {reference['cost'] - reference['extra_cost']:,.0f} in all "
+        f"{reference['steps']:,} steps. A plan from only {largest['steps'].iloc[0]:,} steps costs {listed}."
     )
 
 
@@ -94,22 +97,30 @@ def _summary(results: pd.DataFrame) -> pd.DataFrame:
 
 def _costs(results: pd.DataFrame, cases: NetworkCases) -> Section:
     text = (
-        "Each small model's capacities are operated in every step. Unserved energy is what the network's "
-        "load shedding takes, and any demand beyond that, which is priced at "
-        f"{cases.settings.lost_load_per_mwh:,g} a MWh. Times are seconds of CPU. Reducing includes stating "
-        "the small model and, for refined segments, finding the reference plan and all rounds."
+        "Each method makes a small model of each size. That model is solved, and its capacities are then "
+        "operated in every step of the original. Unserved energy is what the network's load shedding takes, "
+        f"and any demand beyond that, which is priced at {cases.settings.lost_load_per_mwh:,g} a MWh."
     )
-    caption = "Each point is a size. The dashed line is the reference plan's time."
-    table = _summary(results).rename(columns=lambda name: name[0].upper() + name[1:])
+    times = (
+        "Times are seconds of CPU. The reference is no reduction: it is the plan that wattworth expand finds "
+        f"for a gap of {percent(cases.settings.gap)}. If you need only a plan, compare with that. Reducing "
+        "includes stating the small model and, for refined segments, finding the reference and all rounds."
+    )
+    caption = "Larger points are larger models, and lower left is better. The cross is the reference."
+    names = {method: f"{words} ({method})" for method, (words, _) in _METHODS.items()}
+    table = (
+        _summary(results).replace({"method": names}).rename(columns=lambda name: name[0].upper() + name[1:])
+    )
     formats = dict(zip(table.columns[2:], ("+,.3f", ",.0f", ",.1f", ",.2f"), strict=True))
     chart = Chart("cost-against-time", caption, partial(_draw, results), height=5.6)
-    return Section("True cost against time", [text, chart, Table(table, "", formats)])
+    return Section("True cost against time", [text, chart, Table(table, "", formats), times])
 
 
 def _draw(results: pd.DataFrame, figure: "Figure") -> None:
     from matplotlib.ticker import LogLocator
 
     grid = figure.subplots(2, 2, sharex="col", sharey="row")
+    areas = 12 + 70 * results["steps"] / results["steps"].iloc[1:].max()
     times = results["solve_seconds"], results["solve_seconds"] + results["reduce_seconds"]
     figures = 100 * results["extra_cost_share"], results["unserved_mwh"] / 1000
     for row, values, label, linear in zip(
@@ -121,13 +132,14 @@ def _draw(results: pd.DataFrame, figure: "Figure") -> None:
         for axes, seconds in zip(row, times, strict=True):
             for method, (name, colour) in _METHODS.items():
                 if (chosen := results["method"] == method).any():
-                    axes.plot(seconds[chosen], values[chosen], marker="o", color=colour, label=name)
-            axes.axvline(seconds.iloc[0], color="black", linestyle="--", linewidth=0.8)
+                    axes.plot(seconds[chosen], values[chosen], color=colour, label=name)
+                    axes.scatter(seconds[chosen], values[chosen], areas[chosen], colour, zorder=3)
+            axes.plot(seconds.iloc[0], values.iloc[0], "kx", markersize=8, zorder=4)
             axes.set_xscale("log")
             axes.grid(True)
     for axes, label in zip(grid[1], ("Solving the small model (s)", "Reducing and solving (s)"), strict=True):
         axes.set_xlabel(label)
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if axes is grid[1, 0] else (1, 2, 5)))
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter("")
     legend_above(figure)

@@ -46,43 +46,40 @@ class CNRSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     it, one at a time, shows what each is worth. A pre-selection does this for random parents and drops the
     least significant features; the in-depth selection does it for every parent that remains.
 
-    Parameters
-    ----------
-    n_features_to_select
-        The size of the selected model. None takes the coherent chain that ends in the lowest extended BIC.
-    n_clusters
-        Clusters of features, and so the size of the parents. At least `n_features_to_select` are used.
-    n_candidates, max_parents
-        The pre-selection ends when so many features remain at most, and they form so many parents at most.
-    n_draws
-        Random parents in each round of the pre-selection.
-    step
-        The share of the features that a round drops.
-    n_top
-        Models of each size whose sub-models the in-depth selection derives.
-    operator, quantile
-        How the losses from leaving a feature out become its significance: `max`, `median`, `mean`, or
-        `quantile` with that share.
-    rank_limit
-        A model of size `s` in a coherent chain ranks among the best `s * rank_limit` of its size.
-    exchange
-        Whether each size's best model may then exchange features for any others, and compete again. This
-        brings back a driver that the random draws lost to a near copy. False gives the published method.
-    random_state
-        Seeds the clustering, the draws and the folds.
+    Args:
+        n_features_to_select: The size of the selected model. None takes the coherent chain, a series of
+            models that each add one feature and improve, which ends in the lowest extended BIC.
+        n_clusters: Clusters of features, and so the size of the parents. At least `n_features_to_select`
+            are used.
+        n_candidates: The most features that the pre-selection leaves.
+        max_parents: The most parents that those features may form.
+        n_draws: Random parents in each round of the pre-selection.
+        step: The share of the features that a round drops, from 0 to 1.
+        n_top: Models of each size whose sub-models the in-depth selection derives.
+        operator: How the losses from leaving a feature out become its significance: "max", "median", "mean"
+            or "quantile".
+        quantile: The share for the operator "quantile", from 0 to 1.
+        rank_limit: A model of size `s` in a coherent chain ranks among the best `s * rank_limit` of its size.
+        exchange: Whether each size's best model may then exchange features for any others, and compete
+            again. This brings back a driver that the random draws lost to a near copy. False gives the
+            method of Fladerer (2024).
+        random_state: Seeds the clustering, the draws and the folds.
 
-    Attributes
-    ----------
-    candidates_
-        The columns that passed the pre-selection, or that an exchange brought into a best model.
-    significance_
-        Each column's significance index in the in-depth selection; NaN if it was in none of the top models.
-    models_
-        By size, the `n_top` best models as rows of column numbers, the best first.
-    chain_
-        The columns of the best coherent chain, in the order in which they join it.
-    support_
-        Which columns are selected.
+    Attributes:
+        candidates_: The columns that passed the pre-selection, or that an exchange brought into a best model.
+        significance_: Each column's significance index in the in-depth selection; NaN if it was in none of
+            the top models.
+        models_: By size, the `n_top` best models as rows of column numbers, the best first.
+        chain_: The columns of the best coherent chain, in the order in which they join it.
+        support_: Which columns are selected.
+
+    Example:
+        >>> import numpy as np
+        >>> from wattworth import CNRSelector
+        >>> table = np.random.default_rng(0).normal(size=(200, 9))
+        >>> target = 3 * table[:, 2] - 2 * table[:, 5] + table[:, 8]
+        >>> CNRSelector(2, n_clusters=4).fit(table[:, :8], target).get_support(indices=True)
+        array([2, 5])
     """
 
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
@@ -130,7 +127,17 @@ class CNRSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """Select features. Rows of the same one of `groups` are near copies, and never test each other."""
+        """Select features.
+
+        Args:
+            X: A row per sample and a column per feature, without gaps. Each feature may have its own unit.
+            y: The target of each row, in any unit.
+            groups: A label for each row, such as its year. Rows with one label are near copies, and never
+                test each other. By default, rows are split at random.
+
+        Returns:
+            The fitted selector.
+        """
         self._validate_params()
         table, target = validate_data(self, X, y, dtype=float, y_numeric=True, ensure_min_samples=3)
         random = check_random_state(self.random_state)

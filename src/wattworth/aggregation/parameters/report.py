@@ -44,7 +44,7 @@ def _answer(findings: SelectionResults) -> str:
         f"In the scenario {target.scenario}, {len(names)} statistic{'s' * (len(names) > 1)} chosen by "
         f"{findings.lead} predict{'s' * (len(names) == 1)} how much {plant} is "
         f"built to within {power(findings.drivers(target)[1])} on average"
-        f"{', above all' if len(names) > _MOST_NAMED else ':'} {_listed(names[:_MOST_NAMED])}."
+        + (f": {_listed(names)}." if len(names) <= _MOST_NAMED else f", above all {_listed(names[:1])}.")
     )
     if len(errors) < 2:
         return answer

@@ -38,6 +38,7 @@ def distortions(findings: AggregationResults) -> Section:
         ("scenario", "statistic"): "Distortion by statistic, as the median over years and reductions.",
         ("method", "days"): "Distortion by reduction, as the median over years and statistics.",
     }
+    rows = rows.dropna(subset="share")
     blocks: list[str | Table] = [
         "A few statistics of the series drive the plan, and good days keep them. A distortion is the "
         "distance from the original's value, as a share of that value.",

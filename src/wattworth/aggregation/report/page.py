@@ -27,6 +27,7 @@ from wattworth.report import Chart, Report, Section, Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SHOWN = {"prices": PROFILINGS["prices"]}
 _ERRORS = {"mean_error_mw": "Mean error", "mae_mw": "MAE", "spread_mw": "Spread"}
 
 
@@ -35,56 +36,75 @@ def write_report(findings: AggregationResults) -> Report:
     parts = [] if findings.reduced.empty else [_on_the_full_year, _capacity_errors, distortions]
     if (findings.reduced["profiling"] != "prices").any():
         parts.append(example)
-    answer = _answer(findings) + _benders(findings)
+    answer = [*_answer(findings), *_with_the_model_in_the_loop(findings)]
     parts.append(references)
     if not findings.ranked_years.empty:
-        answer += f" {named_year(findings)}"
+        answer.append(named_year(findings))
         parts.append(representative_year)
     sections = [part(findings) for part in (*parts, exploration)]
-    return Report("Representative days", answer, sections, list(_caveats(findings)))
+    return Report("Representative days", " ".join(answer), sections, list(_caveats(findings)))
 
 
-def _answer(findings: AggregationResults) -> str:
+def _answer(findings: AggregationResults) -> Iterator[str]:
+    """Say what plans from days cost, or else what the right plan does."""
     built = findings.full[[f"{name}_mw" for name in findings.technologies]].sum(axis=1).mean()
-    if findings.asked.empty:
+    plans, asked = (rows[rows["profiling"] != "prices"] for rows in (findings.reduced, findings.asked))
+    if asked.empty:
         cost = findings.full["cost_eur"].mean() / 1e6
-        return f"From every step, the planner builds {power(built)} for {cost:,.0f} M€ a year, on average."
-    plans, asked = findings.reduced, findings.asked
+        yield f"From every step, the planner builds {power(built)} for {cost:,.0f} M€ a year, on average."
+        return
     means = plans.groupby("profiling").mean(numeric_only=True).sort_values("extra_cost_eur", kind="stable")
     best = str(asked.groupby("profiling")["extra_cost_eur"].mean().idxmin())
-    days = " to ".join(map(str, sorted({plans["days"].min(), plans["days"].max()})))
-    days += " day" if days == "1" else " days"
-    source = (
-        f"refined segments as many as the steps of {days}"
-        if best == "prices"
-        else f"{days} with {PROFILINGS[best]}"
-    )
     cost_eur, share, error_mw = (
         means[name][best] for name in ("extra_cost_eur", "extra_cost_share", "capacity_error_mw")
     )
-    answer = (
-        f"Plans from {source} cost {_money(cost_eur)} a year too much on average, or {percent(share)}, and "
-        f"miss the right {power(built)} of capacity by {power(error_mw)}."
+    yield (
+        f"Plans from {_days(plans['days'].min(), plans['days'].max())} with {PROFILINGS[best]} cost "
+        f"{_money(cost_eur)} a year too much on average, or {percent(share)}, and miss the right "
+        f"{power(built)} of capacity by {power(error_mw)}."
     )
     others = [
         f"{_money(row['extra_cost_eur'])} and {power(row['capacity_error_mw'])} with {PROFILINGS[str(name)]}"
         for name, row in means.drop(best).iterrows()
     ]
-    return f"{answer} That compares with {', and '.join(others)}." if others else answer
+    if others:
+        yield f"That compares with {', and '.join(others)}."
+
+
+def _days(least: int, most: int) -> str:
+    return f"{least} to {most} days" if least < most else f"{most} day{'s' * int(most > 1)}"
 
 
 def _money(eur: float) -> str:
     return f"{eur / 1e6:,.1f} M€" if abs(eur) >= 1e5 else f"{round(eur):,} €"
 
 
-def _benders(findings: AggregationResults) -> str:
-    if findings.benders.empty:
-        return ""
-    cost_eur, error_mw = findings.benders[["extra_cost_eur", "capacity_error_mw"]].mean()
-    return f" Benders decomposition, on every step, ends {_money(cost_eur)} and {power(error_mw)} off."
+def _with_the_model_in_the_loop(findings: AggregationResults) -> Iterator[str]:
+    """Refined segments improve so fast with their number that a mean over all sizes would say nothing."""
+    refined = findings.reduced[findings.reduced["profiling"] == "prices"]
+    if not refined.empty:
+        costs = refined.groupby("days")["extra_cost_eur"].mean()
+        least, most = costs.index[0], costs.index[-1]
+        fewer = f", or {_money(costs[least])} with those of {least}" if least < most else ""
+        yield (
+            f"Refined segments cost {_money(costs[most])} too much with the steps of {_days(most, most)}"
+            f"{fewer}."
+        )
+    if not findings.benders.empty:
+        cost_eur = findings.benders["extra_cost_eur"].mean()
+        yield f"Benders decomposition, on every step, costs {_money(cost_eur)} too much."
 
 
 def _caveats(findings: AggregationResults) -> Iterator[str]:
+    means = findings.reduced.groupby("profiling")[["extra_cost_eur", "shortfall_mw", "unserved_mwh"]].mean()
+    days = means.drop("prices", errors="ignore")
+    days = days[days["shortfall_mw"] >= 1]
+    if len(days) > 1 and (cheapest := days["extra_cost_eur"].idxmin()) == days["shortfall_mw"].idxmax():
+        yield (
+            f"The plans with {PROFILINGS[str(cheapest)]} lack {power(days['shortfall_mw'].max())} on "
+            "average, and are cheap only once that is added. As they stand, they leave "
+            f"{days['unserved_mwh'][str(cheapest)]:,.0f} MWh a year unserved."
+        )
     for year, days in findings.full.groupby("year")["days"].first().items():
         if days < NEARLY_A_YEAR:
             yield f"The data has only {days} days of {year}. Whatever their season, they count as a year."
@@ -117,7 +137,11 @@ def _capacity_errors(findings: AggregationResults) -> Section:
                 partial(_draw_by_technology, findings),
             ),
             Table(
-                headed(by_technology.assign(technology=by_technology["technology"].map(NAMES))),
+                headed(
+                    by_technology.assign(technology=by_technology["technology"].map(NAMES)).replace(
+                        {"profiling": _SHOWN}
+                    )
+                ),
                 "Errors in MW. The spread is their standard deviation. errors.csv splits them by reduction.",
                 {"Mean error": "+,.0f", "MAE": ",.0f", "Spread": ",.0f"},
             ),
@@ -139,10 +163,18 @@ def _on_the_full_year(findings: AggregationResults) -> Section:
     text = (
         "Each plan is run through every step of its year. If it cannot meet the demand, the energy not "
         "served is counted, and the flexible capacity that it lacks is added before its cost is compared "
-        "with that of the right plan."
+        "with that of the right plan, which is the plan from every step. Profiling changes the days so that "
+        "they keep the peaks and duration curves of the year."
     )
+    if "prices" in findings.profilings:
+        text += (
+            " Refined segments are no days: they merge neighbouring steps, guided by the model's own prices, "
+            "into as many as the days would have."
+        )
     table = Table(
-        headed(pd.DataFrame(columns).reset_index()), "Means over years, scenarios and methods.", formats
+        headed(pd.DataFrame(columns).reset_index().replace({"profiling": _SHOWN})),
+        "Means over years, scenarios and methods.",
+        formats,
     )
     caption = "Extra cost: the mean over years and methods, and the band from the least to the most."
     draw = partial(_draw_by_days, findings, "extra_cost_eur", 1e6, "Extra cost (M€ a year)")
@@ -154,8 +186,10 @@ def _on_the_full_year(findings: AggregationResults) -> Section:
 def _by_reduction(findings: AggregationResults) -> Table:
     errors = findings.reduced.groupby(["method", "days", "profiling"], sort=False)["capacity_error_mw"]
     means, spreads = errors.mean(), errors.std(ddof=0)
-    text = means.map("{:,.0f}".format) + " ± " + spreads.map("{:,.0f}".format)
-    caption = "Capacity error in MW by reduction: its mean and standard deviation over years and scenarios."
+    text, caption = means.map("{:,.0f}".format), "Capacity error in MW by reduction."
+    if len(findings.full) > 1:
+        text += " ± " + spreads.map("{:,.0f}".format)
+        caption += " It is the mean and the standard deviation over years and scenarios."
     return Table(by_profiling(text), caption)
 
 
