@@ -102,7 +102,9 @@ def _preparation(chosen: Classifier, learning: Learning, X: pd.DataFrame, seed: 
     if scaling == "quantile":
         steps["quantiles"] = QuantileTransformer(n_quantiles=100, random_state=seed)
     if scaling != "none" and (scaling, learning.method) != ("quantile", "published"):
-        steps["scale"] = RobustScaler() if scaling == "robust" else StandardScaler()
+        # Between the quartiles, a column whose first years are filled in would hardly vary.
+        robust = RobustScaler(quantile_range=(10, 90), unit_variance=True)
+        steps["scale"] = robust if scaling == "robust" else StandardScaler()
 
     width = int((X.iloc[: len(X) // 2].std() > 0).sum())
     if learning.selection != "none" or learning.polynomial:
