@@ -212,10 +212,15 @@ PARTS = {
     for part in (gate, quarters, recent, prices, published, thesis, adapted, preparations, search)
 }
 
-if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(PARTS):
-        raise SystemExit(f"There is no part {unknown.pop()}. Choose from {', '.join(PARTS)}.")
+
+def main(parts):
+    if unknown := set(sys.argv[1:]) - set(parts):
+        raise SystemExit(f"There is no part {unknown.pop()}. Choose from {', '.join(parts)}.")
     heading("Measure", "Measured")
     with threadpool_limits(1):
-        for name in sys.argv[1:] or PARTS:
-            PARTS[name]()
+        for name in sys.argv[1:] or parts:
+            parts[name]()
+
+
+if __name__ == "__main__":
+    main(PARTS)

@@ -3,11 +3,7 @@
 Run `python benchmarks/markets.py [PART ...]`. All parts take about five minutes of one core.
 """
 
-import sys
-
-from threadpoolctl import threadpool_limits
-
-from arbitrage import SECONDS, heading, market, overall, row, share, study
+from arbitrage import SECONDS, main, market, overall, row, share, study
 
 BATTERY = {
     "power_mw": 1,
@@ -77,12 +73,5 @@ def defaults():
     show("10 MW on default settings, all four markets, 2025", overall(outcome))
 
 
-PARTS = {part.__name__: part for part in (optimum, reserves, intraday, whole, defaults)}
-
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(PARTS):
-        raise SystemExit(f"There is no part {unknown.pop()}. Choose from {', '.join(PARTS)}.")
-    heading("Measure", "Measured")
-    with threadpool_limits(1):
-        for name in sys.argv[1:] or PARTS:
-            PARTS[name]()
+    main({part.__name__: part for part in (optimum, reserves, intraday, whole, defaults)})

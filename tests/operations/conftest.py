@@ -1,3 +1,4 @@
+import shutil
 from datetime import datetime
 from functools import partial
 from types import SimpleNamespace
@@ -47,3 +48,11 @@ def command(capsys, monkeypatch):
         return printed
 
     return command
+
+
+@pytest.fixture
+def root(template, tmp_path, monkeypatch):
+    """A copy of the module's `template`, as the working folder."""
+    root = shutil.copytree(template, tmp_path / "plant")
+    monkeypatch.chdir(root)
+    return root

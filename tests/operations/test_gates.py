@@ -1,5 +1,4 @@
 import json
-import shutil
 from io import StringIO
 
 import numpy as np
@@ -24,13 +23,6 @@ GATES = {"07:30": "^$", "08:30": "fcr", "11:30": "fcr|afrr", "14:30": "fcr|afrr|
 def template(tmp_path_factory):
     root = make_workspace(tmp_path_factory.mktemp("gates"), arbitrage=PARAMS["arbitrage"] | STACK)
     Store(root / "mlruns")
-    return root
-
-
-@pytest.fixture
-def root(template, tmp_path, monkeypatch):
-    root = shutil.copytree(template, tmp_path / "plant")
-    monkeypatch.chdir(root)
     return root
 
 

@@ -1,5 +1,4 @@
 import json
-import shutil
 from datetime import date
 from io import StringIO
 
@@ -22,13 +21,6 @@ HOME = last_days("homes", 60).query("household == 'heat-pump'").assign(household
 def template(tmp_path_factory):
     root = make_workspace(tmp_path_factory.mktemp("ledger"))
     Store(root / "mlruns")
-    return root
-
-
-@pytest.fixture
-def root(template, tmp_path, monkeypatch):
-    root = shutil.copytree(template, tmp_path / "plant")
-    monkeypatch.chdir(root)
     return root
 
 
