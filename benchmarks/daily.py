@@ -1,7 +1,8 @@
 """Daily operation on real German data, with the default settings.
 
-`replay` retrains once, commits 60 days one by one from the data that existed at 11:30, and sets the ledger
-beside the backtest. `promotion` counts how often the model's lead over the baseline shows above noise.
+`replay` retrains each week until a model wins. It then commits 60 days one by one, from the data that
+existed at 11:30, and sets the ledger beside the backtest.
+`promotion` counts how often the model's lead over the baseline shows above noise.
 Usage: daily.py [replay | promotion] [FOLDER to keep the replay's workspace in]
 """
 
@@ -19,7 +20,7 @@ from wattworth import read_series, run_arbitrage
 from wattworth.cli import main
 from wattworth.operations.promotion import Gain
 
-DAYS = pd.date_range("2025-03-01", periods=60, tz="Europe/Berlin")
+WEEKS = pd.date_range("2025-03-01", periods=26, freq="7D", tz="Europe/Berlin")
 
 
 def market(with_exaa=False):
@@ -47,19 +48,22 @@ def printed(*words):
 
 
 def replay(folder):
-    frame, prices = market()["2020":], Path("data/raw/market/prices.csv")
+    frame, prices = market()["2020-12":], Path("data/raw/market/prices.csv")
     printed("init", folder)
     with chdir(folder):
         params = Path("params.yaml")
         params.write_text(params.read_text().replace("stale_days: 7", "stale_days: null"))
-        for day in DAYS:
+        for first in WEEKS:
+            known_on_the_eve(frame, first).to_csv(prices)
+            subprocess.run([sys.executable, "-m", "wattworth", "retrain"], check=True)
+            if (pd.read_csv("results/retrain/results.csv")["verdict"] == "promoted").all():
+                break
+        for day in (days := pd.date_range(first, periods=60)):
             known_on_the_eve(frame, day).to_csv(prices)
-            if day == DAYS[0]:
-                subprocess.run([sys.executable, "-m", "wattworth", "retrain"], check=True)
             printed("plan", "--commit", f"--day={day:%F}")
-        frame[: f"{DAYS[-1]:%F}"].to_csv(prices)
+        frame[: f"{days[-1]:%F}"].to_csv(prices)
         ledger = pd.read_csv(io.StringIO(printed("ledger", "--format=csv")))
-    backtest = daily_profit(frame, "mean-28-days", first_day=DAYS[0].date(), last_day=DAYS[-1].date())
+    backtest = daily_profit(frame, "mean-28-days", first_day=days[0].date(), last_day=days[-1].date())
     print("\n| | Expected | Realised | Optimum | Baseline |\n|---|---|---|---|---|")
     print("| Ledger | {:,.2f} | {:,.2f} | {:,.2f} | {:,.2f} |".format(*ledger.iloc[:, 2:6].sum()))
     print(
@@ -68,7 +72,7 @@ def replay(folder):
         )
     )
     worst = (ledger["realised"] - backtest["forecast"].to_numpy()).abs().max()
-    print(f"\nPlanned by {', '.join(ledger['model'].unique())}. No day differs by more than {worst:.4f} €.")
+    print(f"\nFrom {first:%F}, planned by {', '.join(ledger['model'].unique())}. No day differs by more than {worst:.4f} €.")
 
 
 def promotion():
