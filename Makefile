@@ -9,12 +9,12 @@ WARM_UP := $(BIN)/python -c 'from wattworth import Battery; from wattworth.stora
 # flows/ and tasks/ are installed inside the package. The linters need to see them there too.
 TREE := build/tree
 
-.PHONY: demo test lint install benchmarks docs constraints
+.PHONY: demo test lint install benchmarks docs site constraints
 
 demo: install
 	$(BIN)/wattworth demo
 
-test: lint
+test: lint site
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 lint: .venv/dev
@@ -30,6 +30,9 @@ benchmarks: .venv/dev
 
 docs: install
 	$(BIN)/python docs/write_settings.py > docs/settings.md
+
+site: .venv/dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --quiet
 
 install: .venv/installed
 

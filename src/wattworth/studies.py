@@ -96,7 +96,9 @@ Raises:
     InputError: If the data or the settings are unfit, or if every computation failed.
 
 Example:
+    ```python
     run_{name}(read_series("{example}).results
+    ```
 """
 
 

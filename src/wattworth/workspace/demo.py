@@ -23,7 +23,6 @@ _QUICK: dict[str, Any] = {
     "arbitrage.last_day": "2024-03-31",
     "arbitrage.reserves.step_mw": 0,
     "arbitrage.economics.ageing": {"fade_per_year": 0.01, "fade_per_1000_cycles": 0.03},
-    "arbitrage.forecast.refit_days": 183,
     "prosumers.origins": 3,
     "prosumers.refit_days": 91,
     "prosumers.controls": ["follow", "self-consumption"],
