@@ -72,7 +72,9 @@ def replay(folder):
         )
     )
     worst = (ledger["realised"] - backtest["forecast"].to_numpy()).abs().max()
-    print(f"\nFrom {first:%F}, planned by {', '.join(ledger['model'].unique())}. No day differs by more than {worst:.4f} €.")
+    print(
+        f"\nFrom {first:%F}, planned by {', '.join(ledger['model'].unique())}. No day differs by more than {worst:.4f} €."
+    )
 
 
 def promotion():

@@ -38,7 +38,7 @@ def _mean_excess(out):
     return pd.read_csv(out / "results.csv").groupby("pipeline")["excess_cost"].mean().nsmallest(3)
 
 
-def test_error(out):
+def held_out_error(out):
     return f"MAE {json.loads((out / 'metrics.json').read_text())['cnr_test_mae_mw']:,.0f} MW"
 
 
@@ -52,8 +52,18 @@ PARTS = {
         "--years=2023,2024,2025 --strategies=mean-28-days,shift-day --set=battery.cycles_per_day=1",
         share("optimum"),
     ),
-    "prosumers": ("prosumers", "homes/fontana_2016_2017.csv", "PROSUMERS", excess_cost),
-    "parameters": ("parameters", "system/de_2015_2019.csv", "", test_error),
+    "prosumers": (
+        "prosumers",
+        "homes/fontana_2016_2017.csv",
+        "--households=B01,B02,B03 --set=controls=self-consumption,schedule,replan",
+        excess_cost,
+    ),
+    "parameters": ("parameters", "system/de_2015_2019.csv", "", held_out_error),
+}
+SMALL = {
+    "arbitrage": "--years=2025 --strategies=yesterday --set=last_day=2025-01-20",
+    "prosumers": "--households=B01 --origins=1 --set=continuous_days=2",
+    "parameters": "--set=bundles=100",
 }
 
 
@@ -93,9 +103,10 @@ def main(names):
     print("| Part | Release | Today | Ratio of CPU time |\n|---|---|---|---|")
     with TemporaryDirectory() as folder:
         sides = unpack_release(Path(folder)), None
-        for side in sides:
-            measure(side, "arbitrage", PRICES, "--years=2025 --strategies=yesterday", share("yesterday"))
         for name in names or PARTS:
+            study, data, options, _ = PARTS[name]
+            for side in sides:
+                measure(side, study, data, f"{options} {SMALL[study]}", lambda _: "")
             then, now = (measure(side, *PARTS[name]) for side in sides)
             cells = [f"{seconds:.1f} s, {mb:.0f} MB; {found}" for seconds, mb, found in (then, now)]
             print(f"| {name} | {' | '.join(cells)} | {now[0] / then[0]:.2f} |", flush=True)

@@ -85,11 +85,11 @@ class Forecasting(Settings):
     inputs: Literal["all", "prices"] = Field(
         "all", description="Forecast from all the columns that are known by then, or from prices alone."
     )
-    refit_days: int = Field(
-        183,
+    refit_days: int | None = Field(
+        None,
         ge=1,
-        description="Most days between two fits. It is never more than a third of the history, and 14 until "
-        "there is half a year.",
+        description="Days between two fits; empty for 61, or up to 183 with a long history of forecast "
+        "columns. It is 14 at most until there is half a year of history.",
     )
     training_days: int = Field(1456, ge=56, le=7300, description="Most days of history in a fit.")
     champion: str = Field(

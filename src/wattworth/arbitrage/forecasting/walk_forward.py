@@ -13,6 +13,7 @@ from wattworth.settings import Settings
 from wattworth.study import CellResult, is_plugin
 
 _EARLY_REFIT_DAYS = 14
+_REFIT_DAYS = 61
 
 
 class WalkForward(Settings):
@@ -21,7 +22,7 @@ class WalkForward(Settings):
     recipe: ForecastRecipe
     first_day: date
     last_day: date
-    refit_days: int
+    refit_days: int | None
     mature_from: date  # Before this day the history is short.
 
 
@@ -33,9 +34,8 @@ def walk_forward(walk: WalkForward, market: pd.DataFrame) -> CellResult:
     days = list(pd.date_range(walk.first_day, walk.last_day).date)
     stretches, departures = [], defaultdict[str, list[date]](list)
     while days:
-        history = (days[0] - times_of(market)[0].date()).days
-        count = min(walk.refit_days, max(history // 3 * (days[0] >= walk.mature_from), _EARLY_REFIT_DAYS))
         model = fit(walk.recipe, market, days[0])
+        count = _days_in_use(walk, model, days[0], market)
         stretches.append(model.forecast(market, days[:count]))
         for what, dates in stretches[-1].departures.items():
             departures[what] += dates
@@ -52,6 +52,15 @@ def walk_forward(walk: WalkForward, market: pd.DataFrame) -> CellResult:
         if not is_plugin(model.strategy):
             raise
         return CellResult(metrics, tables, notes=(f"The model {model.strategy} cannot be stored: {error}",))
+
+
+def _days_in_use(walk: WalkForward, model: DayAheadModel, day: date, market: pd.DataFrame) -> int:
+    """A model with a supply curve, which is read afresh each day, ages slowly. A short history ages fast."""
+    has_supply_curve = any(each.role == "fundamental" for each in model.inputs)
+    history = (day - times_of(market)[0].date()).days
+    usual = min(max(history // 3, _REFIT_DAYS), 3 * _REFIT_DAYS) if has_supply_curve else _REFIT_DAYS
+    days = walk.refit_days or usual
+    return days if day >= walk.mature_from else min(days, _EARLY_REFIT_DAYS)
 
 
 def unused_columns(model: DayAheadModel, market: pd.DataFrame) -> tuple[str, ...]:
