@@ -33,7 +33,7 @@ arbitrage:
       fade_per_1000_cycles: 0.0
   forecast:
     gate_hour: 12               # local hour at which tomorrow's bids are due
-    refit_days: 183             # most days between two fits
+    refit_days: null            # days between two fits; null: 61 to 183, by the data
 
 # Which load forecast, and which battery, gives a home the lowest bill.
 prosumers:

@@ -72,9 +72,8 @@ def replay(folder):
         )
     )
     worst = (ledger["realised"] - backtest["forecast"].to_numpy()).abs().max()
-    print(
-        f"\nFrom {first:%F}, planned by {', '.join(ledger['model'].unique())}. No day differs by more than {worst:.4f} €."
-    )
+    models = ", ".join(ledger["model"].unique())
+    print(f"\nFrom {first:%F}, planned by {models}. No day differs by more than {worst:.4f} €.")
 
 
 def promotion():

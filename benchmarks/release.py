@@ -49,7 +49,7 @@ PARTS = {
     "cycles": (
         "arbitrage",
         PRICES,
-        "--years=2023,2024,2025 --strategies=mean-28-days,shift-day --set=battery.cycles_per_day=1",
+        "--years=2023,2024,2025 --strategies=mean-28-days --set=battery.cycles_per_day=1",
         share("optimum"),
     ),
     "prosumers": (

@@ -34,6 +34,12 @@ def test_the_storage_logic_does_as_much_of_each_signal_as_it_can(priced):
     assert trader.replay(rows, signals) == pytest.approx(-2 * 10 - 1 * 20 + 50 + 0.5 * 60)
 
 
+def test_a_replay_counts_cycles_by_the_calendars_days(priced, lossless):
+    trader = Trader(battery=MarketBattery(**lossless, cycles_per_day=1))
+    rows = priced([0] * 22 + [10, 50, 20, 70]).iloc[22:]
+    assert trader.replay(rows, [1, -1, 1, -1]) == pytest.approx(40 + 50)
+
+
 def test_bids_follow_the_forecast_and_are_settled_at_the_real_prices(study, priced, lossless):
     real, tip = np.full(24, 50.0), np.full(24, 50.0)
     real[[3, 18]], tip[[3, 18]] = (70, 40), (10, 90)

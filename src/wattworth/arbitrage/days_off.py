@@ -8,7 +8,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from wattworth.arbitrage.market import DEFAULT_ZONE, Floats
+from wattworth.arbitrage.market import DEFAULT_ZONE, Floats, local_days
 from wattworth.errors import InputError
 
 _SATURDAY_REST = 0.6
@@ -31,9 +31,12 @@ def holiday_country(country: str | None, timezone: str | None) -> str | None:
 
 def holiday_shares(days: pd.DatetimeIndex, country: str | None) -> Floats:
     """Return for each day the share of the country's regions that are on holiday."""
-    if country is None:
+    if country is None or days.empty:
         return np.zeros(len(days))
-    return np.array([_holidays(country, day.year).get(day, 0.0) for day in days.date])
+    dates = local_days(days)
+    first, last = dates.min().item().year, dates.max().item().year
+    shares = np.concatenate([_holidays(country, year) for year in range(first, last + 1)])
+    return np.asarray(shares[(dates - np.datetime64(date(first, 1, 1))).astype(int)])
 
 
 def rest(days: pd.DatetimeIndex, holiday_share: Floats) -> Floats:
@@ -56,8 +59,8 @@ def _countries_by_zone() -> dict[str, str]:
 
 
 @cache
-def _holidays(country: str, year: int) -> dict[date, float]:
-    """Weigh a year's holidays. Where Christmas is one, much work also stops from its eve to 2 January."""
+def _holidays(country: str, year: int) -> Floats:
+    """Weigh each day of a year. Where Christmas is one, much work also stops from its eve to 2 January."""
     from holidays import country_holidays
 
     regions = country_holidays(country).subdivisions or (None,)
@@ -66,4 +69,6 @@ def _holidays(country: str, year: int) -> dict[date, float]:
     if date(year, 12, 25) in shares:
         for day in (date(year, 1, 2), *(date(year, 12, number) for number in range(24, 32))):
             shares[day] = max(shares.get(day, 0.0), _CHRISTMAS_WEEK_REST)
-    return shares
+    return np.array(
+        [shares.get(day, 0.0) for day in pd.date_range(date(year, 1, 1), date(year, 12, 31)).date]
+    )

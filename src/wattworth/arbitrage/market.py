@@ -1,7 +1,8 @@
 """The market's table: its columns, its local days and its steps."""
 
-from datetime import date, timedelta
+from datetime import date, timedelta, tzinfo
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from typing import Any, cast
 
 import numpy as np
@@ -66,8 +67,13 @@ def local_days(times: pd.DatetimeIndex) -> NDArray[np.datetime64]:
 
 def moment(day: date, like: pd.DatetimeIndex, hour: int = 0) -> pd.Timestamp:
     """Return the first moment at which the clock of `like` shows that hour of the day."""
+    return _moment(day, like.tz, hour)
+
+
+@lru_cache(4096)
+def _moment(day: date, zone: tzinfo | None, hour: int) -> pd.Timestamp:
     shown = pd.Timestamp(day.year, day.month, day.day, hour)
-    return shown.tz_localize(like.tz, ambiguous=True, nonexistent="shift_forward")
+    return shown.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
 
 
 def between(market: pd.DataFrame, first: date, last: date) -> pd.DataFrame:
@@ -117,7 +123,9 @@ def extended(rows: pd.DataFrame, day: date) -> pd.DataFrame:
     if start >= end:
         return rows
     further = pd.date_range(start, end, freq=length(hours), inclusive="left", name=times.name)
-    return pd.concat([rows, pd.DataFrame({STEP: hours}, further.as_unit(times.unit))])
+    empty = np.tile([hours if name == STEP else np.nan for name in rows.columns.tolist()], (len(further), 1))
+    values = np.vstack([rows.to_numpy(dtype=float), empty])
+    return pd.DataFrame(values, times.append(further.as_unit(times.unit)), rows.columns, copy=False)
 
 
 def edges(rows: pd.DataFrame) -> NDArray[np.int64]:

@@ -6,6 +6,7 @@ Backtests, retrains, plans and plug-ins all get their data from `Gate.cut`.
 from collections.abc import Mapping
 from datetime import date, datetime, time, tzinfo
 from fnmatch import fnmatchcase
+from functools import cache
 from itertools import count
 from typing import Self
 from zoneinfo import ZoneInfo
@@ -186,6 +187,7 @@ def without_other_markets(market: pd.DataFrame) -> pd.DataFrame:
     return market[[column for column in market.columns if not matches(column, *results)]]
 
 
+@cache
 def matches(column: str, *patterns: str) -> bool:
     """Tell whether a column is one of the patterns, in which `*` stands for any text."""
     return any(column == pattern or fnmatchcase(column, pattern) for pattern in patterns)

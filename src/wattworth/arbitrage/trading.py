@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 from datetime import date
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -73,11 +74,17 @@ class Trader(Settings):
 
     def bid_daily(self, forecasts: pd.DataFrame) -> tuple[Floats, Floats]:
         """Return the charge and discharge of each day's bid in turn, the level carrying over."""
-        starts = np.flatnonzero(np.diff(forecasts["committed"].to_numpy(dtype=int), prepend=0) == 1)
-        bids: list[Plan] = []
-        for start, stop in zip(starts, [*starts[1:], len(forecasts)], strict=True):
-            bids.append(self.bid(forecasts.iloc[start:stop], float(bids[-1].level[-1]) if bids else None))
-        return np.concatenate([bid.charge for bid in bids]), np.concatenate([bid.discharge for bid in bids])
+        prices, hours, committed = (forecasts[name].to_numpy() for name in (FORECAST, STEP, "committed"))
+        best = partial(plan, self.battery.build(), site=self.site, simultaneous=self.simultaneous)
+        starts = np.flatnonzero(np.diff(committed.astype(int), prepend=0) == 1)
+        flows, level = [], None
+        for span in map(slice, starts, [*starts[1:], len(forecasts)]):
+            today = committed[span]
+            both_days = best(prices[span], hours[span], start_level=level, days=~today)
+            flows.append((both_days.charge[today], both_days.discharge[today]))
+            level = both_days.level[today][-1]
+        charge, discharge = np.hstack(flows)
+        return charge, discharge
 
     def follow_signals(self, rows: pd.DataFrame, signals: ArrayLike) -> Plan:
         """The thesis's storage logic: charge (+) or discharge (−) at that share of full power, if it can."""
@@ -89,9 +96,8 @@ class Trader(Settings):
         """Return the profit in € of following the signals."""
         flows = self.follow_signals(rows, signals)
         prices, hours = rows[PRICE].to_numpy(), rows[STEP].to_numpy()
-        return settle(
-            self.battery.build(), flows.charge, flows.discharge, prices, hours, site=self.site
-        ).profit
+        battery, days = self.battery.build(), self._days(rows)
+        return settle(battery, flows.charge, flows.discharge, prices, hours, site=self.site, days=days).profit
 
     def account(
         self, rows: pd.DataFrame, charge: Floats, discharge: Floats, level: float | None = None

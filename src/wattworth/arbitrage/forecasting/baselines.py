@@ -73,7 +73,7 @@ def day_after(
     recent = interpolated(DayGrid(day - _USUAL_DAYS * DAY, _USUAL_DAYS, slots).table(known, PRICE))
     whole, hour = complete(recent), slots // 24
     if whole.any():
-        dates = pd.date_range(end=day + DAY, periods=_USUAL_DAYS + 2)
+        dates = pd.DatetimeIndex(np.datetime64(day) + np.arange(-_USUAL_DAYS, 2))
         rests = rest(dates, holiday_shares(dates, country))
         weights = similarity(rests[:-2], rests[-2:, None]) * 0.95 ** np.arange(_USUAL_DAYS)[::-1]
         usual, usual_after = (np.average(recent[whole], axis=0, weights=row[whole]) for row in weights)

@@ -39,7 +39,8 @@ class DayGrid:
         """
         times = times_of(market)
         near = slice(int(times.values.searchsorted(np.datetime64(self.first_day - 2 * DAY))), None)
-        hours, values = (market[name].to_numpy()[near] for name in (STEP, column))
+        numbers = market.to_numpy(dtype=float)[near]  # Far quicker than taking two columns out as Series.
+        hours, values = (numbers[:, market.columns.get_loc(name)] for name in (STEP, column))
         spans = np.maximum(np.round(hours * (self.slots / 24)), 1).astype(int)
         slots = self.positions(times[near] if near.start else times)
         if spans.max(initial=1) > 1:

@@ -110,9 +110,12 @@ class DayAheadModel:
         known = self.gate.cut(market, day, max(history_days, getattr(self.forecaster, "history_days", 0)))
         if known.empty:
             raise InputError(f"The data holds nothing from the weeks before {day}. Add their prices.")
+        hours = known[STEP].to_numpy()
+        if own_column(self.strategy) or (hours == hours[0]).all():
+            return known
         tomorrow = between(known, day, day)
         past = known.iloc[: -len(tomorrow)]
-        if own_column(self.strategy) or past.empty or (tomorrow[STEP] == past[STEP].iloc[-1]).all():
+        if past.empty or (tomorrow[STEP] == past[STEP].iloc[-1]).all():
             return known
         return pd.concat([past, resampled(tomorrow, extended(past.tail(1), day).iloc[1:])])
 

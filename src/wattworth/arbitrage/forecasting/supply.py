@@ -124,4 +124,5 @@ def supply_price(prices: Floats, residual_load: Floats, forecasts: Floats, rest:
 @lru_cache(8)
 def _by_calendar(rest: tuple[float, ...]) -> Singles:
     """Return the covariance that prices do not enter. Without holidays, it repeats each week."""
-    return np.asarray(_BY_TIME + _BY_REST * _alike(np.array(rest), 1).repeat(24, axis=0).repeat(24, axis=1))
+    by_rest = _BY_REST.reshape(len(rest), 24, -1) * _alike(np.array(rest), 1).repeat(24, axis=1)[:, None]
+    return np.asarray(_BY_TIME + by_rest.reshape(_BY_TIME.shape))
