@@ -69,6 +69,5 @@ def _holidays(country: str, year: int) -> Floats:
     if date(year, 12, 25) in shares:
         for day in (date(year, 1, 2), *(date(year, 12, number) for number in range(24, 32))):
             shares[day] = max(shares.get(day, 0.0), _CHRISTMAS_WEEK_REST)
-    return np.array(
-        [shares.get(day, 0.0) for day in pd.date_range(date(year, 1, 1), date(year, 12, 31)).date]
-    )
+    days = pd.date_range(date(year, 1, 1), date(year, 12, 31)).date
+    return np.array([shares.get(day, 0.0) for day in days])
