@@ -56,6 +56,7 @@ nav:
       - api.md
       - price-forecast.md
       - classifiers.md
+      - home-methods.md
       - dispatch.md
       - theses.md
       - glossary.md

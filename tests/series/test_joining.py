@@ -170,3 +170,10 @@ def test_the_real_markets_join_with_every_value_at_its_time(real_data):
         np.testing.assert_allclose(within, own.reindex(within.index, method="ffill"))
     closes = pd.read_csv(paths[-1], index_col="time")
     np.testing.assert_allclose(frame[closes.columns], closes.reindex(frame.index.strftime("%Y-%m-%d")))
+
+
+def test_files_that_state_their_own_steps_join(tmp_path):
+    for name, step, hours in (("price_eur_mwh", "1h", 1), ("ida1_eur_mwh", "15min", 0.25)):
+        times = pd.date_range("2025-01-06", "2025-01-08", freq=step, tz="UTC", inclusive="left", name="time")
+        pd.DataFrame({name: 50.0, "step_hours": hours}, times).to_csv(tmp_path / f"{name}.csv")
+    assert read_series(tmp_path).sum().to_dict() == {"price_eur_mwh": 50 * 192, "ida1_eur_mwh": 50 * 192}

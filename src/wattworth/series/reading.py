@@ -102,7 +102,8 @@ def _read(sources: list[Source], kind: Kind | None, timezone: str | None, *, ver
     if missing := [text for source in sources for text in source.column if text not in purpose.matched]:
         raise unmatched or InputError(f"No column matches '{missing[0]}'. Check --column.")
 
-    tracks = [_for_kind(track, kind) for track in tracks if kind == "homes" or track.name != FILLED]
+    unwanted = {STEP} if kind == "homes" else {STEP, FILLED}  # Steps are found from the times.
+    tracks = [_for_kind(track, kind) for track in tracks if track.name not in unwanted]
     if kind == "market" and len(logs) == 1:
         tracks = _with_a_price(tracks, joint)
     frame = join(tracks, timezone, LONE_HOME if kind == "homes" else None, joint)
