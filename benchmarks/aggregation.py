@@ -110,10 +110,9 @@ def accuracy():
     for costs, every in errors.groupby("costs", sort=False):
         untuned = every[every["year"].isin(UNTUNED_YEARS)]
         figure = f"{against_tsam(every['ours'], every['tsam'])}; 2017–2019 alone: "
-        target = "≤ 0.143" if costs.startswith("3") else ""
         yield (
             f"Capacity error, {costs}",
-            target,
+            "",
             f"{figure}{untuned['ours'].sum() / untuned['tsam'].sum():.3f}",
         )
 
