@@ -43,15 +43,12 @@ def held_out_error(out):
 
 
 FORECAST = "--years=2025 --strategies=forecast"
+CAPPED = "--years=2023,2024,2025 --set=battery.cycles_per_day=1"
 PARTS = {
     "forecast": ("arbitrage", PRICES, FORECAST, share("forecast")),
     "forecast-published": ("arbitrage", PRICES, f"{FORECAST} --preset=published", share("forecast")),
-    "cycles": (
-        "arbitrage",
-        PRICES,
-        "--years=2023,2024,2025 --strategies=mean-28-days --set=battery.cycles_per_day=1",
-        share("optimum"),
-    ),
+    "cycles": ("arbitrage", PRICES, f"{CAPPED} --strategies=forecast,mean-28-days", share("optimum")),
+    "cycles-baseline": ("arbitrage", PRICES, f"{CAPPED} --strategies=mean-28-days", share("optimum")),
     "prosumers": (
         "prosumers",
         "homes/fontana_2016_2017.csv",

@@ -118,14 +118,17 @@ def extended(rows: pd.DataFrame, day: date) -> pd.DataFrame:
     """Add empty rows up to the end of `day`, in which the last step goes on."""
     if rows.empty:
         return rows
-    times, hours = times_of(rows), float(rows[STEP].iloc[-1])
-    start, end = times[-1] + length(hours), moment(day + DAY, times)
-    if start >= end:
+    times, values, position = times_of(rows), rows.to_numpy(dtype=float), rows.columns.get_loc(STEP)
+    hours, starts = float(values[-1, position]), times.values
+    step = np.timedelta64(round(hours * 3600), "s")
+    further = np.arange(starts[-1] + step, moment(day + DAY, times).asm8, step, dtype=starts.dtype)
+    if not len(further):
         return rows
-    further = pd.date_range(start, end, freq=length(hours), inclusive="left", name=times.name)
-    empty = np.tile([hours if name == STEP else np.nan for name in rows.columns.tolist()], (len(further), 1))
-    values = np.vstack([rows.to_numpy(dtype=float), empty])
-    return pd.DataFrame(values, times.append(further.as_unit(times.unit)), rows.columns, copy=False)
+    empty = np.full((len(further), values.shape[1]), np.nan)
+    empty[:, position] = hours
+    index = pd.DatetimeIndex(np.append(starts, further), name=times.name)
+    index = index if times.tz is None else index.tz_localize("UTC").tz_convert(times.tz)
+    return pd.DataFrame(np.vstack([values, empty]), index, rows.columns, copy=False)
 
 
 def edges(rows: pd.DataFrame) -> NDArray[np.int64]:

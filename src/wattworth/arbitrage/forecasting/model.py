@@ -22,7 +22,6 @@ from wattworth.arbitrage.market import (
     VIEW_DAYS,
     between,
     extended,
-    moment,
     resampled,
     times_of,
 )
@@ -161,20 +160,22 @@ class DayAheadModel:
         return self
 
     def _forecast(self, known: pd.DataFrame, day: date) -> pd.DataFrame:
-        steps = extended(between(known, day, day)[[STEP]], day + DAY)
-        times = times_of(steps).rename("time")
-        committed = times < moment(day + DAY, times)
-        prices = np.asarray(self.forecaster.predict(known, times[committed]), dtype=float)
-        if prices.shape != (committed.sum(),) or not np.isfinite(prices).all():
+        steps = extended(tomorrow := between(known, day, day), day + DAY)
+        times, hours, count = times_of(steps).rename("time"), steps[STEP].to_numpy(), len(tomorrow)
+        prices = np.asarray(self.forecaster.predict(known, times[:count]), dtype=float)
+        if prices.shape != (count,) or not np.isfinite(prices).all():
             raise InputError(
-                f"{self.strategy} must forecast {committed.sum()} prices for {day}, but gave "
+                f"{self.strategy} must forecast {count} prices for {day}, but gave "
                 f"{np.isfinite(prices).sum()} numbers. Check the forecaster, the data up to that day, and "
                 "forecast.known_at if it needs a column that is published after the gate."
             )
-        later = day_after(
-            known, steps[committed].assign(**{FORECAST: prices}), times[~committed], self.country
-        )
-        columns = {FORECAST: np.append(prices, later), STEP: steps[STEP].to_numpy(), "committed": committed}
+        expected = pd.DataFrame({STEP: hours[:count], FORECAST: prices}, times[:count])
+        later = day_after(known, expected, times[count:], self.country)
+        columns = {
+            FORECAST: np.append(prices, later),
+            STEP: hours,
+            "committed": np.arange(len(times)) < count,
+        }
         return pd.DataFrame(columns, times)
 
     def _availability(self, known: pd.DataFrame, day: date) -> InputGaps:
