@@ -171,12 +171,8 @@ class DayAheadModel:
             )
         expected = pd.DataFrame({STEP: hours[:count], FORECAST: prices}, times[:count])
         later = day_after(known, expected, times[count:], self.country)
-        columns = {
-            FORECAST: np.append(prices, later),
-            STEP: hours,
-            "committed": np.arange(len(times)) < count,
-        }
-        return pd.DataFrame(columns, times)
+        committed = np.arange(len(times)) < count
+        return pd.DataFrame({FORECAST: np.append(prices, later), STEP: hours, "committed": committed}, times)
 
     def _availability(self, known: pd.DataFrame, day: date) -> InputGaps:
         """Check what the built-in forecasters use. A user's own deals with gaps itself."""
