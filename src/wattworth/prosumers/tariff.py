@@ -41,7 +41,7 @@ class _Hours(Settings):
         return inside if self.days == "all" else inside & (weekend == (self.days == "weekends"))
 
 
-class Period(_Hours):
+class TariffPeriod(_Hours):
     """Hours with prices of their own."""
 
     buy_per_kwh: float = Field(description="Buying price in the period, per kWh.")
@@ -63,7 +63,7 @@ class Tariff(Settings):
         None, description="Fixed buying price per kWh, taxes and fees included."
     )
     sell_per_kwh: float | None = Field(None, description="Fixed selling price per kWh.")
-    periods: tuple[Period, ...] = Field(
+    periods: tuple[TariffPeriod, ...] = Field(
         (), description="Time of use: hours whose prices differ from the fixed ones. A later period wins."
     )
     tax: float = Field(0.2, ge=0, le=2, description="Spot tariff: tax on the spot price, as a share.")

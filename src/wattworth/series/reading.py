@@ -32,8 +32,23 @@ _NEEDED = {"market": ("price_eur_mwh",), "homes": ("load_kwh", "import_kwh"), "s
 def read_series(path: str | PathLike[str], **options: Any) -> pd.DataFrame:
     """Read a file or a folder as a table with a row per interval, on an index of the intervals' starts.
 
-    The options are those of `wattworth read`, with `as_` for `--as`. `attrs["notes"]` says what was
-    understood and repaired.
+    Args:
+        path: A file as it was downloaded, or a folder of such files.
+        **options: Those of `wattworth read`, for what a file leaves open: `column`, `as_` (for `--as`),
+            `unit`, `timezone`, `step`, `dates`, `stamps`, `readings`, `decimal`, `encoding`, `sheet` and
+            `household`.
+
+    Returns:
+        Columns whose names carry their units, such as `price_eur_mwh` or `load_kwh`. `attrs["notes"]` says
+            what was understood and repaired.
+
+    Raises:
+        InputError: If the file is unfit or ambiguous. The message names the place and the cure.
+
+    Example:
+        ```python
+        read_series("smard_prices.csv", column="Deutschland")["price_eur_mwh"].mean()
+        ```
     """
     source = Source.check({"path": path, **options})
     data = read_dataset([source], None, source.timezone)

@@ -22,7 +22,7 @@ _ZONE_WORDS = {
 
 
 @dataclass(frozen=True)
-class Timeline:
+class RowTimes:
     """Each row's time: an instant if `exact`, else a time on a clock without daylight saving.
 
     A row in the repeated hour has its first meaning in `times` and its second in `later`. A row in the
@@ -75,7 +75,7 @@ def timeline(
     *,
     at_end: bool,
     log: ReadLog,
-) -> Timeline:
+) -> RowTimes:
     """Apply the zone that the file states, or else its portal's (`known`), or else the user's (`given`)."""
     stamps = timing.stamps
     if stamps.offsets is not None and (stamps.offsets != NONE).all():
@@ -86,9 +86,9 @@ def timeline(
     zone, standard = _stated_zone(timing, shown)
     zone = zone or known or given or _shown_zone(shown, timing, log)
     if zone is None:
-        return Timeline(stamps.clock, False, None)
+        return RowTimes(stamps.clock, False, None)
     if timing.elapsed is not None:
-        return Timeline(zones.first_instants(stamps.clock, zone) + timing.elapsed, True, zone)
+        return RowTimes(zones.first_instants(stamps.clock, zone) + timing.elapsed, True, zone)
     if not zones.shows_clock_change(clock, zone, at_end):
         if others := [
             each for each in shown if zones.shows_clock_change(clock, each, at_end, repeated_only=True)
@@ -96,12 +96,12 @@ def timeline(
             raise log.error(f"its clock changes like {listing(others)}, not {zone}. Give that --timezone.")
         if stamps.offsets is None and _ignores_changes(clock, zone):
             if standard is None:
-                return Timeline(stamps.clock, False, zone)
+                return RowTimes(stamps.clock, False, zone)
             zone = zones.fixed_zone(standard * HOUR)
     return _by_zone(stamps, zone, timing.local_zone, at_end)
 
 
-def _by_offsets(clock: Times, offsets: Times, local_zone: str | None, log: ReadLog) -> Timeline:
+def _by_offsets(clock: Times, offsets: Times, local_zone: str | None, log: ReadLog) -> RowTimes:
     times = clock - offsets
     zone = zones.zone_of_offsets(times, offsets)
     if zone != "UTC" and (times[1:] <= times[:-1]).any():
@@ -110,7 +110,7 @@ def _by_offsets(clock: Times, offsets: Times, local_zone: str | None, log: ReadL
         if mended is not times and len(np.unique(mended)) > len(np.unique(times)):
             log.count(f"Offsets from UTC corrected, which {zone} does not have then", int(wrong.sum()))
             times = mended
-    return Timeline(times, True, local_zone if local_zone and zone == "UTC" else zone)
+    return RowTimes(times, True, local_zone if local_zone and zone == "UTC" else zone)
 
 
 def _stated_zone(timing: Timing, shown: list[str]) -> tuple[str | None, int | None]:
@@ -152,9 +152,9 @@ def _ignores_changes(clock: Times, zone: str) -> bool:
     return bool(((rows[:, 0] == rows[:, 1]) & (rows[:, 1] == rows[:, 2]) & (rows[:, 1] > 0)).any())
 
 
-def _by_zone(stamps: Stamps, zone: str, local_zone: str | None, at_end: bool) -> Timeline:
+def _by_zone(stamps: Stamps, zone: str, local_zone: str | None, at_end: bool) -> RowTimes:
     if not zones.clock_changes(zone, stamps.clock)[0].size and stamps.offsets is None:
-        return Timeline(stamps.clock - zones.offsets_at(stamps.clock[:1], zone), True, local_zone or zone)
+        return RowTimes(stamps.clock - zones.offsets_at(stamps.clock[:1], zone), True, local_zone or zone)
     first, second = zones.both_readings(stamps.clock, zone)
     if at_end:  # The end of the last interval before a change may be written by the old clock or the new.
         old_first, old_second = (each + 1 for each in zones.both_readings(stamps.clock - 1, zone))
@@ -170,7 +170,7 @@ def _by_zone(stamps: Stamps, zone: str, local_zone: str | None, at_end: bool) ->
     if stamps.offsets is not None:
         stated = stamps.offsets != NONE
         first[stated] = second[stated] = stamps.clock[stated] - stamps.offsets[stated]
-    return Timeline(first, True, zone, second if (second > first).any() else None)
+    return RowTimes(first, True, zone, second if (second > first).any() else None)
 
 
 def _mend_early_changes(clock: Times, first: Times, second: Times) -> None:

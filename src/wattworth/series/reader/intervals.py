@@ -9,7 +9,7 @@ import numpy as np
 from wattworth.series import counters
 from wattworth.series.dataset import FILLED
 from wattworth.series.log import ReadLog, quoted
-from wattworth.series.reader.clocks import Timeline
+from wattworth.series.reader.clocks import RowTimes
 from wattworth.series.reader.dates import NONE
 from wattworth.series.reader.naming import Named
 from wattworth.series.reader.vocabulary import COUNTER_WORDS, own_name
@@ -48,7 +48,7 @@ class TrackMaker:
     """Makes the tracks of one table. `step` and `readings` are the user's options."""
 
     series: Mapping[Named, Values]
-    timeline: Timeline
+    timeline: RowTimes
     stated_lengths: Times | None
     lines: Times
     at_end: bool
