@@ -32,7 +32,7 @@ docs: install
 	$(BIN)/python docs/write_settings.py > docs/settings.md
 
 site: .venv/dev
-	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --quiet
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 install: .venv/installed
 
