@@ -73,7 +73,7 @@ def test_a_battery_is_planned_and_counts_in_the_error(system_data):
     assert full["battery_mw"] > 0
     assert few["capacity_error_mw"] == pytest.approx(few.filter(like="_error_mw").abs().sum() / 2)
     assert every["extra_cost_share"] == pytest.approx(0, abs=1e-7)
-    assert "only 14 days" in outcome.report.caveats[0]
+    assert any("only 14 days" in caveat for caveat in outcome.report.caveats)
 
 
 def test_with_a_battery_the_default_methods_include_those_with_the_model_in_the_loop(system_data):
