@@ -3,6 +3,7 @@
 import re
 import signal
 import sys
+import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,7 +26,11 @@ class Served:
     process: Popen
 
     def ask(self, route, **body):
-        answer = httpx.post(f"{self.prefect}/api/{route}", json=body, timeout=60, trust_env=False)
+        for _ in range(30):  # Prefect answers 503 while its SQLite is busy, and its own client tries again.
+            answer = httpx.post(f"{self.prefect}/api/{route}", json=body, timeout=60, trust_env=False)
+            if answer.status_code != httpx.codes.SERVICE_UNAVAILABLE:
+                break
+            time.sleep(1)
         return answer.raise_for_status().json() if answer.content else None
 
     def deployment(self, flow, name=""):
