@@ -1,5 +1,6 @@
 """Running the battery: with hindsight, on forecasts, on signals or by a rule, settled at the real prices."""
 
+from collections.abc import Iterator
 from copy import deepcopy
 from datetime import date
 from functools import partial
@@ -46,11 +47,9 @@ class Trader(Settings):
     def site(self) -> Site:
         return Site(import_fee=self.costs.buy_fee_eur_mwh, export_fee=self.costs.sell_fee_eur_mwh)
 
-    def best(
-        self, rows: pd.DataFrame, column: str = PRICE, level: float | None = None, end: float | None = None
-    ) -> Plan:
-        """Return the flows that earn most at the prices in `column`, from `level` to exactly `end`."""
-        battery, prices, hours = self.battery.build(), rows[column].to_numpy(), rows[STEP].to_numpy()
+    def best(self, rows: pd.DataFrame, level: float | None = None, end: float | None = None) -> Plan:
+        """Return the flows that earn most at the real prices, from `level` to exactly `end`."""
+        battery, prices, hours = self.battery.build(), rows[PRICE].to_numpy(), rows[STEP].to_numpy()
         dearest = np.abs(prices).max() + self.costs.sell_fee_eur_mwh
         surplus_cost = 0.0 if end is None else 2 * dearest / battery.charge_efficiency
         return plan(
@@ -67,24 +66,23 @@ class Trader(Settings):
 
     def bid(self, forecast: pd.DataFrame, level: float | None) -> Plan:
         """Decide one day. The plan runs through the day after, so that midnight's level has its worth."""
-        both_days, committed = self.best(forecast, FORECAST, level), forecast["committed"].to_numpy()
-        flows = (both_days.charge, both_days.discharge, both_days.level)
-        charge, discharge, levels = (flow[committed] for flow in flows)
-        return Plan(charge, discharge, levels, both_days.solver)
+        return next(self._bids(forecast, level))
 
     def bid_daily(self, forecasts: pd.DataFrame) -> tuple[Floats, Floats]:
         """Return the charge and discharge of each day's bid in turn, the level carrying over."""
+        bids = list(self._bids(forecasts, None))
+        return np.concatenate([bid.charge for bid in bids]), np.concatenate([bid.discharge for bid in bids])
+
+    def _bids(self, forecasts: pd.DataFrame, level: float | None) -> Iterator[Plan]:
+        """Yield the bid of each `committed` day, which the steps of its day after follow."""
         prices, hours, committed = (forecasts[name].to_numpy() for name in (FORECAST, STEP, "committed"))
         best = partial(plan, self.battery.build(), site=self.site, simultaneous=self.simultaneous)
         starts = np.flatnonzero(np.diff(committed.astype(int), prepend=0) == 1)
-        flows, level = [], None
         for span in map(slice, starts, [*starts[1:], len(forecasts)]):
             today = committed[span]
-            both_days = best(prices[span], hours[span], start_level=level, days=~today)
-            flows.append((both_days.charge[today], both_days.discharge[today]))
-            level = both_days.level[today][-1]
-        charge, discharge = np.hstack(flows)
-        return charge, discharge
+            both = best(prices[span], hours[span], start_level=level, days=~today)
+            yield Plan(both.charge[today], both.discharge[today], both.level[today], both.solver)
+            level = float(both.level[today][-1])
 
     def follow_signals(self, rows: pd.DataFrame, signals: ArrayLike) -> Plan:
         """The thesis's storage logic: charge (+) or discharge (−) at that share of full power, if it can."""
