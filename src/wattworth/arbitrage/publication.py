@@ -58,7 +58,6 @@ _OTHER_SOURCES = {
     **dict.fromkeys(["*_mw", "*_c", "*_m_s", "*_w_m2"], MEASURED),
     "*": "D+1 00:00",  # It may sum up its whole day.
 }
-_NEVER_BEFORE_THE_GATE = (PRICE, "ida?_eur_mwh")
 _RESULTS = {FCR: ["fcr_eur_mw_h"], AFRR: ["afrr_*_eur_mw_h"], DAY_AHEAD: [PRICE], INTRADAY: ["ida?_eur_mwh"]}
 _GERMAN_GATE_HOURS = {FCR: 8, AFRR: 9, INTRADAY: 15}
 _GERMANY = ZoneInfo(DEFAULT_ZONE)
@@ -105,13 +104,15 @@ class Gate(Settings):
             return 1
         if self.publication(column) == MEASURED:
             return None
-        lags, gate = count(int(matches(column, *_NEVER_BEFORE_THE_GATE))), self._closes(day, zone)
-        return next(lag for lag in lags if self.published_at(column, day - lag * DAY, zone) <= gate)
+        return self._published_lag(DAY_AHEAD, column, day, zone)
 
     def lag_in(self, market: Market, column: str, day: date, zone: tzinfo | None) -> int | None:
         """Return the `lag` of a column when the bids of any market are due."""
         if market == DAY_AHEAD or self.publication(column) == MEASURED:
             return self.lag(column, day, zone)
+        return self._published_lag(market, column, day, zone)
+
+    def _published_lag(self, market: Market, column: str, day: date, zone: tzinfo | None) -> int:
         undecided = [result for later in GATE_ORDER[GATE_ORDER.index(market) :] for result in _RESULTS[later]]
         lags, gate = count(int(matches(column, *undecided))), self.deadline(market, day, zone)
         return next(lag for lag in lags if self.published_at(column, day - lag * DAY, zone) <= gate)
