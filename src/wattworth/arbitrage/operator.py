@@ -25,6 +25,7 @@ from wattworth.arbitrage.market import (
     local_market,
     local_table,
     moment,
+    on_day_ahead_steps,
     resampled,
     times_of,
     whole_days,
@@ -108,7 +109,8 @@ class MarketOperator:
             raise InputError(
                 f"The prices end on {end}, so the days up to {last} cannot be scored. Add prices."
             )
-        market, table = local_market(data, settings.timezone), local_table(data, settings.timezone)
+        table = local_table(data, settings.timezone)
+        market = on_day_ahead_steps(table)
         rows = between(market, first, last)
         refuse_gaps(rows)
         refuse_missing_reserves(settings, market, first, last)
@@ -224,7 +226,8 @@ def _plan_stack(
     level: float | None,
     progress: GateProgress,
 ) -> DayPlan:
-    market, table = local_market(data, settings.timezone), local_table(data, settings.timezone)
+    table = local_table(data, settings.timezone)
+    market = on_day_ahead_steps(table)
     require_markets(settings, market)
     stack = Stack.of(settings)
     notes = [*out_of_reach(settings), *missing_history(stack, market, day)]

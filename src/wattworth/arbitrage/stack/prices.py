@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from wattworth.arbitrage.market import IDA1, PRICE, length, local_days, resampled, times_of
+from wattworth.arbitrage.market import IDA1, PRICE, length, local_days, resampled, steps_at, times_of
 from wattworth.arbitrage.settings import AFRR, DAY_AHEAD, FCR, INTRADAY, Market
 from wattworth.arbitrage.stack.problem import Stack, Timeline
 from wattworth.series.dataset import STEP
@@ -44,7 +44,7 @@ def trading_rows(markets: tuple[Market, ...], table: pd.DataFrame, products: pd.
         fine = pd.date_range(times[0], end, freq=length(hours), inclusive="left", name="time")
         steps = pd.DataFrame({STEP: hours}, fine.as_unit(times.unit))
     rows = resampled(table[[*columns_of(markets), STEP]], steps)
-    return rows.assign(**{PRODUCT: np.searchsorted(times.values, steps.index.values, side="right") - 1})
+    return rows.assign(**{PRODUCT: steps_at(times, times_of(steps))})
 
 
 @dataclass(frozen=True, eq=False)
