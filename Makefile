@@ -4,7 +4,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-com
 # Bytecode makes imports several times faster. pip would compile it on one core, the libraries' tests too.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/(tests|plotly)/' .venv/lib src flows tasks || true
 # Numba compiles the dispatch here, once, and not in every worker of the first study.
-WARM_UP := $(BIN)/python -c 'from wattworth import Battery; from wattworth.storage.planning import plan; \
+WARM_UP := $(BIN)/python -c 'from wattworth import Battery; from wattworth.storage.dispatch.arrays import plan; \
 	plan(Battery(1, 1, 1), [0, 1])'
 # flows/ and tasks/ are installed inside the package. The linters need to see them there too.
 TREE := build/tree

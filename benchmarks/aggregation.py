@@ -17,15 +17,15 @@ from threadpoolctl import threadpool_limits
 
 from real_data import real_data
 from wattworth import reduce_to_days
-from wattworth.aggregation.capacity_model import solve_lp
-from wattworth.aggregation.cutting_planes import solve_periods
-from wattworth.aggregation.periods import Original, Periods
 from wattworth.aggregation.planning import evaluate_plan
-from wattworth.aggregation.reduction import represent
 from wattworth.aggregation.refined_model import solve_benders, solve_refined
 from wattworth.aggregation.settings import PUBLISHED
-from wattworth.aggregation.technologies import DEMAND, PUBLISHED_SYSTEM, SCENARIOS, GridBattery, PowerSystem
-from wattworth.aggregation.years import columns_of
+from wattworth.capacity.cutting_planes import solve_periods
+from wattworth.capacity.model import solve_lp
+from wattworth.capacity.periods import Original, Periods
+from wattworth.capacity.reduction import represent
+from wattworth.capacity.technologies import DEMAND, PUBLISHED_SYSTEM, SCENARIOS, GridBattery, PowerSystem
+from wattworth.capacity.years import columns_of
 
 COUNTRIES = ("de", "fr", "es")
 YEARS = range(2015, 2020)

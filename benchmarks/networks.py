@@ -15,14 +15,14 @@ import numpy as np
 import pandas as pd
 
 from real_data import real_data
-from wattworth.aggregation.expansion import benders
-from wattworth.aggregation.expansion.model import solve_plan
-from wattworth.aggregation.expansion.operation import Part, default_penalty
-from wattworth.aggregation.expansion.segments import Segments, ward_segments
-from wattworth.aggregation.networks.planning import reduce_network
-from wattworth.aggregation.networks.reading import input_series, model_of, quiet_pypsa, read_network
-from wattworth.aggregation.networks.writing import segments_model, with_series
+from wattworth.capacity.expansion import benders
+from wattworth.capacity.expansion.model import solve_plan
+from wattworth.capacity.expansion.operation import Part, default_penalty
+from wattworth.capacity.expansion.segments import Segments, ward_segments
 from wattworth.environment import use_one_thread
+from wattworth.networks.planning import reduce_network
+from wattworth.networks.reading import input_series, model_of, quiet_pypsa, read_network
+from wattworth.networks.writing import segments_model, with_series
 
 OPTIMA = {"model_energy": 8_078_135_675, "new_england": 9_455_991_200}
 

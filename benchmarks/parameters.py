@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from real_data import real_data
 from wattworth import run_parameters
-from wattworth.aggregation.parameters.regression import Regressions
-from wattworth.aggregation.parameters.settings import PUBLISHED
+from wattworth.parameters.regression import Regressions
+from wattworth.parameters.settings import PUBLISHED
 
 THESIS_MAE_GW = {  # Section 4.2.1 of Fladerer (2024).
     "pv": {"cnr": 1.0, "lasso": 3.0, "lasso-lars": 3.1, "elastic-net": 3.8},

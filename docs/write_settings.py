@@ -1,7 +1,7 @@
 """Print docs/settings.md from the settings models: `make docs`."""
 
+from wattworth.connectors.settings import Place, WeatherPoint
 from wattworth.runner.overrides import explain_settings, flatten, leaves, replace
-from wattworth.series.fetch.settings import Place, WeatherPoint
 from wattworth.workspace import catalogue
 from wattworth.workspace.params import PlatformSettings
 

@@ -1,8 +1,8 @@
 """read market → forecast (year × strategy) → trade (year × strategy) → rank → size, trade less → report."""
 
+from wattworth.arbitrage.investment.valuation import sizing_grid
 from wattworth.arbitrage.reruns import energy_markets, fewer_markets
 from wattworth.arbitrage.settings import ArbitrageSettings
-from wattworth.arbitrage.valuation import sizing_grid
 from wattworth.series.dataset import Dataset
 from wattworth.study import Outcome
 from wattworth.tasks.arbitrage import (

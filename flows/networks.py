@@ -8,11 +8,11 @@ import time
 from collections.abc import Callable, Mapping
 from itertools import pairwise
 
-from wattworth.aggregation.expansion.benders import Benders, Bounds
-from wattworth.aggregation.highs import NoOptimumError
-from wattworth.aggregation.networks.planning import ExpansionRecord
-from wattworth.aggregation.networks.study import NetworkSettings
+from wattworth.capacity.expansion.benders import Benders, Bounds
 from wattworth.errors import InputError
+from wattworth.networks.planning import ExpansionRecord
+from wattworth.networks.study import NetworkSettings
+from wattworth.numerics.highs import NoOptimumError
 from wattworth.series.dataset import Dataset
 from wattworth.study import Outcome
 from wattworth.tasks.graph import GRAPH, Future, TaskFailedError

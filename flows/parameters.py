@@ -1,6 +1,6 @@
 """read system → build bundles (year × batch) → gather → select (capacity × selector) → report."""
 
-from wattworth.aggregation.parameters.settings import SELECTORS, ParametersSettings
+from wattworth.parameters.settings import SELECTORS, ParametersSettings
 from wattworth.series.dataset import Dataset
 from wattworth.study import Outcome
 from wattworth.tasks.graph import Future

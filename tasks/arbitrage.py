@@ -3,10 +3,10 @@
 from typing import cast
 
 from wattworth.arbitrage.cells import MarketBacktest
+from wattworth.arbitrage.investment.valuation import scales_with_power, value_rerun, with_size
 from wattworth.arbitrage.reruns import ChosenForecasts, ReserveCurve
 from wattworth.arbitrage.settings import ArbitrageSettings, Market
 from wattworth.arbitrage.study import StrategyRanking, conclude
-from wattworth.arbitrage.valuation import scales_with_power, value_rerun, with_size
 from wattworth.series.dataset import Dataset
 from wattworth.study import Outcome
 from wattworth.tasks.graph import Computed, by_name, compute, log, log_scores, task

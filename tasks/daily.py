@@ -7,6 +7,7 @@ from datetime import date, datetime
 from filelock import FileLock
 
 from wattworth.arbitrage.settings import Market
+from wattworth.connectors.home_assistant import publish_plan
 from wattworth.errors import InputError
 from wattworth.operations.gates import BiddingRound, gates_of
 from wattworth.operations.home_assistant import UNMEASURED, measure_level
@@ -15,7 +16,6 @@ from wattworth.operations.ledger_report import drift, write_ledger_page
 from wattworth.operations.planning import make_plan
 from wattworth.operations.subjects import DAY, Subject, timetable
 from wattworth.runner.workers import Failure
-from wattworth.series.home_assistant import publish_plan
 from wattworth.tasks.data import OperatedData
 from wattworth.tasks.graph import fail, log, task
 from wattworth.tracking.earnings import log_earnings

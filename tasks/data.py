@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from wattworth.connectors import Scope
 from wattworth.errors import InputError
 from wattworth.operations.challenger import OPERATORS
 from wattworth.operations.downloads import download_into
@@ -10,7 +11,6 @@ from wattworth.operations.subjects import Subject, operated_data
 from wattworth.runner.fingerprints import data_version
 from wattworth.runner.workers import Failure
 from wattworth.series import Dataset, load_dataset
-from wattworth.series.fetch import Scope
 from wattworth.tasks.graph import fail, log, task
 from wattworth.tracking.registry import Lineage
 from wattworth.tracking.store import Store

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from wattworth.aggregation.expansion.benders import Benders, Bounds, Proposal
-from wattworth.aggregation.expansion.operation import Operation
-from wattworth.aggregation.expansion.transport import operations_of, parts_cell
-from wattworth.aggregation.networks.planning import ExpansionRecord, describe
-from wattworth.aggregation.networks.report import conclude
-from wattworth.aggregation.networks.study import NetworkCases, NetworkMethod, NetworkSettings
+from wattworth.capacity.expansion.benders import Benders, Bounds, Proposal
+from wattworth.capacity.expansion.operation import Operation
+from wattworth.capacity.expansion.transport import operations_of, parts_cell
+from wattworth.networks.planning import ExpansionRecord, describe
+from wattworth.networks.report import conclude
+from wattworth.networks.study import NetworkCases, NetworkMethod, NetworkSettings
 from wattworth.runner.cache import unpack
 from wattworth.runner.workers import Failure
 from wattworth.series.dataset import Dataset

@@ -1,8 +1,8 @@
 """The tasks of the parameters study."""
 
-from wattworth.aggregation.parameters.settings import ParametersSettings
-from wattworth.aggregation.parameters.study import Batches, BundleDatabase, batches_of, conclude
-from wattworth.aggregation.technologies import Scenario
+from wattworth.capacity.technologies import Scenario
+from wattworth.parameters.settings import ParametersSettings
+from wattworth.parameters.study import Batches, BundleDatabase, batches_of, conclude
 from wattworth.series.dataset import Dataset
 from wattworth.study import Outcome
 from wattworth.tasks.graph import Computed, by_name, compute, log, log_scores, task

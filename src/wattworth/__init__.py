@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from wattworth.aggregation.parameters.cnr import CNRSelector
-    from wattworth.aggregation.reduction import reduce_to_days
+    from wattworth.capacity.reduction import reduce_to_days
     from wattworth.errors import InputError
+    from wattworth.parameters.cnr import CNRSelector
     from wattworth.series.reading import read_series
     from wattworth.storage.battery import Battery, Site
     from wattworth.storage.schedule import Schedule, dispatch
@@ -33,13 +33,13 @@ __all__ = [
 
 _MODULES = {
     "Battery": "storage.battery",
-    "CNRSelector": "aggregation.parameters.cnr",
+    "CNRSelector": "parameters.cnr",
     "InputError": "errors",
     "Schedule": "storage.schedule",
     "Site": "storage.battery",
     "dispatch": "storage.schedule",
     "read_series": "series",
-    "reduce_to_days": "aggregation.reduction",
+    "reduce_to_days": "capacity.reduction",
     **{name: "studies" for name in __all__ if name.startswith(("run_", "Study"))},
 }
 

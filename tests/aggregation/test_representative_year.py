@@ -2,11 +2,11 @@ import pandas as pd
 import pytest
 
 from in_process import outcome_of
-from wattworth.aggregation.cutting_planes import solve_fast
 from wattworth.aggregation.representative_year import rank_years
 from wattworth.aggregation.settings import AggregationSettings
 from wattworth.aggregation.study import STUDY
-from wattworth.aggregation.technologies import PowerSystem
+from wattworth.capacity.cutting_planes import solve_fast
+from wattworth.capacity.technologies import PowerSystem
 
 PLANT = {"fixed_eur_mw_year": 0, "life_years": 1, "fuel_eur_mwh": 0, "must_run": 0}
 SYSTEM = PowerSystem(

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wattworth.arbitrage.settings import CLASSIFIERS, SHIFTS, STRATEGIES
+from wattworth.arbitrage.imitation.settings import CLASSIFIERS
+from wattworth.arbitrage.settings import SHIFTS, STRATEGIES
 
 DECISIONS = ["forecast_eur_mwh", "bought_mwh", "sold_mwh", "level_mwh"]
 BIDDERS = ["forecast", "exaa", "mean-28-days", "yesterday", "column:tip", "mine:Forecaster", "mine:Rule"]

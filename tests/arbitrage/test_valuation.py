@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from wattworth.arbitrage.cells import MarketBacktest
+from wattworth.arbitrage.investment.valuation import value
 from wattworth.arbitrage.settings import PUBLISHED, ArbitrageSettings
-from wattworth.arbitrage.valuation import value
 from wattworth.runner.fingerprints import data_hash
 from wattworth.series.dataset import Dataset
 

@@ -4,7 +4,7 @@ import pytest
 
 from commands import eventually
 from grids import one_node
-from wattworth.aggregation.networks.writing import to_netcdf
+from wattworth.networks.writing import to_netcdf
 
 pytestmark = pytest.mark.xdist_group("served")
 

@@ -5,7 +5,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from wattworth.prosumers.operator import OPERATOR
+from wattworth.prosumers.daily import OPERATOR
 from wattworth.prosumers.settings import ProsumerSettings
 from wattworth.series.reading import read_dataset
 from wattworth.series.source import Source

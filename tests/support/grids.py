@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from wattworth.aggregation.networks.reading import quiet_pypsa
+from wattworth.networks.reading import quiet_pypsa
 
 
 def weather(seed, days, step_hours):

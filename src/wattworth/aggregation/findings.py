@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from wattworth.aggregation.drivers import TrackedStatistics
 from wattworth.aggregation.representative_year import COLUMNS, rank_years
-from wattworth.aggregation.settings import BENDERS, FULL, AggregationSettings, Repair
-from wattworth.aggregation.statistics import describe
-from wattworth.aggregation.technologies import DEMAND, SCENARIOS, TECHNOLOGIES, CapacityPlan, Scenario
-from wattworth.aggregation.years import columns_of
+from wattworth.aggregation.settings import AggregationSettings
+from wattworth.capacity.drivers import TrackedStatistics
+from wattworth.capacity.methods import BENDERS, FULL, Repair
+from wattworth.capacity.statistics import describe
+from wattworth.capacity.technologies import DEMAND, SCENARIOS, TECHNOLOGIES, CapacityPlan, Scenario
+from wattworth.capacity.years import columns_of
 from wattworth.study import CellResult
 
 NEARLY_A_YEAR = 350

@@ -8,12 +8,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from wattworth.aggregation.clustering import peaks
-from wattworth.aggregation.cutting_planes import MeritOrder, solve_periods
-from wattworth.aggregation.periods import Array, Original, Periods
-from wattworth.aggregation.reduction import represent
-from wattworth.aggregation.settings import BENDERS, DOWNSAMPLE, Repair, SolverName
-from wattworth.aggregation.technologies import DEMAND, HOURS_PER_YEAR, CapacityPlan, GridBattery, PowerSystem
+from wattworth.capacity.clustering import peaks
+from wattworth.capacity.cutting_planes import MeritOrder, solve_periods
+from wattworth.capacity.methods import BENDERS, DOWNSAMPLE, Repair, SolverName
+from wattworth.capacity.periods import Original, Periods
+from wattworth.capacity.reduction import represent
+from wattworth.capacity.technologies import DEMAND, HOURS_PER_YEAR, CapacityPlan, GridBattery, PowerSystem
+from wattworth.numerics.arrays import Floats
 from wattworth.settings import Settings
 from wattworth.study import CellResult, FittedModel
 
@@ -47,7 +48,7 @@ def evaluate_plan(
         mended = replace(plan, flexible_mw=plan.flexible_mw + shortfall_mw)
         cost_eur = MeritOrder.of(system).cost_eur(mended.capacities_mw, residual_mw)
     else:
-        from wattworth.aggregation.capacity_model import cost_of_lp
+        from wattworth.capacity.model import cost_of_lp
 
         shaving = _PeakShaving(battery, plan.battery_mw, year.step_hours)
         unserved_mw, shortfall_mw = shaving.unserved_mw(lack_mw), shaving.shortfall_mw(lack_mw)
@@ -65,7 +66,7 @@ class _PeakShaving:
     power_mw: float
     step_hours: float
 
-    def unserved_mw(self, lack_mw: Array) -> Array:
+    def unserved_mw(self, lack_mw: Floats) -> Floats:
         """Return what is still lacking in each step of a year that repeats."""
         one_way, full = sqrt(self.battery.round_trip_efficiency), self.battery.hours * self.power_mw
         wanted_mw = np.clip(lack_mw, -self.power_mw, self.power_mw)
@@ -77,7 +78,7 @@ class _PeakShaving:
         drawn = -np.diff(list(twice)[len(gains) :])
         return np.maximum(lack_mw - np.maximum(drawn, 0) * one_way / self.step_hours, 0)
 
-    def shortfall_mw(self, lack_mw: Array) -> float:
+    def shortfall_mw(self, lack_mw: Floats) -> float:
         """Return the least further capacity with which nothing is lacking."""
         low, high = 0.0, max(float(lack_mw.max()), 0)
         for _ in range(_BISECTIONS):
@@ -97,7 +98,7 @@ class Planner(Settings):
     def plan(self, periods: Periods) -> CapacityPlan:
         if self.battery is None and self.solver == "fast":
             return solve_periods(self.system, periods)
-        from wattworth.aggregation.capacity_model import solve_lp
+        from wattworth.capacity.model import solve_lp
 
         return solve_lp(self.system, periods, self.battery)
 
@@ -121,9 +122,9 @@ class NearestDay:
     A day is a row of all its values, in the order of `days`, which has a row per representative day.
     """
 
-    days: Array
-    weights: Array
-    units: Array
+    days: Floats
+    weights: Floats
+    units: Floats
 
     @classmethod
     def of(cls, periods: Periods) -> Self:

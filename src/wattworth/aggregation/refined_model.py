@@ -10,19 +10,20 @@ import pandas as pd
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 from scipy import sparse
 
-from wattworth.aggregation.capacity_model import as_program, state_model
-from wattworth.aggregation.expansion.benders import expand
-from wattworth.aggregation.expansion.model import TIMELESS, ExpansionModel, Labels
-from wattworth.aggregation.expansion.refinement import find_guide, refine
-from wattworth.aggregation.expansion.segments import Segments
-from wattworth.aggregation.highs import LinearProgram
-from wattworth.aggregation.periods import Array, Periods
-from wattworth.aggregation.technologies import (
+from wattworth.capacity.expansion.benders import expand
+from wattworth.capacity.expansion.model import TIMELESS, ExpansionModel, Labels
+from wattworth.capacity.expansion.refinement import find_guide, refine
+from wattworth.capacity.expansion.segments import Segments
+from wattworth.capacity.model import as_program, state_model
+from wattworth.capacity.periods import Periods
+from wattworth.capacity.technologies import (
     TECHNOLOGIES,
     CapacityPlan,
     GridBattery,
     PowerSystem,
 )
+from wattworth.numerics.arrays import Floats
+from wattworth.numerics.highs import LinearProgram
 
 _BENDERS_GAP = 1e-4
 
@@ -32,7 +33,7 @@ def solve_refined(
 ) -> tuple[CapacityPlan, pd.DataFrame]:
     """Plan from `count` refined segments of a year. Return them too, as one day of weighted steps."""
 
-    def merged(segments: Segments) -> tuple[Periods, Array]:
+    def merged(segments: Segments) -> tuple[Periods, Floats]:
         return replace(year, values=segments.tilted(year.rows)[None]), segments.sums(np.ones(len(year.rows)))
 
     def reduced(segments: Segments) -> ExpansionModel:
@@ -53,13 +54,13 @@ def solve_benders(system: PowerSystem, year: Periods, battery: GridBattery | Non
     return _named(model, last.capacities, last.cost)
 
 
-def _named(model: ExpansionModel, plan: Array, cost_eur: float) -> CapacityPlan:
+def _named(model: ExpansionModel, plan: Floats, cost_eur: float) -> CapacityPlan:
     built = {f"{name}_mw": mw for (_, name), mw in zip(model.capacities, plan.tolist(), strict=True)}
     return CapacityPlan(**{f"{name}_mw": 0.0 for name in TECHNOLOGIES} | built, cost_eur=cost_eur)
 
 
 def expansion_model(
-    system: PowerSystem, year: Periods, battery: GridBattery | None, lengths: Array | None = None
+    system: PowerSystem, year: Periods, battery: GridBattery | None, lengths: Floats | None = None
 ) -> ExpansionModel:
     """Return the model of one long period in the form that Benders decomposition and refinement take."""
     model = state_model(system, year, battery, lengths)

@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from wattworth.aggregation.cutting_planes import solve_fast
-from wattworth.aggregation.periods import Original
 from wattworth.aggregation.planning import evaluate_plan
-from wattworth.aggregation.statistics import describe
-from wattworth.aggregation.technologies import DEMAND, CapacityPlan, PowerSystem
+from wattworth.capacity.cutting_planes import solve_fast
+from wattworth.capacity.periods import Original
+from wattworth.capacity.statistics import describe
+from wattworth.capacity.technologies import DEMAND, CapacityPlan, PowerSystem
 
 COLUMNS = ["year", "rank", "extra_cost_eur", "shortfall_mw", "capacity_distance_mw", "statistics_distance"]
 

@@ -7,14 +7,15 @@ from typing import Self
 
 import pandas as pd
 
-from wattworth.aggregation.drivers import TrackedStatistics, tracked_statistics
 from wattworth.aggregation.findings import AggregationResults, PlanKey
-from wattworth.aggregation.periods import Original
 from wattworth.aggregation.planning import DaysSettings, Planner, plan_from_days, plan_in_full
 from wattworth.aggregation.report.page import write_report
-from wattworth.aggregation.settings import BENDERS, FULL, PUBLISHED, REFINED, AggregationSettings, Repair
-from wattworth.aggregation.technologies import CapacityPlan, Scenario
-from wattworth.aggregation.years import columns_of, scenarios_of, system_years
+from wattworth.aggregation.settings import PUBLISHED, AggregationSettings
+from wattworth.capacity.drivers import TrackedStatistics, tracked_statistics
+from wattworth.capacity.methods import BENDERS, FULL, REFINED, Repair
+from wattworth.capacity.periods import Original
+from wattworth.capacity.technologies import CapacityPlan, Scenario
+from wattworth.capacity.years import columns_of, scenarios_of, system_years
 from wattworth.errors import InputError
 from wattworth.series.dataset import Dataset
 from wattworth.study import Cell, CellResult, Objective, Outcome, Results, Study, is_plugin, load_plugin

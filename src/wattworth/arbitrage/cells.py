@@ -7,6 +7,11 @@ from typing import Self
 
 import pandas as pd
 
+from wattworth.arbitrage.bidding.backtest import stack_on_forecasts, stack_with_hindsight
+from wattworth.arbitrage.bidding.forecasting.gates import GateRecipe, forecast_gates
+from wattworth.arbitrage.bidding.forecasting.history import HISTORY_DAYS
+from wattworth.arbitrage.bidding.prices import columns_of, trading_rows
+from wattworth.arbitrage.bidding.problem import Stack
 from wattworth.arbitrage.days_off import holiday_country
 from wattworth.arbitrage.forecasting.day_grid import MEMORY_DAYS
 from wattworth.arbitrage.forecasting.model import ForecastRecipe
@@ -25,11 +30,6 @@ from wattworth.arbitrage.market import (
 from wattworth.arbitrage.periods import BacktestScope, TradingPeriod, scope_of
 from wattworth.arbitrage.publication import Gate, without_other_markets
 from wattworth.arbitrage.settings import ArbitrageSettings
-from wattworth.arbitrage.stack.backtest import stack_on_forecasts, stack_with_hindsight
-from wattworth.arbitrage.stack.forecasting.gates import GateRecipe, forecast_gates
-from wattworth.arbitrage.stack.forecasting.history import HISTORY_DAYS
-from wattworth.arbitrage.stack.prices import columns_of, trading_rows
-from wattworth.arbitrage.stack.problem import Stack
 from wattworth.arbitrage.strategies import MEAN_DAYS, Strategy
 from wattworth.arbitrage.trading import (
     RuleTrader,

@@ -6,10 +6,7 @@ from datetime import date
 
 import pandas as pd
 
-from wattworth.arbitrage.market import DAY, EXAA, PRICE, between, times_of, whole_days
-from wattworth.arbitrage.publication import Gate, explain_inputs, without_other_markets
-from wattworth.arbitrage.settings import DAY_AHEAD, INTRADAY, ArbitrageSettings
-from wattworth.arbitrage.stack.coverage import (
+from wattworth.arbitrage.bidding.coverage import (
     days_without,
     out_of_reach,
     refuse_missing_reserves,
@@ -17,6 +14,9 @@ from wattworth.arbitrage.stack.coverage import (
     within_markets,
     without_history,
 )
+from wattworth.arbitrage.market import DAY, EXAA, PRICE, between, times_of, whole_days
+from wattworth.arbitrage.publication import Gate, explain_inputs, without_other_markets
+from wattworth.arbitrage.settings import DAY_AHEAD, INTRADAY, ArbitrageSettings
 from wattworth.arbitrage.strategies import USUAL, Strategy, own_column, resolve
 from wattworth.errors import InputError, suggest
 from wattworth.series.dataset import STEP

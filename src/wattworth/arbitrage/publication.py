@@ -15,16 +15,14 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from wattworth.arbitrage.forecasting.settings import AT_THE_GATE, MEASURED, PUBLICATION_TIME
 from wattworth.arbitrage.market import DAY, DEFAULT_ZONE, EXAA, PRICE, between, extended, moment, times_of
 from wattworth.arbitrage.settings import (
     AFRR,
-    AT_THE_GATE,
     DAY_AHEAD,
     FCR,
     FORECASTS_AT_THE_GATE,
     INTRADAY,
-    MEASURED,
-    PUBLICATION_TIME,
     ArbitrageSettings,
     Market,
 )

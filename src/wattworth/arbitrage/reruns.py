@@ -7,11 +7,11 @@ from math import log
 
 import pandas as pd
 
+from wattworth.arbitrage.bidding.problem import Stack
 from wattworth.arbitrage.cells import MarketBacktest, trading_function, trading_of
 from wattworth.arbitrage.periods import TradingPeriod
 from wattworth.arbitrage.scores import years_in
 from wattworth.arbitrage.settings import AFRR, FCR, ArbitrageSettings, Market
-from wattworth.arbitrage.stack.problem import Stack
 from wattworth.arbitrage.strategies import OPTIMUM
 from wattworth.arbitrage.trading import Trader
 from wattworth.study import Cell, CellResult

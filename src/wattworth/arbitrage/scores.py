@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wattworth.arbitrage.bidding.settlement import AWARDS, BID_PRICES, DETAILS, EXPENSES, INCOMES, TRADES
 from wattworth.arbitrage.cells import cell_name
 from wattworth.arbitrage.market import FORECAST, PRICE, Floats, local_days, times_of
 from wattworth.arbitrage.periods import BacktestScope, TradingPeriod
-from wattworth.arbitrage.stack.settlement import AWARDS, BID_PRICES, DETAILS, EXPENSES, INCOMES, TRADES
 from wattworth.arbitrage.strategies import OPTIMUM, Strategy
 from wattworth.series.dataset import STEP
 from wattworth.study import CellResult, Results

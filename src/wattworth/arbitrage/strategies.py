@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from wattworth.arbitrage.imitation.settings import CLASSIFIERS
 from wattworth.arbitrage.market import EXAA
-from wattworth.arbitrage.settings import CLASSIFIERS, SHIFTS, STRATEGIES
+from wattworth.arbitrage.settings import SHIFTS, STRATEGIES
 from wattworth.errors import InputError, suggest
 from wattworth.study import is_plugin, load_plugin
 

@@ -7,7 +7,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from wattworth.arbitrage.bidding.settlement import INCOMES
 from wattworth.arbitrage.cells import MarketBacktest, forecasts_name, gates_name
+from wattworth.arbitrage.investment.valuation import fade_of, investment, sizing_table, value, value_rerun
 from wattworth.arbitrage.report.page import summary, write_report
 from wattworth.arbitrage.reruns import ChosenForecasts, ReserveCurve, energy_markets, fewer_markets
 from wattworth.arbitrage.scores import Scores
@@ -17,9 +19,7 @@ from wattworth.arbitrage.settings import (
     PUBLISHED_LEARNING,
     ArbitrageSettings,
 )
-from wattworth.arbitrage.stack.settlement import INCOMES
 from wattworth.arbitrage.strategies import OPTIMUM
-from wattworth.arbitrage.valuation import fade_of, investment, sizing_table, value, value_rerun
 from wattworth.series.dataset import Dataset
 from wattworth.study import Objective, Outcome, Results, Study
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from wattworth.arbitrage.bidding.settings import TradingCosts
 from wattworth.arbitrage.market import (
     FORECAST,
     PRICE,
@@ -22,14 +23,13 @@ from wattworth.arbitrage.market import (
     times_of,
 )
 from wattworth.arbitrage.publication import Gate
-from wattworth.arbitrage.settings import TradingCosts
 from wattworth.arbitrage.strategies import plugin_instance
 from wattworth.errors import InputError
 from wattworth.series.dataset import STEP
 from wattworth.series.track import rebin
 from wattworth.settings import Settings
 from wattworth.storage.battery import Battery, Site
-from wattworth.storage.planning import plan
+from wattworth.storage.dispatch.arrays import plan
 from wattworth.storage.settings import MarketBattery
 from wattworth.storage.settlement import follow, settle
 from wattworth.storage.steps import Plan

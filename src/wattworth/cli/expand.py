@@ -14,7 +14,7 @@ from wattworth.cli.terminal import nearby, say, show_failures
 from wattworth.errors import InputError
 
 if TYPE_CHECKING:
-    from wattworth.aggregation.networks.planning import ExpansionRecord
+    from wattworth.networks.planning import ExpansionRecord
     from wattworth.runner.workers import Failure
 
 
@@ -63,8 +63,8 @@ class _Ending:
 
 def run(arguments: Namespace) -> int:
     """Show both bounds after each round, and write the plan. Ctrl-C keeps the best plan so far."""
-    from wattworth.aggregation.networks.planning import FILES, ExpansionRecord
-    from wattworth.aggregation.networks.reading import read_network, refuse_overwriting
+    from wattworth.networks.planning import FILES, ExpansionRecord
+    from wattworth.networks.reading import read_network, refuse_overwriting
     from wattworth.runner.outputs import check_folder
     from wattworth.workspace import Workspace
 
@@ -91,9 +91,9 @@ def run(arguments: Namespace) -> int:
 
 def _search(record: "ExpansionRecord", arguments: Namespace) -> _Ending:
     """Run the graph directly, or as a Prefect flow with a run in MLflow."""
-    from wattworth.aggregation.expansion.benders import Benders, Bounds
-    from wattworth.aggregation.networks.planning import describe
+    from wattworth.capacity.expansion.benders import Benders, Bounds
     from wattworth.flows.networks import expand
+    from wattworth.networks.planning import describe
     from wattworth.runner.workers import Failure
     from wattworth.tasks.graph import Graph, TaskFailedError, direct_graph
     from wattworth.workspace import Workspace

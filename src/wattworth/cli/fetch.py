@@ -19,8 +19,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     """Download, and say what came. The status is 1 if a service failed; the rest is then stored."""
+    from wattworth.connectors import ServiceError
     from wattworth.operations.downloads import download_into, wanted_downloads
-    from wattworth.series.fetch import ServiceError
     from wattworth.workspace import Workspace
 
     workspace, status = Workspace.find(), 0

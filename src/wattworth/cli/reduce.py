@@ -65,8 +65,8 @@ def run(arguments: Namespace) -> int:
     if networks := [file for file in arguments.files if file.lower().endswith(".nc")]:
         raise InputError(f"A network such as {networks[0]} is reduced to steps in order. Use --steps N.")
 
-    from wattworth.aggregation.reduction import GuessedRoleWarning, reduce_to_days
-    from wattworth.aggregation.years import pool_years
+    from wattworth.capacity.reduction import GuessedRoleWarning, reduce_to_days
+    from wattworth.capacity.years import pool_years
     from wattworth.csvfile import to_csv
     from wattworth.files import write_together
     from wattworth.series import read_dataset
@@ -108,10 +108,10 @@ def run(arguments: Namespace) -> int:
 
 def _reduce_network(arguments: Namespace) -> int:
     """Write the smaller network. Show the rounds on standard error, and say what its plan really costs."""
-    from wattworth.aggregation.networks.planning import reduce_network
-    from wattworth.aggregation.networks.reading import read_network, refuse_overwriting
-    from wattworth.aggregation.networks.writing import to_netcdf
     from wattworth.files import write_atomically
+    from wattworth.networks.planning import reduce_network
+    from wattworth.networks.reading import read_network, refuse_overwriting
+    from wattworth.networks.writing import to_netcdf
     from wattworth.runner.outputs import check_folder
 
     add_arguments(plain := ArgumentParser())

@@ -101,7 +101,7 @@ def run(arguments: Namespace) -> int:
         (key.removeprefix(f"{name}."), text) for key, text in (*flags, *arguments.set) if text is not None
     ]
     if network := _network(arguments):
-        from wattworth.aggregation.networks.study import STUDY, network_dataset
+        from wattworth.networks.study import STUDY, network_dataset
 
         study = STUDY
     settings = with_preset(study, study.settings() if network else workspace.settings(name), arguments.preset)

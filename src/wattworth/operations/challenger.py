@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 from pydantic import SerializeAsAny
 
-from wattworth.arbitrage.operator import OPERATOR as MARKET
-from wattworth.prosumers.operator import OPERATOR as HOMES
+from wattworth.arbitrage.daily import OPERATOR as MARKET
+from wattworth.prosumers.daily import OPERATOR as HOMES
 from wattworth.series.dataset import Dataset
 from wattworth.settings import Settings
 from wattworth.study import CellResult, Score, StudySettings

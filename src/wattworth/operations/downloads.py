@@ -7,8 +7,8 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from wattworth.arbitrage.publication import published_at
+from wattworth.connectors import Scope, fetch
 from wattworth.errors import InputError
-from wattworth.series.fetch import Scope, fetch
 from wattworth.workspace import Workspace
 
 _PATIENCE_SECONDS = 120

@@ -6,10 +6,10 @@ from datetime import date, datetime
 from typing import Self
 from zoneinfo import ZoneInfo
 
+from wattworth.arbitrage.bidding.bidding import GateProgress
 from wattworth.arbitrage.market import DEFAULT_ZONE, local_market, whole_days
 from wattworth.arbitrage.publication import GATE_ORDER, Gate
 from wattworth.arbitrage.settings import DAY_AHEAD, INTRADAY, ArbitrageSettings, Market
-from wattworth.arbitrage.stack.bidding import GateProgress
 from wattworth.errors import InputError
 from wattworth.operations.ledger import LedgerEntry
 from wattworth.operations.subjects import Subject, timetable

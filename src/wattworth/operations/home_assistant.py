@@ -3,12 +3,12 @@
 from datetime import date, datetime
 from typing import NamedTuple
 
+from wattworth.connectors import FetchSettings
+from wattworth.connectors.home_assistant import battery_level
 from wattworth.errors import InputError
 from wattworth.operations.ledger import Ledger
 from wattworth.operations.subjects import DAY, Subject
-from wattworth.prosumers.operator import expected_end_level
-from wattworth.series.fetch import FetchSettings
-from wattworth.series.home_assistant import battery_level
+from wattworth.prosumers.daily import expected_end_level
 
 
 class MeasuredLevel(NamedTuple):

@@ -6,11 +6,11 @@ from threading import Lock
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from wattworth.arbitrage.bidding.bidding import GateProgress
+from wattworth.arbitrage.daily import OPERATOR as MARKET
 from wattworth.arbitrage.market import DEFAULT_ZONE
-from wattworth.arbitrage.operator import OPERATOR as MARKET
 from wattworth.arbitrage.publication import Gate
 from wattworth.arbitrage.settings import DAY_AHEAD, Market
-from wattworth.arbitrage.stack.bidding import GateProgress
 from wattworth.errors import InputError
 from wattworth.operations.challenger import OPERATORS
 from wattworth.runner.fingerprints import digest

@@ -4,15 +4,16 @@ import numpy as np
 import pandas as pd
 
 from wattworth.errors import InputError
-from wattworth.prosumers.continuous.following import DayPlanner, priced_until
+from wattworth.numerics.arrays import Floats
 from wattworth.prosumers.continuous.forecasts import EVE, MADE_AT
-from wattworth.prosumers.decision import Equipment
+from wattworth.prosumers.control.decision import Equipment
+from wattworth.prosumers.control.following import DayPlanner, priced_until
+from wattworth.prosumers.control.policy import Policy, follow_policy, sample_paths
 from wattworth.prosumers.forecasting.distributions import Forecast, recent_load_quantiles
 from wattworth.prosumers.forecasting.forecasters import Forecaster, forecast_with
-from wattworth.prosumers.homes.home import DAY, MOST_MISSING_HOURS, Floats, Home, View
+from wattworth.prosumers.homes.home import DAY, MOST_MISSING_HOURS, Home, View
 from wattworth.prosumers.homes.households import Households, lengthened, with_repeated_prices
 from wattworth.prosumers.homes.origins import forecast_obstacle, measured_span
-from wattworth.prosumers.policy import Policy, follow_policy, sample_paths
 from wattworth.prosumers.settings import ProsumerSettings
 from wattworth.prosumers.tariff import BUY, SELL
 from wattworth.storage.steps import Plan

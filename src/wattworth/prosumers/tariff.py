@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from wattworth.errors import InputError
+from wattworth.numerics.arrays import Floats
 from wattworth.settings import Settings
-from wattworth.storage.steps import Floats
 
 BUY, SELL, SPOT = "buy_price_per_kwh", "sell_price_per_kwh", "price_eur_mwh"
 

@@ -43,16 +43,36 @@ class Section:
 
 
 @dataclass(frozen=True)
+class KeyFigure:
+    """A large figure at the top of a page, such as "NPV", "5.2 M€", "1.9 to 8.4 M€ in 2021 to 2025".
+
+    `basis` gives its range, or what it rests on.
+    """
+
+    label: str
+    value: str
+    basis: str = ""
+
+
+@dataclass(frozen=True)
 class Report:
-    """A page that opens with its `answer` in a sentence, then the `caveats` that limit it."""
+    """A page that opens with a short verdict, its `answer`, a few `key_figures`, and one `picture` of why.
+
+    `caveats` could change the decision, and stand with the verdict. All other remarks are `notes`, which
+    stand at the end.
+    """
 
     title: str
     answer: str
     sections: Sequence[Section]
     caveats: Sequence[str] = ()
+    key_figures: Sequence[KeyFigure] = ()
+    picture: Chart | None = None
+    notes: Sequence[str] = ()
 
     def charts(self) -> list[Chart]:
-        return [block for section in self.sections for block in section.blocks if isinstance(block, Chart)]
+        blocks = [self.picture, *(block for section in self.sections for block in section.blocks)]
+        return [block for block in blocks if isinstance(block, Chart)]
 
 
 def _fitting_format(column: "pd.Series[Any]") -> str:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from wattworth.errors import InputError
 from wattworth.series import grid
 from wattworth.storage.battery import OPEN_SITE, Battery, Site
-from wattworth.storage.planning import Solver, plan
+from wattworth.storage.dispatch.arrays import Solver, plan
 from wattworth.storage.settlement import settle
 
 

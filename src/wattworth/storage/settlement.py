@@ -7,10 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from wattworth.errors import InputError
+from wattworth.numerics.arrays import Floats
+from wattworth.numerics.compiled import compiled
 from wattworth.storage.battery import OPEN_SITE, Battery, Site
-from wattworth.storage.compiled import compiled
 from wattworth.storage.steps import (
-    Floats,
     Integers,
     Plan,
     Steps,

@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from wattworth.errors import InputError
+from wattworth.numerics.arrays import Floats
 from wattworth.storage.battery import Battery, Site, require_amount
 
-Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 TOLERANCE = 1e-7

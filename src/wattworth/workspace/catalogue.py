@@ -10,7 +10,7 @@ PACKAGES = {
     "arbitrage": "wattworth.arbitrage",
     "prosumers": "wattworth.prosumers",
     "aggregation": "wattworth.aggregation",
-    "parameters": "wattworth.aggregation.parameters",
+    "parameters": "wattworth.parameters",
 }
 
 

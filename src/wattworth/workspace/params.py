@@ -13,8 +13,8 @@ from ruamel.yaml.constructor import DuplicateKeyError
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.events import AliasEvent, CollectionEndEvent, CollectionStartEvent
 
+from wattworth.connectors.settings import FetchSettings
 from wattworth.errors import InputError, suggest
-from wattworth.series.fetch.settings import FetchSettings
 from wattworth.series.source import Source
 from wattworth.settings import Settings, TimeZone
 from wattworth.study import StudySettings

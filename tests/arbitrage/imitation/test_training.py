@@ -6,8 +6,9 @@ from sklearn.preprocessing import RobustScaler, StandardScaler
 
 from wattworth.arbitrage.cells import MarketBacktest
 from wattworth.arbitrage.imitation.classifiers import classifier, pipeline
+from wattworth.arbitrage.imitation.settings import Learning
 from wattworth.arbitrage.imitation.tuning import folds
-from wattworth.arbitrage.settings import ArbitrageSettings, Learning
+from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.study import STUDY
 from wattworth.errors import InputError
 from wattworth.runner.job import with_preset

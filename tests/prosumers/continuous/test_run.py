@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wattworth.prosumers.continuous.replanning import corrected, outlooks, replan
-from wattworth.prosumers.decision import Equipment
+from wattworth.prosumers.control.decision import Equipment
+from wattworth.prosumers.control.replanning import corrected, outlooks, replan
 
 CONTROLS = ["follow", "schedule", "replan", "self-consumption"]
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1, "floor_share": 0}

@@ -8,18 +8,12 @@ import numpy as np
 import pandas as pd
 
 from wattworth.aggregation.findings import AggregationResults, PlanKey
-from wattworth.aggregation.report.labels import (
-    PROFILING_COLOURS,
-    PROFILINGS,
-    by_profiling,
-    for_plots,
-    legend_above,
-    panels,
-)
-from wattworth.aggregation.settings import FULL, Repair
-from wattworth.aggregation.statistics import in_words
-from wattworth.aggregation.technologies import DEMAND, renewables
+from wattworth.aggregation.report.labels import PROFILING_COLOURS, PROFILINGS, by_profiling, for_plots
+from wattworth.capacity.methods import FULL, Repair
+from wattworth.capacity.statistics import in_words
+from wattworth.capacity.technologies import DEMAND, renewables
 from wattworth.report import Chart, Section, Table
+from wattworth.report.axes import legend_above, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from wattworth.aggregation.clustering import Clustering, peaks
 from wattworth.aggregation.findings import AggregationResults
-from wattworth.aggregation.periods import Original
-from wattworth.aggregation.report.labels import NAMES, for_plots, legend_above, panels, scenario_panels
-from wattworth.aggregation.statistics import describe
-from wattworth.aggregation.technologies import DEMAND
+from wattworth.aggregation.report.labels import NAMES, for_plots, scenario_panels
+from wattworth.capacity.clustering import Clustering, peaks
+from wattworth.capacity.periods import Original
+from wattworth.capacity.statistics import describe
+from wattworth.capacity.technologies import DEMAND
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
+from wattworth.report.axes import legend_above, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,12 +1,12 @@
 """The names, colours and units that all parts of the report share."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from wattworth.aggregation.technologies import DEMAND
+from wattworth.capacity.technologies import DEMAND
 from wattworth.report import COLOURS, GREY
+from wattworth.report.axes import panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,16 +29,6 @@ PROFILINGS = {
 PROFILING_COLOURS = {"none": GREY, "published": COLOURS[1], "residual": COLOURS[0], "prices": COLOURS[2]}
 
 
-def power(mw: float) -> str:
-    """Write a power with the digits that matter."""
-    return f"{mw:,.0f} MW" if mw >= 100 else f"{mw:.3g} MW"
-
-
-def percent(share: float, sign: str = "") -> str:
-    """Write a share with the digits that matter. A `sign` of "+" marks a positive one."""
-    return f"{100 * share:{sign},.{1 if abs(share) >= 0.1 else 2 if abs(share) >= 0.001 else 3}f} %"
-
-
 def for_plots(series: pd.DataFrame) -> pd.DataFrame:
     """Return demand in GW and the shares in %, under names that say so."""
     columns = {
@@ -50,15 +40,6 @@ def for_plots(series: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def panels(figure: "Figure", titles: Sequence[str], share_y: bool = False) -> list["Axes"]:
-    """Return a row of titled panels with a grid."""
-    row: list[Axes] = list(figure.subplots(1, len(titles), squeeze=False, sharey=share_y)[0])
-    for axes, title in zip(row, titles, strict=True):
-        axes.set_title(title)
-        axes.grid(True, axis="y")
-    return row
-
-
 def scenario_panels(
     figure: "Figure", plans: pd.DataFrame, share_y: bool = False
 ) -> list[tuple["Axes", str, pd.DataFrame]]:
@@ -66,16 +47,6 @@ def scenario_panels(
     groups = {str(name): rows for name, rows in plans.groupby("scenario", sort=False)}
     row = panels(figure, [f"Scenario {name}" for name in groups], share_y)
     return list(zip(row, groups, groups.values(), strict=True))
-
-
-def legend_above(figure: "Figure") -> None:
-    """Explain the labelled lines and bars of all panels once."""
-    handles = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(handles.values(), list(handles), loc="outside upper center", ncols=min(len(handles), 6))
 
 
 def by_profiling(values: pd.Series) -> pd.DataFrame:

@@ -16,13 +16,12 @@ from wattworth.aggregation.report.labels import (
     PROFILINGS,
     by_profiling,
     headed,
-    legend_above,
-    percent,
-    power,
     scenario_panels,
 )
 from wattworth.aggregation.report.years import named_year, representative_year
 from wattworth.report import Chart, Report, Section, Table
+from wattworth.report.axes import legend_above
+from wattworth.report.formats import percent, power
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -21,7 +21,7 @@ from sklearn.svm import SVC, LinearSVC
 from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils.class_weight import compute_sample_weight
 
-from wattworth.arbitrage.settings import Learning
+from wattworth.arbitrage.imitation.settings import Learning
 from wattworth.arbitrage.strategies import plugin_instance
 from wattworth.errors import InputError, suggest
 from wattworth.study.search import Space

@@ -12,9 +12,9 @@ from sklearn.exceptions import ConvergenceWarning
 from wattworth.arbitrage.imitation.classifiers import Classifier, classifier, pipeline
 from wattworth.arbitrage.imitation.features import features, published_features
 from wattworth.arbitrage.imitation.labels import Signals, optimal_labels, score_signals, weighted_f1
+from wattworth.arbitrage.imitation.settings import Learning
 from wattworth.arbitrage.imitation.tuning import SignalModel, most_profitable, probabilities, search
 from wattworth.arbitrage.market import PRICE, moment, times_of
-from wattworth.arbitrage.settings import Learning
 from wattworth.arbitrage.trading import Trader
 from wattworth.errors import InputError
 from wattworth.series.dataset import STEP

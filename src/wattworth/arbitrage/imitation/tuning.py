@@ -15,8 +15,8 @@ from scipy.special import expit, softmax
 from sklearn.model_selection import StratifiedKFold, TimeSeriesSplit, cross_val_score
 
 from wattworth.arbitrage.imitation.labels import Signals
+from wattworth.arbitrage.imitation.settings import Learning
 from wattworth.arbitrage.market import Floats
-from wattworth.arbitrage.settings import Learning
 from wattworth.arbitrage.trading import Trader
 from wattworth.errors import InputError
 from wattworth.study.search import Space, try_candidates

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from wattworth.arbitrage.investment.valuation import investment, scales_with_power
 from wattworth.arbitrage.report.wording import euros, table
 from wattworth.arbitrage.reruns import ReserveCurve
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.strategies import OPTIMUM
-from wattworth.arbitrage.valuation import investment, scales_with_power
 from wattworth.report import DIVERGING, SEQUENTIAL, Chart, Section
 from wattworth.storage.economics import describe_ageing
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from wattworth.arbitrage.bidding.problem import AUCTIONS, PRODUCT_MARKETS, energy_needs
+from wattworth.arbitrage.bidding.settlement import AWARDS, EXPENSES, INCOMES, OFFERS, TRADES
 from wattworth.arbitrage.market import IDA1, PRICE, between, length, times_of
 from wattworth.arbitrage.report.investment import reversal
 from wattworth.arbitrage.report.wording import MONEY_NAMES, euros, table
 from wattworth.arbitrage.scores import Scores
 from wattworth.arbitrage.settings import AFRR, INTRADAY, ArbitrageSettings
-from wattworth.arbitrage.stack.problem import AUCTIONS, PRODUCT_MARKETS, energy_needs
-from wattworth.arbitrage.stack.settlement import AWARDS, EXPENSES, INCOMES, OFFERS, TRADES
 from wattworth.arbitrage.strategies import OPTIMUM
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
 from wattworth.series.dataset import STEP

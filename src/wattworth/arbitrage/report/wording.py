@@ -9,6 +9,7 @@ from wattworth.arbitrage.scores import Scores
 from wattworth.arbitrage.settings import AFRR, FCR, ArbitrageSettings
 from wattworth.arbitrage.strategies import OPTIMUM
 from wattworth.report import COLOURS, GREY, Table
+from wattworth.report.formats import listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,11 +65,6 @@ def table(frame: pd.DataFrame, columns: Sequence[str], caption: str = "") -> Tab
 def euros(amount: float) -> str:
     """Write whole euros."""
     return f"{round(amount):,} €".replace("-", "−")
-
-
-def listed(words: Sequence[str]) -> str:
-    """Join words as in a sentence."""
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def market_names(settings: ArbitrageSettings) -> str:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from wattworth.numerics.arrays import Floats
 from wattworth.prosumers.forecasting.forecasters import PipelineRun, Training, forecast_with
-from wattworth.prosumers.homes.home import DAY, Floats, Home
+from wattworth.prosumers.homes.home import DAY, Home
 from wattworth.prosumers.homes.origins import obstacle, scorable_span
 from wattworth.study import CellResult
 

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from wattworth.prosumers.continuous.following import DayPlanner
+from wattworth.numerics.arrays import Floats
 from wattworth.prosumers.continuous.forecasts import DayForecast, read_forecasts
-from wattworth.prosumers.continuous.peaks import monthly_limits, peak_charges
-from wattworth.prosumers.continuous.replanning import outlooks, replan, surprises
-from wattworth.prosumers.decision import Equipment
-from wattworth.prosumers.homes.home import Floats, Home, Positions
+from wattworth.prosumers.control.decision import Equipment
+from wattworth.prosumers.control.following import DayPlanner
+from wattworth.prosumers.control.peaks import monthly_limits, peak_charges
+from wattworth.prosumers.control.replanning import outlooks, replan, surprises
+from wattworth.prosumers.homes.home import Home, Positions
 from wattworth.prosumers.settings import SELF_CONSUMPTION, Conditions
 from wattworth.storage.economics import rainflow_cycles
 from wattworth.storage.settlement import Settlement

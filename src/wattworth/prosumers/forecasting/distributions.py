@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wattworth.numerics.arrays import Floats
+from wattworth.numerics.compiled import compiled
 from wattworth.prosumers.forecasting.pv import weather_examples
-from wattworth.prosumers.homes.home import Floats, Positions, View, take
-from wattworth.storage.compiled import compiled
+from wattworth.prosumers.homes.home import Positions, View, take
 
 LEVELS = (np.arange(20) + 0.5) / 20
 """The probabilities of the quantiles: the middles of twenty equal slices."""

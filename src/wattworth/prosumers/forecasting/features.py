@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from wattworth.prosumers.homes.home import Floats, Positions, Series, View, take
+from wattworth.numerics.arrays import Floats
+from wattworth.prosumers.homes.home import Positions, Series, View, take
 
 Columns = dict[str, Floats]
 

@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from wattworth.errors import InputError
+from wattworth.numerics.arrays import Floats
 from wattworth.prosumers.forecasting import features
 from wattworth.prosumers.forecasting.distributions import Forecast
 from wattworth.prosumers.forecasting.features import Pool
@@ -16,7 +17,7 @@ from wattworth.prosumers.forecasting.quantile import QuantileModel
 from wattworth.prosumers.forecasting.regressors import Regression, search
 from wattworth.prosumers.forecasting.selection import select
 from wattworth.prosumers.homes.habits import days_of_present_habits
-from wattworth.prosumers.homes.home import Floats, Home, View, take
+from wattworth.prosumers.homes.home import Home, View, take
 from wattworth.prosumers.homes.origins import label
 from wattworth.prosumers.pipelines import DISTRIBUTIONS, Recipe, days_needed
 from wattworth.prosumers.settings import Conditions

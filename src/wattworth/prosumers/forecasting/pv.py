@@ -6,7 +6,8 @@ Nothing is stored: the roof's yield is estimated anew at every origin, so it fol
 import numpy as np
 import pandas as pd
 
-from wattworth.prosumers.homes.home import Floats, Positions, View, take
+from wattworth.numerics.arrays import Floats
+from wattworth.prosumers.homes.home import Positions, View, take
 
 _HISTORY_DAYS = 35
 _HALF_LIFE_DAYS = 7.0

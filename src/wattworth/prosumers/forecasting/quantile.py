@@ -9,11 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from wattworth.numerics.arrays import Floats
 from wattworth.prosumers.forecasting.distributions import LEVELS, mixture, recent_load_quantiles
 from wattworth.prosumers.forecasting.features import columns_of, labels
 from wattworth.prosumers.forecasting.quantile_features import daily_features, linear_terms, signed_root
 from wattworth.prosumers.forecasting.trees import descend, fill_leaves, grow, quantile_ranks
-from wattworth.prosumers.homes.home import Floats, Positions, View
+from wattworth.prosumers.homes.home import Positions, View
 
 _HISTORY_DAYS = 270
 _LEAST_HISTORY_DAYS = 56

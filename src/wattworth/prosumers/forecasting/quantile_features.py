@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from wattworth.prosumers.homes.home import Floats, Positions, View, take
+from wattworth.numerics.arrays import Floats
+from wattworth.prosumers.homes.home import Positions, View, take
 
 _MEMORY_DAYS = 56
 _AGES = np.arange(1, _MEMORY_DAYS + 1)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wattworth.numerics.arrays import Floats
 from wattworth.prosumers.forecasting.features import columns_of
 from wattworth.prosumers.forecasting.selection import typical_values, without_gaps
-from wattworth.prosumers.homes.home import Floats, Positions
+from wattworth.prosumers.homes.home import Positions
 from wattworth.prosumers.pipelines import Objective, Recipe, Regressor, Validation
 from wattworth.study.search import try_candidates
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from wattworth.numerics.arrays import Floats
 from wattworth.prosumers.forecasting.features import MANUAL_SETS
-from wattworth.prosumers.homes.home import Floats
 from wattworth.prosumers.pipelines import Features
 
 FALSE_DISCOVERY_RATE = 0.05

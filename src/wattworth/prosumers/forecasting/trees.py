@@ -6,8 +6,9 @@ scikit-learn grows the same trees, but spends longer on each small one than this
 import numpy as np
 from numpy.typing import NDArray
 
-from wattworth.prosumers.homes.home import Floats, Positions
-from wattworth.storage.compiled import compiled, kernel
+from wattworth.numerics.arrays import Floats
+from wattworth.numerics.compiled import compiled, kernel
+from wattworth.prosumers.homes.home import Positions
 
 Rows = NDArray[np.float32]
 

@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wattworth.prosumers.homes.home import Floats, Positions, Series, View
+from wattworth.numerics.arrays import Floats
+from wattworth.prosumers.homes.home import Positions, Series, View
 
 RECENT_DAYS = 14
 _EARLIER_DAYS = 28

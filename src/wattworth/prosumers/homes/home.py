@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from wattworth.numerics.arrays import Floats
 from wattworth.prosumers.homes.faults import SPIKE
 from wattworth.prosumers.homes.households import SOLAR
 from wattworth.prosumers.settings import Conditions
 from wattworth.prosumers.tariff import BUY, SELL
 
-Floats = NDArray[np.float64]
 Positions = NDArray[np.intp]
 
 DAY = pd.Timedelta(days=1)

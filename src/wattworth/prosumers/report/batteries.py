@@ -16,10 +16,11 @@ from wattworth.prosumers.continuous.sizing import (
     mean_home,
     shares_of_best_saving,
 )
-from wattworth.prosumers.report.findings import HomeFindings, counted, sentence
+from wattworth.prosumers.report.findings import HomeFindings
 from wattworth.prosumers.report.tariffs import terms
 from wattworth.prosumers.settings import SELF_CONSUMPTION
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
+from wattworth.report.formats import counted, sentence
 from wattworth.storage.economics import describe_ageing
 
 if TYPE_CHECKING:

@@ -59,16 +59,6 @@ class HomeFindings:
         return f"{self.currency} {per}".rstrip()
 
 
-def counted(count: int, noun: str) -> str:
-    """Write a number with its noun, such as `1 origin` or `30 origins`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def sentence(clause: str) -> str:
-    """Give a clause its capital and its full stop."""
-    return f"{clause[0].upper()}{clause[1:]}."
-
-
 def short(name: str) -> str:
     """Cut the middle out of a name that would crowd a figure."""
     half = _LONGEST_LABEL // 2

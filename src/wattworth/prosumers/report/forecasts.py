@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from wattworth.prosumers.homes.origins import label
-from wattworth.prosumers.report.findings import HomeFindings, counted, sentence, short
+from wattworth.prosumers.report.findings import HomeFindings, short
 from wattworth.prosumers.settings import SELF_CONSUMPTION
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
+from wattworth.report.formats import counted, sentence
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from wattworth.prosumers.report.findings import HomeFindings, counted
+from wattworth.prosumers.report.findings import HomeFindings
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
+from wattworth.report.formats import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from wattworth.prosumers.report.findings import HomeFindings, counted, short
+from wattworth.prosumers.report.findings import HomeFindings, short
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
+from wattworth.report.formats import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,10 +16,11 @@ from wattworth.prosumers.continuous.sizing import (
 from wattworth.prosumers.homes.home import DAY
 from wattworth.prosumers.pipelines import USUAL
 from wattworth.prosumers.report import batteries, forecasts, habits, loads, rankings, tariffs
-from wattworth.prosumers.report.findings import HomeFindings, counted, sentence
+from wattworth.prosumers.report.findings import HomeFindings
 from wattworth.prosumers.scoring.comparison import FOLLOW_MEASURES
 from wattworth.prosumers.settings import Investment
 from wattworth.report import Report, Section, Table
+from wattworth.report.formats import counted, sentence
 
 _MOST_HOMES_NAMED = 5
 

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wattworth.prosumers.report.findings import HomeFindings, counted, short
+from wattworth.prosumers.report.findings import HomeFindings, short
 from wattworth.prosumers.scoring.comparison import SIGNIFICANCE, Ranking
 from wattworth.report import COLOURS, GREY, Chart, Section
+from wattworth.report.formats import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,10 +8,11 @@ import pandas as pd
 
 from wattworth.prosumers.continuous.run import PERFECT
 from wattworth.prosumers.continuous.sizing import complete, yearly_costs
-from wattworth.prosumers.report.findings import HomeFindings, counted, short
+from wattworth.prosumers.report.findings import HomeFindings, short
 from wattworth.prosumers.settings import OWN_TARIFF, SELF_CONSUMPTION
 from wattworth.prosumers.tariff import Tariff
 from wattworth.report import COLOURS, Chart, Section, Table
+from wattworth.report.formats import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

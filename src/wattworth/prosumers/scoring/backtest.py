@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wattworth.prosumers.decision import Equipment
+from wattworth.prosumers.control.decision import Equipment
+from wattworth.prosumers.control.policy import Policy
 from wattworth.prosumers.forecasting.distributions import Forecast
 from wattworth.prosumers.forecasting.forecasters import (
     Forecaster,
@@ -18,7 +19,6 @@ from wattworth.prosumers.forecasting.forecasters import (
 )
 from wattworth.prosumers.homes.home import Home, View
 from wattworth.prosumers.homes.origins import obstacle
-from wattworth.prosumers.policy import Policy
 from wattworth.study import CellResult, FittedModel
 
 

@@ -1,0 +1,36 @@
+"""The rules of the reserve auctions, and what a trade costs."""
+
+from pydantic import Field, field_validator
+
+from wattworth.settings import Settings
+
+
+class TradingCosts(Settings):
+    """What a trade in an energy auction costs beyond its price."""
+
+    buy_fee_eur_mwh: float = Field(0.0, ge=0, description="Fee per MWh bought, in €.")
+    sell_fee_eur_mwh: float = Field(0.0, ge=0, description="Fee per MWh sold, in €.")
+    slope_eur_mwh_per_mw: float = Field(
+        0.0, ge=0, description="€/MWh by which each MW of the battery's position moves the price against it."
+    )
+
+
+class Reserves(Settings):
+    """The rules of the FCR and aFRR capacity auctions. The defaults are Germany's."""
+
+    fcr_hours: float = Field(
+        0.415, ge=0, description="Hours of full FCR that the store must be able to give, and to take."
+    )
+    afrr_hours: float = Field(1.0, ge=0, description="Hours of full aFRR that it must be able to deliver.")
+    fcr_share: float = Field(0.8, ge=0, le=1, description="Most FCR, as a share of the power.")
+    step_mw: float = Field(
+        1.0, ge=0, description="Bids are whole multiples of this, in MW; 0 for a battery in a pool."
+    )
+    block_hours: int = Field(4, ge=1, le=24, description="Length of a block, in hours from midnight on.")
+
+    @field_validator("block_hours")
+    @classmethod
+    def _divides_the_day(cls, hours: int) -> int:
+        if 24 % hours:
+            raise ValueError(f"blocks of {hours} hours do not fill a day. Give 1, 2, 3, 4, 6, 8, 12 or 24.")
+        return hours

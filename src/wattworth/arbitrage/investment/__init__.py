@@ -1,0 +1,1 @@
+"""Whether the battery pays for itself, and which size pays best."""

@@ -1,0 +1,1 @@
+"""The capacity model, and the clustering, statistics and expansion that the planning studies share."""

@@ -1,0 +1,125 @@
+"""The compiled loop of `cutting_planes`: find the planes at an answer, then pivot to the next answer.
+
+The unknowns are the four capacities and the mean load above each of two thresholds. A plane is a row
+`(b, a…)` that says `a · unknowns ≥ b`. With only six unknowns, a call to HiGHS would take far longer than its
+pivots, so the dual simplex method is written out here. The tests compare it with HiGHS on the whole model.
+"""
+
+import numpy as np
+
+from wattworth.numerics.arrays import Floats, Indices
+from wattworth.numerics.compiled import compiled, summing
+
+_UNKNOWNS = 6
+_MOST_ROUNDS = 500
+_MOST_PIVOTS = 1000
+_TOLERANCE = 1e-6
+_SMALLEST_PIVOT = 1e-11
+_TIE_BREAK = 1e-12
+
+
+@compiled
+def minimise(costs: Floats, thresholds: Floats, series: Floats, shares: Floats) -> tuple[Floats, bool]:
+    """Return the cheapest unknowns, and whether the rounds converged. No cost may be negative.
+
+    `series` has the rows demand, PV and wind, and `shares` is the share of the year of each step.
+    """
+    planes = np.zeros((_UNKNOWNS + 3 * _MOST_ROUNDS, _UNKNOWNS + 1))
+    basis, inverse = np.zeros(_UNKNOWNS, dtype=np.intp), np.zeros((_UNKNOWNS, _UNKNOWNS))
+    duals, answer, dearest = np.zeros(_UNKNOWNS), np.zeros(_UNKNOWNS), 0.0
+    for i in range(_UNKNOWNS):  # The first planes say that no unknown is negative, and all of them bind.
+        planes[i, i + 1], inverse[i, i], basis[i] = 1.0, 1.0, i
+        dearest = max(dearest, costs[i])
+        duals[i] = costs[i] + _TIE_BREAK * dearest * (2.0 + i) ** 0.5  # Equal costs could make pivots cycle.
+    count = _UNKNOWNS
+    for _ in range(_MOST_ROUNDS):
+        _write_planes(planes[count : count + 3], answer, thresholds, series, shares)
+        count += 3
+        for pivots in range(_MOST_PIVOTS):
+            entering = _most_violated(planes[:count], answer)
+            if entering < 0 and pivots == 0:
+                return answer, True
+            if entering < 0:
+                break
+            if not _pivot(planes, entering, basis, inverse, duals):
+                return answer, False
+            _intersect(planes, basis, inverse, answer)
+    return answer, False
+
+
+@summing
+def _write_planes(planes: Floats, answer: Floats, thresholds: Floats, series: Floats, shares: Floats) -> None:
+    """Write the planes that touch at the answer: one for the load above each threshold, one for the peak."""
+    demand, pv, wind = series[0], series[1], series[2]
+    pv_mw, wind_mw = answer[0], answer[1]
+    for k in range(2):
+        level = thresholds[k, 2] * answer[2] + thresholds[k, 3] * answer[3]
+        load, sun, breeze, duration = 0.0, 0.0, 0.0, 0.0
+        for step in range(len(shares)):
+            share = shares[step] * (demand[step] - pv_mw * pv[step] - wind_mw * wind[step] > level)
+            load += share * demand[step]
+            sun += share * pv[step]
+            breeze += share * wind[step]
+            duration += share
+        planes[k, 0], planes[k, 1], planes[k, 2], planes[k, 5 + k] = load, sun, breeze, 1.0
+        planes[k, 3], planes[k, 4] = duration * thresholds[k, 2], duration * thresholds[k, 3]
+    peak, highest = 0, demand[0] - pv_mw * pv[0] - wind_mw * wind[0]
+    for step in range(1, len(shares)):
+        residual = demand[step] - pv_mw * pv[step] - wind_mw * wind[step]
+        if residual > highest:
+            peak, highest = step, residual
+    planes[2, 0], planes[2, 1], planes[2, 2] = demand[peak], pv[peak], wind[peak]
+    planes[2, 3], planes[2, 4] = 1.0, 1.0  # The two plants cover the peak.
+
+
+@compiled
+def _most_violated(planes: Floats, answer: Floats) -> int:
+    """Return the plane that the answer misses by most, or -1 if it meets all."""
+    worst, most = -1, _TOLERANCE
+    for row in range(len(planes)):
+        missed = planes[row, 0]
+        for j in range(_UNKNOWNS):
+            missed -= planes[row, j + 1] * answer[j]
+        if missed > most:
+            worst, most = row, missed
+    return worst
+
+
+@compiled
+def _pivot(planes: Floats, entering: int, basis: Indices, inverse: Floats, duals: Floats) -> bool:
+    """Put a plane into the basis, in place of the first whose dual then falls to 0. Say if there was one."""
+    parts, largest = np.zeros(_UNKNOWNS), 0.0  # The entering plane, as a sum of those of the basis.
+    for k in range(_UNKNOWNS):
+        for j in range(_UNKNOWNS):
+            parts[k] += planes[entering, j + 1] * inverse[j, k]
+        largest = max(largest, abs(parts[k]))
+    leaving, ratio = -1, np.inf
+    for k in range(_UNKNOWNS):
+        if parts[k] > _SMALLEST_PIVOT * largest and duals[k] / parts[k] < ratio:
+            leaving, ratio = k, duals[k] / parts[k]
+    if leaving < 0:
+        return False
+    for j in range(_UNKNOWNS):
+        duals[j] = ratio if j == leaving else max(duals[j] - ratio * parts[j], 0.0)
+        scaled = inverse[j, leaving] / parts[leaving]
+        for k in range(_UNKNOWNS):
+            inverse[j, k] = scaled if k == leaving else inverse[j, k] - scaled * parts[k]
+    basis[leaving] = entering
+    return True
+
+
+@compiled
+def _intersect(planes: Floats, basis: Indices, inverse: Floats, answer: Floats) -> None:
+    """Move the answer to where the planes of the basis meet. The second pass mends the inverse's rounding."""
+    missed = np.zeros(_UNKNOWNS)
+    for _ in range(2):
+        for k in range(_UNKNOWNS):
+            missed[k] = planes[basis[k], 0]
+            for j in range(_UNKNOWNS):
+                missed[k] -= planes[basis[k], j + 1] * answer[j]
+        for j in range(_UNKNOWNS):
+            for k in range(_UNKNOWNS):
+                answer[j] += inverse[j, k] * missed[k]
+    for k in range(_UNKNOWNS):
+        if basis[k] < _UNKNOWNS:
+            answer[basis[k]] = 0.0  # What is not built is exactly 0.

@@ -1,0 +1,165 @@
+"""Profiling as in Fladerer (2024), sections 3.3.2 and 4.3.3.
+
+A round fits the correlations, then the extreme values, then the duration curves and means. Each step
+disturbs the others, so rounds repeat until the curves come no closer to the original's.
+
+The thesis gives every step the same weight; here each has its period's. It does not say how a change to a
+residual load reaches demand and supply; here they share it equally, and a supply of zero stays zero.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wattworth.capacity.clustering import peaks, rescale, scaled_to_mean
+from wattworth.capacity.periods import DurationCurves, Original, Periods
+from wattworth.numerics.arrays import Floats, Mask
+
+_MOST_ROUNDS = 40
+_PATIENCE = 3  # Rounds without a gain after which the deviation has converged.
+_LEAST_GAIN = 0.01
+_CORRELATION_THRESHOLD = 0.05  # A smaller error is left alone, as a shift undoes the other steps.
+
+
+def profile_as_published(periods: Periods, original: Original, demand: Sequence[str]) -> Periods:
+    """Return the periods with the values of the round that came closest to the original."""
+    is_demand = np.isin(original.columns, demand)
+    unit = peaks(original.rows)
+    unit[~is_demand & (unit <= 1)] = 1  # Shares of capacity are normalised already (Equation 3.2).
+    targets = _Targets.of(original.rows / unit, original.columns, is_demand)
+    rows, shares = periods.rows / unit, periods.row_weights / periods.row_weights.sum()
+
+    best, least, stale = rows, np.inf, 0
+    for _ in range(_MOST_ROUNDS):
+        rows = shift_to_correlation(rows, shares, targets.rows, is_demand)
+        locked = copy_extremes(rows, targets.rows, targets.series)
+        targets.fit_curves(rows, shares, locked)
+        targets.fit_means(rows, shares, locked)
+        deviation = targets.deviation(rows, shares)
+        stale = 0 if deviation < (1 - _LEAST_GAIN) * least else stale + 1
+        if deviation < least:
+            best, least = rows, deviation
+        if stale == _PATIENCE:
+            break
+    return rescale(
+        periods.with_rows(best * unit), original
+    )  # Too few steps may have been free to mend a mean.
+
+
+def shift_to_correlation(rows: Floats, shares: Floats, original: Floats, is_demand: Mask) -> Floats:
+    """Rotate each supply by the steps that bring its correlation with demand closest (Equation 3.19)."""
+    rows, load = rows.copy(), rows[:, is_demand].sum(axis=1)
+    true_load, equal = original[:, is_demand].sum(axis=1), np.full(len(original), 1 / len(original))
+    for column in np.flatnonzero(~is_demand):
+        wanted = _correlations(true_load, original[:, column], equal)[0]
+        errors = np.abs(_correlations(load, rows[:, column], shares) - wanted)
+        if errors[0] > _CORRELATION_THRESHOLD:
+            rows[:, column] = np.roll(rows[:, column], errors.round(9).argmin())
+    return rows
+
+
+def _correlations(fixed: Floats, moved: Floats, shares: Floats) -> Floats:
+    """Return the weighted correlation of `fixed` with `np.roll(moved, s)` for every `s`; 0 if undefined."""
+
+    def sums(weights: Floats, values: Floats) -> Floats:
+        return np.fft.irfft(np.fft.rfft(weights) * np.fft.rfft(values).conj(), len(values))
+
+    centred = fixed - shares @ fixed
+    variances = (shares @ centred**2) * (sums(shares, moved**2) - sums(shares, moved) ** 2)
+    return np.asarray(sums(shares * centred, moved) / np.sqrt(np.where(variances > 1e-15, variances, np.inf)))
+
+
+def copy_extremes(rows: Floats, original: Floats, series: Floats) -> Mask:
+    """Overwrite the steps in which each series is highest and lowest, and lock them (Equation 3.22).
+
+    `series` has a row of column weights for each series. A step that is locked already is not taken again.
+    """
+    locked = np.zeros(len(rows), dtype=bool)
+    copied: set[int] = set()
+    for direction in np.vstack([series[::-1], -series[::-1]]):
+        source = int((original @ direction).argmax())
+        if source not in copied and 2 * len(copied) + 2 <= len(rows):
+            step = np.where(locked, -np.inf, rows @ direction).argmax()
+            rows[step], locked[step] = original[source], True
+            copied.add(source)
+    return locked
+
+
+@dataclass(frozen=True)
+class _Targets:
+    """The normalised original, and the duration curves of its `series`: the columns and residual loads.
+
+    `halves` holds the curves of the steps up to, and above, the `median` of the column `splitter`. They
+    cover all series but the residual load of all supplies together, which the thesis fits whole.
+    """
+
+    rows: Floats
+    is_demand: Mask
+    series: Floats
+    curves: DurationCurves
+    splitter: int
+    median: float
+    halves: tuple[DurationCurves, ...]
+
+    @classmethod
+    def of(cls, rows: Floats, columns: Sequence[str], is_demand: Mask) -> "_Targets":
+        alone = np.eye(len(columns))
+        residuals = is_demand - alone[~is_demand] if is_demand.any() else alone[:0]
+        split = np.vstack([alone, residuals])
+        series = np.vstack([split, np.where(is_demand, 1, -1)]) if len(residuals) > 1 else split
+        splitter = columns.index("pv") if "pv" in columns else int(is_demand.argmax())
+        median = float(np.median(rows[:, splitter]))
+        upper = rows[:, splitter] > median
+        halves = tuple(DurationCurves.of(split @ rows[half].T) for half in (~upper, upper) if half.any())
+        return cls(rows, is_demand, series, DurationCurves.of(series @ rows.T), splitter, median, halves)
+
+    def fit_curves(self, rows: Floats, shares: Floats, locked: Mask) -> None:
+        """Move each series to the original's duration curve (Equation 3.30), the residual loads last."""
+        low, high = self.rows.min(axis=0), self.rows.max(axis=0)
+        self._fit_ratio(rows, shares, locked)
+        for number, steps, curve in self._curves_in_turn(rows, shares):
+            direction, values = self.series[number], rows[steps]
+            gaps = curve.targets((values @ direction)[None], shares[steps] / shares[steps].sum())[0]
+            gaps = (gaps - values @ direction) * ~locked[steps]
+            pace = direction * (self.is_demand | (values != 0) | (number < len(low)))
+            moves = gaps[:, None] * pace / np.maximum(pace @ direction, 1)[:, None]
+            rows[steps] = np.clip(values + moves, low, high)
+
+    def _curves_in_turn(self, rows: Floats, shares: Floats) -> Iterator[tuple[int, Mask, DurationCurves]]:
+        ranking = np.argsort(rows[:, self.splitter], kind="stable")
+        upper = np.empty(len(rows), dtype=bool)
+        upper[ranking] = (shares[ranking].cumsum() - shares[ranking] / 2) > np.mean(
+            self.rows[:, self.splitter] <= self.median
+        )
+        for number in range(len(self.series)):
+            if number < len(self.halves[0].levels) and upper.any() and not upper.all():
+                yield number, ~upper, self.halves[0].only(number)
+                yield number, upper, self.halves[1].only(number)
+            else:
+                yield number, np.ones(len(rows), dtype=bool), self.curves.only(number)
+
+    def _fit_ratio(self, rows: Floats, shares: Floats, locked: Mask) -> None:
+        """Fit the duration curve of the ratio of two supplies, where both produce, and keep their sum."""
+        if (supplies := np.flatnonzero(~self.is_demand)).size != 2:
+            return
+        pairs, true_pairs = rows[:, supplies], self.rows[:, supplies]
+        steps, true_pairs = (pairs > 0).all(axis=1), true_pairs[(true_pairs > 0).all(axis=1)]
+        if steps.any() and len(true_pairs):
+            totals = pairs[steps].sum(axis=1)
+            curve = DurationCurves.of((true_pairs[:, 0] / true_pairs.sum(axis=1))[None])
+            first = curve.targets((pairs[steps, 0] / totals)[None], shares[steps] / shares[steps].sum())[0]
+            pairs[steps] = totals[:, None] * np.column_stack([first, 1 - first])
+            rows[np.ix_(~locked, supplies)] = pairs[~locked]
+
+    def fit_means(self, rows: Floats, shares: Floats, locked: Mask) -> None:
+        """Scale the steps that are not locked until each column has its mean (Equation 3.31)."""
+        free = shares[~locked]
+        for values, original in zip(rows.T, self.rows.T, strict=True):
+            mean = (original.mean() - shares[locked] @ values[locked]) / free.sum()
+            values[~locked] = scaled_to_mean(values[~locked], free, mean, original.min(), original.max())
+
+    def deviation(self, rows: Floats, shares: Floats) -> float:
+        """Return the mean distance of all series from their duration curves."""
+        values = self.series @ rows.T
+        return float((np.abs(self.curves.targets(values, shares) - values) @ shares).mean())

@@ -1,0 +1,1 @@
+"""Compiled loops, the bridge to HiGHS, and the types of arrays."""

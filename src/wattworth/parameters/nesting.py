@@ -1,0 +1,212 @@
+"""Nested regressions and their indices: Equations 3.7 to 3.9 of Fladerer (2024)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from wattworth.numerics.arrays import Floats
+from wattworth.parameters.regression import Regressions, Sample, Subsets, root_of, with_constant
+from wattworth.parameters.settings import Operator
+
+Rows = NDArray[np.intp]
+Rate = Callable[[Subsets], Floats]
+"""Takes models of one size, and returns their merits, a row each."""
+
+R2, P, AIC, BIC, TRAIN_MAE, TEST_MAE = range(6)
+"""The columns of a table of merits."""
+
+_EXACT = 1e-10  # Below this share of the target's spread, errors are rounding, and count alike.
+
+
+class Merits:
+    """Rates models by six criteria, each turned so that higher is better.
+
+    They are R², one minus the mean p-value, how far AIC and BIC fall below those of the model without
+    features, and how many times smaller than that model's the training MAE and the test MAE are. `tests`
+    gives each fold's test rows for the last, and holds every row once. `points` has a row per feature; they
+    are as far apart as the features, in fewer dimensions.
+    """
+
+    def __init__(self, features: Floats, target: Floats, tests: Sequence[Rows]) -> None:
+        self._features, self._target, self._tests = features, target, tests
+        roots = [root_of(with_constant(features[test], target[test])) for test in tests]
+        others = [root_of(np.vstack(roots[:fold] + roots[fold + 1 :])) for fold in range(len(tests))]
+        root = root_of(np.vstack([roots[0], others[0]]))
+        self.regressions, self.points = Regressions(root), root[:, 1:-1].T
+        self._folds = [Regressions(each) for each in others]
+
+    def on(self, rows: Rows) -> Rate:
+        """Return the rating that measures absolute errors on these rows. The fits always use all rows."""
+        folds = [
+            (regressions, Sample(self._features[shared], self._target[shared]), len(shared) / len(rows))
+            for regressions, test in zip(self._folds, self._tests, strict=True)
+            if (shared := np.intersect1d(test, rows)).size
+        ]
+
+        def losses(subsets: Subsets) -> Floats:
+            fits = self.regressions.fit(subsets)
+            mean_p = fits.p_values.mean(axis=1) if subsets.size else np.ones(1)
+            errors = np.zeros((len(subsets), 2))
+            for train, test, share in folds:
+                errors += test.mae(fits, train.fit(subsets)) * [share, 1 / len(folds)]
+            return np.column_stack([fits.unexplained, mean_p, fits.aic, fits.bic, errors])
+
+        return partial(_oriented, losses, losses(np.empty((1, 0), dtype=np.intp)))
+
+
+def _oriented(losses: Rate, without_features: Floats, subsets: Subsets) -> Floats:
+    lost, plain_mae = losses(subsets), without_features[:, TRAIN_MAE:]
+    least_mae = _EXACT * plain_mae + np.finfo(float).tiny
+    falls = without_features[:, :TRAIN_MAE] - lost[:, :TRAIN_MAE]
+    return np.hstack([falls, plain_mae / np.maximum(lost[:, TRAIN_MAE:], least_mae)])
+
+
+def remembering(rate: Rate) -> Rate:
+    """Return a rating that rates no model twice."""
+    known: dict[bytes, Floats] = {}
+
+    def recall(subsets: Subsets) -> Floats:
+        keys = _keys(np.sort(subsets)).tolist()
+        if new := [row for row, key in enumerate(keys) if key not in known]:
+            known.update(zip([keys[row] for row in new], rate(subsets[new]), strict=True))
+        return np.array([known[key] for key in keys])
+
+    return recall
+
+
+def _keys(subsets: Subsets) -> NDArray[np.void]:
+    """Return each model as a string of bytes. These sort as the rows do."""
+    return subsets.astype(">u4").view(f"V{4 * subsets.shape[1]}")[:, 0]
+
+
+def performance_index(merits: Floats, best: Floats) -> Floats:
+    """Return Equation 3.7: the sum of the merits, each as a share of its `best`. No share is below 0."""
+    shares = np.divide(np.maximum(merits, 0), best, out=np.zeros_like(merits), where=best > 0)
+    return np.asarray(shares.sum(axis=1))
+
+
+@dataclass(frozen=True)
+class Level:
+    """The models of one size.
+
+    The rows `nested` had sub-models derived: `children[i, j]` is the row, in the level below, of the model
+    `nested[i]` without its `j`-th feature.
+    """
+
+    subsets: Subsets
+    merits: Floats
+    performance: Floats
+    nested: Rows
+    children: Rows
+
+    @property
+    def top(self) -> Subsets:
+        """The models that had sub-models derived, the best first."""
+        return self.subsets[self.nested[np.argsort(-self.performance[self.nested], kind="stable")]]
+
+
+def nest(parents: Subsets, rate: Rate, top: int | None, extras: Sequence[Rows] = ()) -> list[Level]:
+    """Rate the parents and their sub-models, and return the levels from size 1 up.
+
+    The `top` models of each size have their sub-models derived. With None, every parent is followed on its
+    own, through its best sub-model. `extras` are further models, each of which joins those of its size.
+    """
+    subsets, rows = _distinct(parents, extras)
+    children = rows[:, None]
+    found = []
+    for size in range(parents.shape[1], 0, -1):
+        merits = rate(subsets)
+        performance = performance_index(merits, merits.max(axis=0))
+        if top is None:
+            nested = np.unique(children[np.arange(len(children)), performance[children].argmax(axis=1)])
+        else:
+            nested = np.argsort(-performance, kind="stable")[:top]
+        leave_one_out = np.nonzero(~np.eye(size, dtype=bool))[1].reshape(size, size - 1)
+        below, rows = _distinct(subsets[nested][:, leave_one_out].reshape(len(nested) * size, -1), extras)
+        children = rows.reshape(len(nested), size)
+        found.append((subsets, merits, nested, children))
+        subsets = below
+
+    best = np.max([merits.max(axis=0) for _, merits, _, _ in found], axis=0)
+    return [
+        Level(subsets, merits, performance_index(merits, best), nested, children)
+        for subsets, merits, nested, children in reversed(found)
+    ]
+
+
+def _distinct(models: Subsets, extras: Sequence[Rows]) -> tuple[Subsets, Rows]:
+    """Return the distinct models, with any extras of their size, and where each of `models` is among them."""
+    subsets = np.sort(np.vstack([models, *(extra for extra in extras if len(extra) == models.shape[1])]))
+    if not subsets.size:
+        return subsets[:1], np.zeros(len(models), dtype=np.intp)
+    _, first, rows = np.unique(_keys(subsets), return_index=True, return_inverse=True)
+    return subsets[first], rows[: len(models)]
+
+
+def significance_index(levels: Sequence[Level], operator: Operator, quantile: float) -> "pd.Series[float]":
+    """Return Equation 3.8, by feature: `operator` over the performance lost whenever it leaves a model."""
+    features, losses = [], []
+    for below, level in pairwise(levels):
+        features.append(level.subsets[level.nested].ravel())
+        losses.append((level.performance[level.nested, None] - below.performance[level.children]).ravel())
+    if not losses:
+        return pd.Series(levels[0].performance, index=levels[0].subsets[:, 0])
+    by_feature = pd.Series(np.concatenate(losses)).groupby(np.concatenate(features))
+    return by_feature.quantile(quantile) if operator == "quantile" else by_feature.agg(operator)
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Models that each add one feature to the one before: the features in that order."""
+
+    features: tuple[int, ...]
+    mean_performance: float
+    merits: Floats
+
+
+def coherent_chains(levels: Sequence[Level], rank_limit: int) -> list[Chain]:
+    """Return Equation 3.9: for each length that has one, the coherent chain of the best mean performance.
+
+    Each link must lower AIC and BIC, and harm neither the performance index nor the MAE. A model of size
+    `s` must rank among the best `s * rank_limit` of its size.
+    """
+    chains: list[Chain] = []
+    ends: dict[int, tuple[float, tuple[int, ...]]] = {}
+    for size, level in enumerate(levels, start=1):
+        ranked = np.argsort(-level.performance, kind="stable")[: size * rank_limit]
+        if size == 1:
+            ends = {row: (level.performance[row], (int(level.subsets[row, 0]),)) for row in ranked}
+        else:
+            ends = _extend(ends, levels[size - 2], level, ranked)
+        if not ends:
+            break
+        row = max(ends, key=ends.__getitem__)
+        chains.append(Chain(ends[row][1], float(ends[row][0]) / size, level.merits[row]))
+    return chains
+
+
+def _extend(
+    ends: dict[int, tuple[float, tuple[int, ...]]], below: Level, level: Level, ranked: Rows
+) -> dict[int, tuple[float, tuple[int, ...]]]:
+    """Carry the best chain into each row of `below`, with its summed performance, one level up."""
+    allowed = np.isin(level.nested, ranked)
+    rows, children = level.nested[allowed], level.children[allowed]
+    gain = level.merits[rows, None] - below.merits[children]
+    coherent = (
+        np.isin(children, list(ends))
+        & (level.performance[rows, None] >= below.performance[children])
+        & (gain[..., AIC] > 0)
+        & (gain[..., BIC] > 0)
+        & (gain[..., TRAIN_MAE] + gain[..., TEST_MAE] >= 0)
+    )
+    longer: dict[int, tuple[float, tuple[int, ...]]] = {}
+    for place, left_out in np.argwhere(coherent):
+        row, (performance, features) = rows[place], ends[children[place, left_out]]
+        option = performance + level.performance[row], (*features, int(level.subsets[row, left_out]))
+        longer[row] = max(longer.get(row, option), option)
+    return longer

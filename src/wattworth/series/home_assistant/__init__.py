@@ -1,5 +1,0 @@
-"""Home Assistant: its energy dashboard's history, the battery's level, and the plan as a sensor."""
-
-from wattworth.series.home_assistant.states import battery_level, publish_plan
-
-__all__ = ["battery_level", "publish_plan"]
