@@ -1,4 +1,4 @@
-"""The rules of the reserve auctions, and what a trade costs."""
+"""The rules of the reserve auctions, the grid connection, and what a trade costs."""
 
 from pydantic import Field, field_validator
 
@@ -27,6 +27,12 @@ class Reserves(Settings):
         1.0, ge=0, description="Bids are whole multiples of this, in MW; 0 for a battery in a pool."
     )
     block_hours: int = Field(4, ge=1, le=24, description="Length of a block, in hours from midnight on.")
+    recharge_share: float = Field(
+        0.0,
+        ge=0,
+        le=1,
+        description="Power kept free to restore the level while reserves are called, as a share of them.",
+    )
 
     @field_validator("block_hours")
     @classmethod
@@ -34,3 +40,15 @@ class Reserves(Settings):
         if 24 % hours:
             raise ValueError(f"blocks of {hours} hours do not fill a day. Give 1, 2, 3, 4, 6, 8, 12 or 24.")
         return hours
+
+
+class Connection(Settings):
+    """The grid connection, which the battery shares with the plant in the column plant_mw, if any."""
+
+    export_limit_mw: float | None = Field(
+        None, ge=0, description="Most power into the grid, in MW; empty for no limit."
+    )
+    import_limit_mw: float | None = Field(
+        None, ge=0, description="Most power from the grid, in MW; empty for no limit."
+    )
+    grid_charging: bool = Field(True, description="False if the battery may charge only from the plant.")
