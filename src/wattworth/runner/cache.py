@@ -1,11 +1,14 @@
-"""Cells' results on disk: a zip of JSON, Parquet and the model's bytes, never a pickle."""
+"""Cells' results on disk: a zip of JSON, Parquet, arrays and bytes, never a pickle."""
 
 import json
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 from zipfile import BadZipFile, ZipFile
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from wattworth.files import write_atomically
 from wattworth.study import CellResult, FittedModel
@@ -15,13 +18,24 @@ FORMAT = 1
 
 def pack(result: CellResult, seconds: float) -> bytes:
     """Turn a result, and the time that it took, into the bytes that workers send and the cache keeps."""
-    metrics = {name: float(value) for name, value in result.metrics.items()}
-    index = {"metrics": metrics, "tables": list(result.tables), "notes": result.notes, "seconds": seconds}
+    index = {
+        "metrics": {name: float(value) for name, value in result.metrics.items()},
+        "tables": list(result.tables),
+        "arrays": list(result.arrays),
+        "blobs": list(result.blobs),
+        "notes": result.notes,
+        "seconds": seconds,
+    }
     packed = BytesIO()
     with ZipFile(packed, "w") as archive:
         archive.writestr("index.json", json.dumps(index))
         for number, table in enumerate(result.tables.values()):
             archive.writestr(f"{number}.parquet", table.to_parquet())
+        for number, array in enumerate(result.arrays.values()):
+            with archive.open(f"{number}.npy", "w") as entry:
+                np.save(entry, array, allow_pickle=False)
+        for number, blob in enumerate(result.blobs.values()):
+            archive.writestr(f"{number}.bin", blob)
         if result.model:
             archive.writestr("model.skops", result.model.payload)
             archive.writestr("inputs.parquet", result.model.inputs.to_parquet())
@@ -36,12 +50,22 @@ def unpack(packed: bytes) -> tuple[CellResult, float]:
         def table(name: object) -> pd.DataFrame:
             return pd.read_parquet(BytesIO(archive.read(f"{name}.parquet")), use_threads=False)
 
+        def array(number: int) -> NDArray[Any]:
+            return np.asarray(np.load(BytesIO(archive.read(f"{number}.npy")), allow_pickle=False))
+
         index = json.loads(archive.read("index.json"))
-        tables = {name: table(number) for number, name in enumerate(index["tables"])}
         model = None
         if "model.skops" in archive.namelist():
             model = FittedModel(archive.read("model.skops"), table("inputs"), table("outputs"))
-    return CellResult(index["metrics"], tables, model, tuple(index["notes"])), index["seconds"]
+        result = CellResult(
+            metrics=index["metrics"],
+            tables={name: table(number) for number, name in enumerate(index["tables"])},
+            model=model,
+            notes=tuple(index["notes"]),
+            arrays={name: array(number) for number, name in enumerate(index["arrays"])},
+            blobs={name: archive.read(f"{number}.bin") for number, name in enumerate(index["blobs"])},
+        )
+    return result, index["seconds"]
 
 
 class Cache:

@@ -6,7 +6,7 @@ from pathlib import Path
 from threading import Lock
 
 from wattworth.runner.cache import Cache, unpack
-from wattworth.runner.fingerprints import cell_key, code_hash, data_hash
+from wattworth.runner.fingerprints import CodeHashes, code_hashes, data_hash, digest
 from wattworth.runner.workers import Failure, Workers
 from wattworth.study import Cell, CellResult
 
@@ -28,11 +28,14 @@ class Executor:
         self.workers = workers
         self._cache = Cache(cache) if cache else None
         self._in_flight: dict[str, Lock] = {}
+        self._code: dict[object, CodeHashes] = {}
 
     def run(self, cell: Cell) -> Execution:
         """Return a cell's result. Equal cells are computed once, even if they are asked for together."""
-        data, code = data_hash(cell.data), code_hash(cell)
-        key, hashes = cell_key(cell, data, code), {"data_hash": data, "code_hash": code}
+        data = data_hash(cell.data)
+        code = self._code_hashes(cell)
+        key = digest(cell.settings.model_dump_json(), data, code.stored, code.loaded)
+        hashes = {"data_hash": data, "code_hash": code.stored}
         with self._in_flight.setdefault(key, Lock()):
             if self._cache and (found := self._cache.get(key)):
                 return Execution(found[0], hashes, cached=True, seconds=found[1])
@@ -43,6 +46,13 @@ class Executor:
                 self._cache.put(key, packed)
         result, seconds = unpack(packed)
         return Execution(result, hashes, seconds=seconds)
+
+    def _code_hashes(self, cell: Cell) -> CodeHashes:
+        """Hash each function's code once in a run. The next run has a new executor, and so sees an edit."""
+        used = (cell.function, cell.plugins)
+        if used not in self._code:
+            self._code[used] = code_hashes(cell)
+        return self._code[used]
 
     def close(self) -> None:
         """End the workers at once, also in the middle of a cell."""

@@ -57,6 +57,7 @@ def write_outputs(
     files: dict[str, str | bytes] = {"report.html": render(outcome.report)}
     for name, table in {"results.csv": outcome.results, **outcome.tables}.items():
         files[name] = to_csv(table) if name.endswith(".csv") else table.to_parquet(index=False)
+    files |= outcome.files
     files |= {f"figures/{chart.name}.png": chart.png for chart in outcome.report.charts()}
     metrics = {name: float(value) for name, value in outcome.metrics.items() if math.isfinite(value)}
     files["metrics.json"] = json.dumps(metrics, indent=2) + "\n"

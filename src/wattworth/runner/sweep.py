@@ -19,7 +19,8 @@ _MOST_LINES = 8
 
 def objective_of(job: Job, outcomes: Mapping[Variant, Outcome]) -> Objective:
     """Return the first of the study's objectives that every variant has a figure for, or else its last."""
-    objectives = job.study.objectives
+    currency = next(iter(outcomes.values())).currency
+    objectives = [objective.in_currency(currency) for objective in job.study.objectives]
     shared = (one for one in objectives if all(one.metric in each.metrics for each in outcomes.values()))
     return next(shared, objectives[-1])
 
@@ -61,6 +62,7 @@ def compare(job: Job, outcomes: Mapping[Variant, Outcome]) -> Outcome:
         metrics={**each[summary.index[0]].metrics, **extremes},
         report=Report(job.name, _answer(objective, ranking), sections, caveats),
         tables={name: stack([outcome.tables.get(name) for outcome in each]) for name in files},
+        files=each[summary.index[0]].files,
     )
 
 

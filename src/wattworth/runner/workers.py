@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 from wattworth.environment import collect_garbage_rarely, use_one_thread
 from wattworth.errors import InputError
 from wattworth.runner.cache import pack
-from wattworth.runner.fingerprints import code_hash
+from wattworth.runner.fingerprints import code_hashes
 from wattworth.study import Cell
 
 
@@ -156,7 +156,7 @@ class LocalWorkers(Workers):
 
 
 def _compute_remotely(cell: Cell, code: str) -> bytes | Failure:
-    if code_hash(cell) != code:
+    if code_hashes(cell).stored != code:
         return Failure(
             "its Dask worker has other code. Install the same versions and plug-ins on every worker."
         )
@@ -189,7 +189,7 @@ class ClusterWorkers(Workers):
 
         try:
             outcome: bytes | Failure = self._executor.submit(
-                partial(_compute_remotely, cell, code_hash(cell))
+                partial(_compute_remotely, cell, code_hashes(cell).stored)
             ).result()
         except KilledWorker:
             return _WORKER_DIED

@@ -2,21 +2,31 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
+from numpy.typing import NDArray
 
 from wattworth.settings import Settings
 from wattworth.study.models import FittedModel
 
+CellInput = pd.DataFrame | NDArray[Any] | bytes
+"""What a cell can be given: a table, an array of numbers, or the bytes of a file."""
+
 
 @dataclass(frozen=True)
 class CellResult:
-    """What a cell found. Tables must fit in Parquet; metric names carry units (`profit_eur`)."""
+    """What a cell found. Metric names carry units, as in `profit_eur`.
+
+    Tables must fit in Parquet, and arrays hold numbers. `blobs` are bytes, such as a file's.
+    """
 
     metrics: Mapping[str, float] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     model: FittedModel | None = None
     notes: tuple[str, ...] = ()
+    arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    blobs: Mapping[str, bytes] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -31,7 +41,7 @@ class Cell:
     name: str
     function: Callable[..., CellResult]
     settings: Settings
-    data: Mapping[str, pd.DataFrame]
+    data: Mapping[str, CellInput]
     plugins: tuple[str, ...] = ()
 
     def compute(self) -> CellResult:

@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from wattworth.report import Report
+from wattworth.report.formats import currency_symbol
 from wattworth.series.dataset import Dataset, Kind
 from wattworth.settings import Settings, TimeZone
 
@@ -24,7 +25,8 @@ class Outcome:
 
     `results` becomes `results.csv`, and `summary`, a few rows ready to read, goes to the terminal. The
     headline `metrics` go to DVC and to the parent run in MLflow. `tables` holds further files by name,
-    such as `schedules.parquet` or `sizing.csv`.
+    such as `schedules.parquet` or `sizing.csv`, and `files` those that are no table, such as a workbook.
+    Money is in `currency`.
     """
 
     results: pd.DataFrame
@@ -32,6 +34,8 @@ class Outcome:
     metrics: Mapping[str, float]
     report: Report
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    currency: str = "EUR"
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,11 @@ class Objective:
     metric: str
     wording: str
     highest_wins: bool = False
+
+    def in_currency(self, currency: str) -> "Objective":
+        """Turn an objective in euros, such as `npv_eur`, into its twin in another currency."""
+        metric = self.metric.replace("_eur", f"_{currency.lower()}")
+        return Objective(metric, self.wording.replace("€", currency_symbol(currency)), self.highest_wins)
 
 
 @dataclass(frozen=True)
