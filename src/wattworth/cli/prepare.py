@@ -1,12 +1,8 @@
 """`wattworth prepare`: DVC's stages before the studies."""
 
 from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING
 
 from wattworth.cli.terminal import nearby, say
-
-if TYPE_CHECKING:
-    from wattworth.workspace import Workspace
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -27,10 +23,12 @@ def run(arguments: Namespace) -> int:
 
     from wattworth.series import Dataset, save_dataset
     from wattworth.workspace import Workspace
+    from wattworth.workspace.stages import write_fingerprints
 
-    workspace, kind = Workspace.find(), arguments.kind
+    workspace = Workspace.find()
+    kind = arguments.kind
     if kind == "code":
-        _write_fingerprints(workspace)
+        write_fingerprints(workspace)
         return 0
     absent = arguments.if_data and not workspace.sources(kind)
     data = Dataset(pd.DataFrame(), (f"data/raw/{kind} holds no files.",)) if absent else workspace.read(kind)
@@ -39,17 +37,3 @@ def run(arguments: Namespace) -> int:
     save_dataset(data, workspace.prepared(kind))
     print(f"Wrote {len(data.frame):,} rows to {nearby(workspace.prepared(kind))}.")
     return 0
-
-
-def _write_fingerprints(workspace: "Workspace") -> None:
-    from wattworth.files import write_together
-    from wattworth.runner.fingerprints import sources_hash
-    from wattworth.runner.overrides import plugin_modules
-    from wattworth.workspace.catalogue import PACKAGES
-
-    modules = {"prepare": {"wattworth.series"}} | {
-        name: {f"wattworth.flows.{name}", "wattworth.flows.job", *plugin_modules(workspace.settings(name))}
-        for name in PACKAGES
-    }
-    folder = workspace.root / "data" / "prepared" / "code"
-    write_together({folder / f"{name}.txt": sources_hash(frozenset(each)) for name, each in modules.items()})

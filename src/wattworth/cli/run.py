@@ -28,9 +28,11 @@ def run(arguments: Namespace) -> int:
 
 def run_studies(workspace: "Workspace", names: Iterable[str], arguments: Namespace) -> int:
     """Check all the studies first, then run them on the workspace's data."""
-    from wattworth.runner.job import plan_job
     from wattworth.workspace import catalogue
+    from wattworth.workspace.jobs import job_in
 
     studies = map(catalogue.study, names)
-    jobs = [plan_job(each, workspace.settings(each.name), workspace.read(each.kind)) for each in studies]
+    jobs = [
+        job_in(workspace, each, workspace.settings(each.name), workspace.read(each.kind)) for each in studies
+    ]
     return run_jobs(workspace, [(job, workspace.results(job.study.name)) for job in jobs], arguments)

@@ -89,10 +89,11 @@ def _network(arguments: Namespace) -> Path | None:
 def run(arguments: Namespace) -> int:
     """Take the settings from params.yaml, then the preset, the flags and `--set`, and run the study."""
     from wattworth.files import write_atomically
-    from wattworth.runner.job import parse_sweep, plan_job, with_preset
+    from wattworth.runner.job import parse_sweep, with_preset
     from wattworth.runner.overrides import explain_settings, parse, replace
     from wattworth.series import read_dataset
     from wattworth.workspace import Workspace, catalogue
+    from wattworth.workspace.jobs import job_in
 
     name = arguments.command
     workspace, study = Workspace.open(), catalogue.study(name)
@@ -126,4 +127,4 @@ def run(arguments: Namespace) -> int:
         data = workspace.read(study.kind, timezone)
     else:
         raise InputError(f"Name a file of {study.kind} data: wattworth {name} FILE. Or try: wattworth demo")
-    return run_jobs(workspace, [(plan_job(study, settings, data, sweep), out)], arguments)
+    return run_jobs(workspace, [(job_in(workspace, study, settings, data, sweep), out)], arguments)

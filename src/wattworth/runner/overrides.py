@@ -49,11 +49,15 @@ def as_text(value: Any) -> str:
     return str(value)
 
 
+def words_in(settings: Settings) -> list[str]:
+    """List every value of the settings as text, those in lists one by one."""
+    values = flatten(settings.model_dump(mode="json")).values()
+    return [word for value in values for word in as_text(value).split(", ")]
+
+
 def plugin_modules(settings: Settings) -> set[str]:
     """Name the user's modules that settings mention as `module:name`."""
-    values = flatten(settings.model_dump(mode="json")).values()
-    words = [word for value in values for word in as_text(value).split(", ")]
-    return {word.partition(":")[0] for word in words if is_plugin(word)}
+    return {word.partition(":")[0] for word in words_in(settings) if is_plugin(word)}
 
 
 def explain_settings(settings: Settings) -> Iterator[tuple[str, str, str]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
@@ -62,6 +63,14 @@ class TaskScores:
     highest_wins: bool
 
 
+@dataclass(frozen=True)
+class WorkspaceData:
+    """The folder `data/raw`, and a function that reads the market's data, or gives None if there is none."""
+
+    raw: Path
+    market: Callable[[], Dataset | None]
+
+
 S = TypeVar("S", bound=StudySettings)
 
 
@@ -72,6 +81,7 @@ class Study(Generic[S]):
     `check` is quick. It raises `InputError` for all that can be known to be wrong before work starts, and
     counts the cells that the study starts with. `published` holds the settings of the thesis; each of its
     keys replaces the user's value whole. A sweep ranks by the first of the `objectives` that it has.
+    In a workspace, `complete` adds what the study takes from the other data there.
     """
 
     name: str
@@ -80,3 +90,4 @@ class Study(Generic[S]):
     published: Mapping[str, Any]
     check: Callable[[S, Dataset], int]
     objectives: Sequence[Objective]
+    complete: Callable[[S, Dataset, WorkspaceData], tuple[S, Dataset]] | None = None
