@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime
+from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
@@ -14,21 +15,84 @@ from wattworth.storage.settings import Ageing, HomeBattery
 from wattworth.study import StudySettings
 
 Control = Literal["follow", "schedule", "replan", "self-consumption"]
-OWN_TARIFF, SELF_CONSUMPTION = "current", "self-consumption"
+OWN_TARIFF = "current"
+SELF_CONSUMPTION = "self-consumption"
 _PipelineName = Annotated[str, Field(json_schema_extra={"examples": [*BUILT_IN, "thesis"]})]
 
 
 class Investment(Settings):
     """What a battery costs, in the tariff's currency, and how long it lasts."""
 
-    fixed: float = Field(1000.0, ge=0, description="Cost of the installation, whatever its size.")
-    per_kwh: float = Field(400.0, ge=0, description="Cost per kWh of capacity.")
+    fixed: float = Field(
+        1000.0, ge=0, description="Cost of the installation, whatever its size. The default is in euros."
+    )
+    per_kwh: float = Field(400.0, ge=0, description="Cost per kWh of capacity. The default is in euros.")
     life_years: float = Field(15.0, gt=0, le=100, description="Calendar life, in years.")
     life_cycles: float = Field(6000.0, gt=0, description="Cycle life, in full cycles.")
     interest: float = Field(
         0.03, ge=0, le=1, description="Interest for the present value, as a share a year."
     )
     ageing: Ageing = Field(Ageing(), description="How its capacity fades.")
+
+
+class Place(Settings):
+    """Where a home stands."""
+
+    latitude: float | None = Field(
+        None, ge=-90, le=90, description="Degrees north; by default that of fetch.places."
+    )
+    longitude: float | None = Field(
+        None, ge=-180, le=180, description="Degrees east; by default that of fetch.places."
+    )
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("give both latitude and longitude, such as 52.4 and 13.1 for Potsdam.")
+        return self
+
+
+class PvInvestment(Settings):
+    """What PV costs, in the tariff's currency, and how long it lasts."""
+
+    fixed: float = Field(
+        2000.0, ge=0, description="Cost of the installation, whatever its size. The default is in euros."
+    )
+    per_kwp: float = Field(1100.0, ge=0, description="Cost per kWp. The default is in euros.")
+    life_years: float = Field(25.0, gt=0, le=100, description="Life, in years.")
+    upkeep_share: float = Field(
+        0.0, ge=0, le=1, description="Yearly cost of upkeep, as a share of the price, such as 0.01."
+    )
+    fade_per_year: float = Field(
+        0.0, ge=0, lt=1, description="Share of the new output that is lost in a year, such as 0.005."
+    )
+
+
+class Pv(Settings):
+    """PV that a home could add to what it has."""
+
+    sizes_kwp: tuple[Annotated[float, Field(ge=0)], ...] = Field(
+        (3.0, 6.0, 10.0),
+        description="Sizes to add, in kWp. They are compared once there is a place or a pv.year.",
+    )
+    year: str | None = Field(
+        None,
+        description="File of a typical year's weather, or of output per kWp; by default what fetch got for "
+        "the place.",
+    )
+    tilt: float = Field(30.0, ge=0, le=90, description="Slope of the modules, in degrees; 0 lies flat.")
+    azimuth: float | None = Field(
+        None,
+        ge=0,
+        le=360,
+        description="Compass direction that they face: 90 is east, 180 south; by default the equator.",
+    )
+    investment: PvInvestment = Field(PvInvestment(), description="Price and life of PV.")
+
+    @field_validator("year", mode="before")
+    @classmethod
+    def _path_as_text(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, PurePath) else value
 
 
 class Conditions(Settings):
@@ -136,6 +200,28 @@ class ProsumerSettings(Conditions, _Scope):
         None, description="Household that the report shows in detail; by default the first."
     )
     investment: Investment = Field(Investment(), description="Price and life of a battery, for its payback.")
+    place: Place = Field(Place(), description="Where the homes stand, for PV and for missing seasons.")
+    places: dict[str, Place] = Field(
+        {}, description="The places of homes that stand elsewhere, by household."
+    )
+    pv: Pv = Field(Pv(), description="PV to add.")
+    price_years: tuple[int | str, ...] = Field(
+        (),
+        description="Years of spot prices to replay the load on, and files that hold them; by default the "
+        "latest four whole years in the data.",
+    )
+
+    @field_validator("price_years", mode="before")
+    @classmethod
+    def _years_or_files(cls, values: Any) -> Any:
+        """Take digits for a year, and other text for a file."""
+        entries = []
+        for value in values if isinstance(values, list | tuple | range) else [values]:
+            text = str(value)
+            if text.isdecimal() and not 1990 <= int(text) <= 2200:
+                raise ValueError(f"{text} is no year. Give years such as 2024,2025, or a file of prices.")
+            entries.append(int(text) if text.isdecimal() else text)
+        return () if values is None else entries
 
     @model_validator(mode="after")
     def _names_are_unique(self) -> Self:
