@@ -13,6 +13,7 @@ from wattworth.arbitrage.cells import cell_name
 from wattworth.arbitrage.market import FORECAST, PRICE, Floats, local_days, times_of
 from wattworth.arbitrage.periods import BacktestScope, TradingPeriod
 from wattworth.arbitrage.strategies import OPTIMUM, Strategy
+from wattworth.report.formats import currency_symbol
 from wattworth.series.dataset import STEP
 from wattworth.study import CellResult, Results
 
@@ -48,6 +49,12 @@ class Scores:
     scope: BacktestScope
     results: Results
     seed: int
+    currency: str = "EUR"
+
+    @property
+    def unit(self) -> str:
+        """The currency as a report writes it, such as € or SEK."""
+        return currency_symbol(self.currency)
 
     def periods(self, strategy: str) -> list[TradingPeriod]:
         return [period for period in self.scope.periods if cell_name(period, strategy) in self.results]

@@ -9,7 +9,7 @@ from wattworth.arbitrage.scores import Scores
 from wattworth.arbitrage.settings import AFRR, FCR, ArbitrageSettings
 from wattworth.arbitrage.strategies import OPTIMUM
 from wattworth.report import COLOURS, GREY, Table
-from wattworth.report.formats import listed
+from wattworth.report.formats import currency_symbol, listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,11 +55,13 @@ _COLUMNS = {
 _LINE_COLOURS = [colour for colour in COLOURS if colour != "#000000"]
 
 
-def table(frame: pd.DataFrame, columns: Sequence[str], caption: str = "") -> Table:
+def table(frame: pd.DataFrame, columns: Sequence[str], caption: str = "", currency: str = "EUR") -> Table:
     """Show those of the columns that hold a value, under headings in words."""
     shown = frame[[name for name in columns if name in frame and frame[name].notna().any()]]
-    headings = {name: heading for name, (heading, _) in _COLUMNS.items()}
-    return Table(shown.rename(columns=headings), caption, dict(_COLUMNS.values()))
+    unit = currency_symbol(currency)
+    headings = {name: heading.replace("€", unit) for name, (heading, _) in _COLUMNS.items()}
+    formats = {headings[name]: spec for name, (_, spec) in _COLUMNS.items()}
+    return Table(shown.rename(columns=headings), caption, formats)
 
 
 def euros(amount: float) -> str:
