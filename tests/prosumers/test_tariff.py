@@ -60,3 +60,60 @@ def test_feed_in_is_unpaid_while_the_spot_price_is_negative():
 
 def test_the_spot_price_can_be_chosen_over_the_files_own():
     assert prices({SPOT: 100, BUY: 0.4, SELL: 0.05}, buy_at_spot=True) == ([0.19] * 4, [0.09] * 4)
+
+
+def bill_of_a_day(load_kwh, minutes, zone, **tariff):
+    time = pd.date_range("2025-06-02", periods=24 * 60 // minutes, freq=f"{minutes}min", tz=zone)
+    buy, _ = Tariff.check({"sell_per_kwh": 0} | tariff).prices(pd.DataFrame(index=time), minutes / 60)
+    return float((buy * load_kwh(time)).sum())
+
+
+@pytest.mark.parametrize(("from_hour", "bill"), [(21.5, 8.10), (21 + 10 / 60, 8.0 + 0.2 / 6)])
+def test_a_period_that_starts_within_a_step_holds_for_its_part_of_it(from_hour, bill):
+    night = {"from_hour": from_hour, "to_hour": 5, "buy_per_kwh": 0.2}
+    found = bill_of_a_day(lambda time: 1.0, 60, "Europe/Berlin", buy_per_kwh=0.4, periods=[night])
+    assert found == pytest.approx(bill)
+
+
+def test_periods_keep_the_tariffs_clock_in_summer():
+    tariff = {"buy_per_kwh": 0.3, "periods": [{"from_hour": 0.5, "to_hour": 7.5, "buy_per_kwh": 0.1}]}
+
+    def breakfast(time):
+        return 0.25 + 1.75 * ((time.hour == 8) & (time.minute == 0))
+
+    assert bill_of_a_day(breakfast, 30, "Europe/London", **tariff) == pytest.approx(3.425)
+    assert bill_of_a_day(breakfast, 30, "Europe/London", **tariff, timezone="UTC") == pytest.approx(3.075)
+    with pytest.raises(InputError, match="readings' times have no zone"):
+        bill_of_a_day(breakfast, 30, None, **tariff, timezone="UTC")
+
+
+KRONOR = pd.DataFrame({"price_sek_mwh": 550.0}, index=FRIDAY_NIGHT)
+
+
+def test_spot_prices_in_kronor_give_a_tariff_in_kronor():
+    tariff = Tariff(tax=0.25, fee_per_kwh=0.8)
+    assert tariff.money(KRONOR.columns) == "SEK"
+    assert tariff.prices(KRONOR)[0] == pytest.approx(0.55 * 1.25 + 0.8)
+    with pytest.raises(InputError, match="price_sek_mwh is in SEK"):
+        Tariff(fee_per_kwh=0.8, currency="EUR").money(KRONOR.columns)
+
+
+@pytest.mark.parametrize("given", [{}, {"fee_per_kwh": 0.07}, {"currency": "SEK"}])
+def test_the_default_fee_in_euros_is_not_taken_for_kronor(given):
+    with pytest.raises(InputError, match=r"default of 0\.07 euros"):
+        Tariff.check(given).money(KRONOR.columns)
+
+
+def test_defaults_in_euros_are_named_where_they_are_taken_for_kronor():
+    confirmed = Tariff(fee_per_kwh=0.07, currency="SEK")
+    assert confirmed.money(KRONOR.columns) == "SEK"
+    keys = [doubt.split()[0] for doubt in confirmed.doubts(KRONOR)]
+    assert keys == ["tariff.fee_per_kwh", "tariff.margin_per_kwh"]
+    assert Tariff(fee_per_kwh=0.8, margin_per_kwh=0).doubts(KRONOR) == []
+
+
+def test_a_selling_price_far_above_the_buying_price_is_probably_in_cents():
+    frame = pd.DataFrame(index=FRIDAY_NIGHT)
+    (doubt,) = Tariff(buy_per_kwh=0.3, sell_per_kwh=8).doubts(frame)
+    assert "probably in cents. If so, give 0.08" in doubt
+    assert Tariff(buy_per_kwh=0.3, sell_per_kwh=0.57).doubts(frame) == []

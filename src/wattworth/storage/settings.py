@@ -102,6 +102,9 @@ class HomeBattery(BatterySettings):
     power_kw: float = Field(5.0, gt=0, description="Most power in either direction, in kW.")
     start_share: float = Field(0.3, ge=0, le=1, description="Level at an origin, as a share of the capacity.")
     wear_per_kwh: float = Field(0.0, ge=0, description="Cost of ageing, per kWh delivered.")
+    standby_w: float = Field(
+        0.0, ge=0, le=1000, description="Power that it draws for itself at all hours, in W, such as 30."
+    )
     max_cycles: float | None = Field(None, gt=0, description="Most capacities stored in a day's horizon.")
     leftover_value: float = Field(
         0.7,

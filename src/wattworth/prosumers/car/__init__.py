@@ -1,0 +1,1 @@
+"""An electric car: its sessions at the charger, and when it charges."""
