@@ -1,4 +1,4 @@
-import shutil
+import json
 import subprocess
 import sys
 
@@ -14,20 +14,17 @@ from wattworth.runner.workers import Failure
 from wattworth.tracking.registry import Lineage, lineages
 from wattworth.tracking.runs import close_abandoned, parent_run
 from wattworth.tracking.store import Store
+from wattworth.tracking.templates import copy_template, keep_template
+from wattworth.tracking.writers import ClientWriter
 
 pytestmark = pytest.mark.xdist_group("tracking")
 
 TAGS = {"trained_through": "2024-03-01", "data_version": "abc", "mae": 1, "excess_cost_per_day": 2}
 
 
-@pytest.fixture(scope="module")
-def empty_store(tmp_path_factory):
-    return Store(tmp_path_factory.mktemp("empty") / "mlruns").folder
-
-
 @pytest.fixture
-def store(empty_store, tmp_path):
-    return Store(shutil.copytree(empty_store, tmp_path / "first place" / "mlruns"))
+def store(tmp_path):
+    return Store(tmp_path / "first place" / "mlruns")
 
 
 def done(result=None, **swept):
@@ -105,3 +102,34 @@ def test_a_damaged_database_gets_a_message(tmp_path):
     (tmp_path / "mlflow.db").write_text("no database at all, only some text")
     with pytest.raises(InputError, match=r"Cannot open mlruns/mlflow\.db"):
         Store(tmp_path)
+
+
+def test_a_run_that_is_written_directly_equals_the_one_that_the_client_writes(store, monkeypatch):
+    def logged():
+        with parent_run(store, "toy", "flow", {}) as run:
+            run.use_data("market", prices())
+            run.log_cell(*done(size=2))
+            child = run.children["day 1"].id
+            run.log_scores({child: {"share": 0.5, "unknown": float("nan")}})
+        found = store.client.get_run(child)
+        assert found.info.end_time - found.info.start_time >= 1500
+        assert [each.value for each in store.client.get_metric_history(child, "share")] == [0.5]
+        shown = found.to_dictionary()
+        del shown["info"]["start_time"], shown["info"]["end_time"], shown["data"]["tags"]["wattworth.launch"]
+        return json.loads(json.dumps(shown).replace(child, "CHILD").replace(run.id, "PARENT"))
+
+    directly = logged()
+    monkeypatch.setattr(store, "run_writer", lambda: ClientWriter(store.client))
+    assert directly == logged()
+    assert directly["inputs"]["dataset_inputs"]
+
+
+@pytest.mark.parametrize("damage", [b"", b"no database"], ids=["empty", "text"])
+def test_a_damaged_template_is_not_copied_and_a_sound_one_is(store, tmp_path, monkeypatch, damage):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    keep_template("mlflow", store.folder / "mlflow.db")
+    assert copy_template("mlflow", tmp_path / "sound.db")
+    (template,) = tmp_path.glob("wattworth/mlflow-*.db")
+    template.write_bytes(damage)
+    assert not copy_template("mlflow", tmp_path / "new.db")
+    assert not (tmp_path / "new.db").exists()

@@ -47,12 +47,14 @@ def run_jobs(workspace: "Workspace", jobs: Sequence[tuple["Job", Path]], argumen
         statuses = []
         if arguments.direct:
             for job, out in jobs:
-                (result := run_directly(job, executor)).save(out)
+                result = run_directly(job, executor)
+                result.save(out)
                 statuses.append(_show(result, out))
             return max(statuses)
 
         from wattworth.servers.launch import prefect_api
 
+        executor.workers.start(f"wattworth.flows.{jobs[0][0].study.name}")
         with prefect_api(workspace) as store:
             from wattworth.flows.tracked import as_flow, track_job
 

@@ -12,6 +12,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecut
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from queue import LifoQueue
 from threading import Thread
 from typing import Protocol
@@ -44,6 +45,7 @@ class FlowResult(Protocol):
     def failures(self) -> Mapping[str, Failure]: ...
 
 
+_STARTED_AHEAD = 4  # A small study on a large machine needs no more.
 _WORKER_DIED = Failure("its worker died each time, perhaps for lack of memory. Try fewer --workers.")
 
 
@@ -54,6 +56,9 @@ class Workers(Protocol):
     in_process: bool = False
 
     def compute(self, cell: Cell) -> bytes | Failure: ...
+
+    def start(self, module: str) -> None:
+        """Let workers that are slow to start do so now, and import a module, without waiting for them."""
 
     def close(self) -> None: ...
 
@@ -71,7 +76,8 @@ def _compute(cell: Cell) -> bytes | Failure:
 class ThisProcess(Workers):
     """No workers: the caller computes each cell itself, as suits a notebook or a debugger."""
 
-    count, in_process = 1, True
+    count = 1
+    in_process = True
 
     def compute(self, cell: Cell) -> bytes | Failure:
         with threadpool_limits(1):
@@ -96,6 +102,10 @@ def _start_worker() -> None:
     Thread(target=end_with_parent, daemon=True).start()
 
 
+def _import(module: str) -> None:
+    import_module(module)
+
+
 class _Process:
     """One worker, started on first use. A pool of one, so that its death costs no other cell."""
 
@@ -104,18 +114,28 @@ class _Process:
         self._worker: psutil.Process | None = None
         self._busy = False
 
+    def start(self, module: str) -> None:
+        self._started().submit(_import, module)
+
     def compute(self, cell: Cell) -> bytes | Failure:
         self._busy = True
-        if self._pool is None:
-            self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
-            self._worker = psutil.Process(self._pool.submit(os.getpid).result())
-        packed = self._pool.submit(_compute, cell).result()
+        pool = self._started()
+        self._worker = self._worker or psutil.Process(pool.submit(os.getpid).result())
+        packed = pool.submit(_compute, cell).result()
         self._busy = False
         return packed
 
+    def _started(self) -> ProcessPoolExecutor:
+        if self._pool is None:
+            self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+        return self._pool
+
     def stop(self) -> None:
         """Kill a worker in the middle of a cell. An idle one ends by itself, and so frees its semaphores."""
-        pool, worker, self._pool, self._worker = self._pool, self._worker, None, None
+        pool = self._pool
+        worker = self._worker
+        self._pool = None
+        self._worker = None
         if worker and self._busy:
             with suppress(psutil.NoSuchProcess):
                 worker.kill()
@@ -134,6 +154,10 @@ class LocalWorkers(Workers):
         self._idle: LifoQueue[_Process] = LifoQueue()
         for process in self._processes:
             self._idle.put(process)
+
+    def start(self, module: str) -> None:
+        for process in self._processes[-_STARTED_AHEAD:]:
+            process.start(module)
 
     def compute(self, cell: Cell) -> bytes | Failure:
         process = self._idle.get()

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from uuid import uuid4
 
 from filelock import FileLock, Timeout
 from mlflow import entities
-from mlflow.entities import DatasetInput, InputTag, Metric, Param, Run, RunInfo
+from mlflow.entities import DatasetInput, InputTag, Run
 from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
@@ -27,13 +26,16 @@ from wattworth.runner.overrides import as_text, flatten
 from wattworth.runner.workers import Failure
 from wattworth.series.dataset import Dataset
 from wattworth.settings import Settings
-from wattworth.study import Cell
+from wattworth.study import Cell, FittedModel
 from wattworth.tracking.models import save_model
 from wattworth.tracking.store import Store
+from wattworth.tracking.writers import ClientWriter, FinishedRun, StoredRun
 
 FLOW_RUN = "prefect_flow_run"
 _LAUNCH = "wattworth.launch"
 _PARENT = "mlflow.parentRunId"
+_DESCRIPTION = "mlflow.note.content"
+_LONGEST_NAME = 250
 _LONGEST_VALUE = 6000
 
 
@@ -52,7 +54,10 @@ class ParentRun:
     """The run of a flow. `children` holds its tasks' runs by name."""
 
     def __init__(self, store: Store, experiment: str, name: str, tags: Mapping[str, str]) -> None:
-        self.client, self.name, self.status = store.client, name, "FINISHED"
+        self.client = store.client
+        self.name = name
+        self.status = "FINISHED"
+        self._writer = store.run_writer()
         self._tags = {**tags, "mlflow.source.name": "wattworth"}
         self._writing = Lock()  # SQLite takes one writer at a time.
         self._open = True
@@ -69,10 +74,12 @@ class ParentRun:
 
     def use_data(self, kind: str, data: Dataset) -> None:
         """Name the data of this run, and of those that start under it. Its digest is its version in DVC."""
-        times, version = data.frame.index, data_version(data)
-        profile = {"num_rows": len(times), "first": str(times.min()), "last": str(times.max())}
-        name, source = f"{kind}{' (synthetic)' * data.synthetic}", {"uri": f"data/prepared/{kind}.parquet"}
-        dataset = entities.Dataset(name, version, "local", json.dumps(source), profile=json.dumps(profile))
+        times = data.frame.index
+        version = data_version(data)
+        profile = json.dumps({"num_rows": len(times), "first": str(times.min()), "last": str(times.max())})
+        source = json.dumps({"uri": f"data/prepared/{kind}.parquet"})
+        name = f"{kind} (synthetic)" if data.synthetic else kind
+        dataset = entities.Dataset(name, version, "local", source, profile=profile)
         self._inputs[kind] = DatasetInput(dataset, [InputTag("dvc_version", version)])
         self.client.log_inputs(self.id, [self._inputs[kind]])
         self._tags["synthetic"] = as_text(data.synthetic)
@@ -86,16 +93,12 @@ class ParentRun:
         metrics: Mapping[str, float] | None = None,
     ) -> None:
         """Log settings, with `params` beside or in place of them, and those metrics that are numbers."""
-        values = flatten(settings.model_dump(mode="json", by_alias=True)) if settings else {}
-        values |= params or {}
-        texts = [Param(_key(key), as_text(value)[:_LONGEST_VALUE]) for key, value in values.items()]
-        now = int(time.time() * 1000)
-        numbers = [
-            Metric(_key(name), float(value), now, 0)
-            for name, value in (metrics or {}).items()
-            if math.isfinite(value)
-        ]
-        self.client.log_batch(run_id, numbers, texts)
+        ClientWriter(self.client).log(run_id, _as_metrics(metrics or {}), _as_params(settings, params or {}))
+
+    def log_scores(self, metrics_by_run: Mapping[str, Mapping[str, float]]) -> None:
+        """Add metrics to the runs of many tasks."""
+        with self._writing:
+            self._writer.add_metrics({run: _as_metrics(metrics) for run, metrics in metrics_by_run.items()})
 
     def log_files(self, files: Mapping[str, str | bytes], run_id: str | None = None) -> None:
         with TemporaryDirectory() as folder:
@@ -107,10 +110,16 @@ class ParentRun:
 
     def describe(self, run_id: str, markdown: str) -> None:
         """Set the description at the top of a run's page."""
-        self.client.set_tag(run_id, "mlflow.note.content", markdown[:_LONGEST_VALUE])
+        self.client.set_tag(run_id, _DESCRIPTION, markdown[:_LONGEST_VALUE])
 
     def start_variant(self, variant: Variant) -> None:
-        self.variants[variant] = run_id = self._start(variant.name, {"task": "variant"}).run_id
+        tags = self._child_tags("variant")
+        run_id = self.client.create_run(
+            self.experiment_id, None, tags, variant.name[:_LONGEST_NAME]
+        ).info.run_id
+        if self._inputs:
+            self.client.log_inputs(run_id, list(self._inputs.values()))
+        self.variants[variant] = run_id
         self.log(run_id, variant.settings, variant.swept, _swept_numbers(variant))
 
     def log_cell(
@@ -123,45 +132,57 @@ class ParentRun:
         execution: Execution,
     ) -> None:
         """Log a task's axes, and its cell's settings, metrics, model and hashes, as a child run."""
-        result, tags = (
-            execution.result,
-            {"task": task, "cached": as_text(execution.cached), **execution.hashes},
+        result = execution.result
+        tags = {**self._child_tags(task, variant), "cached": as_text(execution.cached), **execution.hashes}
+        metrics: dict[str, float] = {}
+        if isinstance(result, Failure):
+            tags[_DESCRIPTION] = as_markdown(result.message)[:_LONGEST_VALUE]
+        else:
+            metrics = {**result.metrics, "seconds": execution.seconds}
+        run = FinishedRun(
+            experiment_id=self.experiment_id,
+            name=name[:_LONGEST_NAME],
+            status="FAILED" if isinstance(result, Failure) else "FINISHED",
+            seconds=0 if execution.cached else execution.seconds,
+            tags=tags,
+            params=_as_params(cell.settings, {**(variant.swept if variant else {}), **axes}),
+            metrics=_as_metrics(metrics | (_swept_numbers(variant) if variant else {})),
+            inputs=list(self._inputs.values()),
         )
-        metrics = {} if isinstance(result, Failure) else {**result.metrics, "seconds": execution.seconds}
-        params = {**(variant.swept if variant else {}), **axes}
         with self._writing:
             if not self._open:
                 return
-            run = self._start(name, tags, variant, 0 if execution.cached else execution.seconds)
-            run_id = run.run_id
-            self.log(run_id, cell.settings, params, metrics | (_swept_numbers(variant) if variant else {}))
+            stored = self._writer.write(run)
             if isinstance(result, Failure):
-                self.describe(run_id, as_markdown(result.message))
-                self.log_files({"error.txt": result.details or result.message}, run_id)
+                self.log_files({"error.txt": result.details or result.message}, stored.id)
             elif result.model:
-                with TemporaryDirectory() as folder:
-                    save_model(result.model, cell.plugins, Path(folder))
-                    # The client would first read the whole run back, which costs more than the rest.
-                    artifacts = get_artifact_repository(run.artifact_uri, self.client.tracking_uri)
-                    artifacts.log_artifacts(folder, "model")
-            self.client.set_terminated(run_id, "FAILED" if isinstance(result, Failure) else "FINISHED")
-            self.children[name] = ChildRun(run_id, task, axes, variant, list(metrics))
+                self._log_model(stored, result.model, cell.plugins)
+            self.children[name] = ChildRun(stored.id, task, axes, variant, list(metrics))
 
     def stop_logging(self) -> None:
         with self._writing:
             self._open = False
+            self._writer.close()
 
-    def _start(
-        self, name: str, tags: Mapping[str, str], under: Variant | None = None, seconds_ago: float = 0
-    ) -> RunInfo:
-        family = {_PARENT: self.variants.get(under, self.id) if under else self.id, "parent": self.id}
-        started = int((time.time() - seconds_ago) * 1000)
-        run = self.client.create_run(
-            self.experiment_id, started, self._tags | family | dict(tags), name[:250]
-        )
-        if self._inputs:
-            self.client.log_inputs(run.info.run_id, list(self._inputs.values()))
-        return run.info
+    def _log_model(self, run: StoredRun, model: FittedModel, plugins: Collection[str]) -> None:
+        with TemporaryDirectory() as folder:
+            save_model(model, plugins, Path(folder))
+            # The client would first read the whole run back, which costs more than the rest.
+            artifacts = get_artifact_repository(run.artifact_uri, self.client.tracking_uri)
+            artifacts.log_artifacts(folder, "model")
+
+    def _child_tags(self, task: str, under: Variant | None = None) -> dict[str, str]:
+        parent = self.variants.get(under, self.id) if under else self.id
+        return self._tags | {_PARENT: parent, "parent": self.id, "task": task}
+
+
+def _as_params(settings: Settings | None, further: Mapping[str, Any]) -> dict[str, str]:
+    values = flatten(settings.model_dump(mode="json", by_alias=True)) if settings else {}
+    return {_key(key): as_text(value)[:_LONGEST_VALUE] for key, value in (values | dict(further)).items()}
+
+
+def _as_metrics(metrics: Mapping[str, float]) -> dict[str, float]:
+    return {_key(name): float(value) for name, value in metrics.items() if math.isfinite(value)}
 
 
 def _swept_numbers(variant: Variant) -> dict[str, float]:
@@ -175,7 +196,7 @@ def as_markdown(text: str) -> str:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[^\w\-. ]|^\.", "_", name)[:250]
+    return re.sub(r"[^\w\-. ]|^\.", "_", name)[:_LONGEST_NAME]
 
 
 @contextmanager
@@ -194,6 +215,7 @@ def parent_run(store: Store, experiment: str, name: str, tags: Mapping[str, str]
             with suppress(MlflowException, OSError):  # On a full disk, the next run closes this one.
                 _close_unfinished(store, marker, "FAILED" if isinstance(error, Exception) else "KILLED")
             raise
+        run.stop_logging()
         store.client.set_terminated(run.id, run.status)
         marker.unlink()
     marker.with_suffix(".lock").unlink(missing_ok=True)

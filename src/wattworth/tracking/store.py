@@ -14,6 +14,8 @@ from sqlalchemy import URL
 from sqlalchemy.exc import SQLAlchemyError
 
 from wattworth.errors import InputError
+from wattworth.tracking.templates import copy_template, keep_template
+from wattworth.tracking.writers import ClientWriter, DatabaseWriter, RunWriter
 
 _ARTIFACTS = "/mlruns/artifacts/"
 _COLUMNS_WITH_PATHS = (
@@ -66,6 +68,11 @@ class Store:
                 self.client.restore_experiment(found.experiment_id)
             return str(found.experiment_id)
 
+    def run_writer(self) -> RunWriter:
+        """Return the quickest way to store the runs of tasks here."""
+        is_own = self.uri == _sqlite_url(self._database)
+        return DatabaseWriter(self._database) if is_own else ClientWriter(self.client)
+
     def _prepare_database(self) -> None:
         """Create the database whole or not at all, and follow the workspace if it has moved."""
         if not self._database.exists():
@@ -85,8 +92,12 @@ class Store:
         draft = self.folder / ".draft.db"
         for leftover in self.folder.glob(".draft.db*"):
             leftover.unlink()
-        SqlAlchemyStore(_sqlite_url(draft), self.artifacts.rstrip("/")).engine.dispose()
+        if not copy_template("mlflow", draft):
+            SqlAlchemyStore(_sqlite_url(draft), self.artifacts.rstrip("/")).engine.dispose()
+            keep_template("mlflow", draft)
         with closing(sqlite3.connect(draft)) as database:
+            with database:  # The only experiment so far is MLflow's default one.
+                database.execute("UPDATE experiments SET artifact_location = ?", (f"{self.artifacts}0",))
             database.execute("PRAGMA journal_mode=WAL")  # The UI reads while a study writes.
         draft.replace(self._database)
 

@@ -51,15 +51,23 @@ class StudyLog:
         return comparison
 
     def _log_scores(self, variant: Variant | None, scores: TaskScores) -> None:
-        numbers = scores.table.select_dtypes("number")
+        """Give each run of a task those figures of its row in the table that it lacks."""
+        numeric = set(scores.table.select_dtypes("number"))
+        rows = scores.table.to_dict("records")
+        added = {}
         for child in self._parent.children.values():
-            if child.variant is variant and child.task == scores.task:
-                axes = [name for name in child.axes if name in scores.table]
-                wanted = pd.Series(child.axes, dtype=object)[axes].dropna()
-                rows = numbers[(scores.table[wanted.index] == wanted).all(axis=1)]
-                if len(rows) == 1:
-                    new = rows.iloc[0].drop([*child.axes, *child.metrics], errors="ignore")
-                    self._parent.log(child.id, metrics={str(name): value for name, value in new.items()})
+            if child.variant is not variant or child.task != scores.task:
+                continue
+            axes = {
+                name: value
+                for name, value in child.axes.items()
+                if name in scores.table and value is not None
+            }
+            own = [row for row in rows if all(row[name] == value for name, value in axes.items())]
+            if len(own) == 1:
+                new = numeric - {*child.axes, *child.metrics}
+                added[child.id] = {str(name): own[0][name] for name in new if pd.notna(own[0][name])}
+        self._parent.log_scores(added)
 
     def _comparison(self, variants: Mapping[Variant, Outcome], scores: TaskScores | None) -> str:
         """A sweep compares its variants, and a single study the runs of its main task."""
