@@ -5,6 +5,7 @@ import pytest
 
 from wattworth.arbitrage.days_off import holiday_country, holiday_shares, rest
 from wattworth.arbitrage.market import DAY, between, extended, local_market, resampled, whole_days
+from wattworth.arbitrage.zones import zone_of
 from wattworth.errors import InputError
 from wattworth.series.dataset import Dataset
 
@@ -38,9 +39,15 @@ def test_days_are_berlins_unless_told_and_a_naive_clock_stays(priced):
 
 def test_holidays_follow_the_time_zone_unless_a_country_is_named():
     asked = [(None, None), (None, "Europe/Paris"), ("at", None), ("none", None), (None, "UTC")]
-    assert [holiday_country(*each) for each in asked] == ["DE", "FR", "AT", None, None]
+    assert [holiday_country(country, zone_of(None, clock)) for country, clock in asked] == [
+        "DE",
+        "FR",
+        "AT",
+        None,
+        None,
+    ]
     with pytest.raises(InputError, match="no holidays are known for 'XX'"):
-        holiday_country("XX", None)
+        holiday_country("XX", zone_of(None, None))
 
 
 def test_a_national_holiday_rests_like_a_sunday_and_a_regional_one_in_part(priced):

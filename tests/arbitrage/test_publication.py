@@ -102,8 +102,8 @@ def test_rows_that_end_today_are_cut_to_the_same_table(june):
         ("wind_forecast_mw", "2024-03-30 09:30+01:00"),
         ("solar_forecast_mw", "2024-03-30 18:00+01:00"),
         ("gas_eur_mwh", "2024-03-31 23:30+02:00"),
-        ("load_mw", "2024-03-31 23:00+02:00"),
-        ("tip", "2024-03-30 11:00+01:00"),
+        ("load_mw", "2024-04-01 00:00+02:00"),
+        ("tip", "2024-03-30 12:00+01:00"),
     ],
 )
 def test_a_days_values_have_a_moment_of_publication(column, moment):

@@ -12,6 +12,7 @@ from wattworth.arbitrage.bidding.forecasting.gates import GateRecipe, forecast_g
 from wattworth.arbitrage.bidding.forecasting.history import HISTORY_DAYS
 from wattworth.arbitrage.bidding.prices import columns_of, trading_rows
 from wattworth.arbitrage.bidding.problem import Stack
+from wattworth.arbitrage.currency import in_currency
 from wattworth.arbitrage.days_off import holiday_country
 from wattworth.arbitrage.forecasting.day_grid import MEMORY_DAYS
 from wattworth.arbitrage.forecasting.model import ForecastRecipe
@@ -19,6 +20,7 @@ from wattworth.arbitrage.forecasting.walk_forward import WalkForward, walk_forwa
 from wattworth.arbitrage.imitation.labels import ShiftTrader, trade_shifted
 from wattworth.arbitrage.market import (
     DAY,
+    PLANT_COLUMNS,
     PRICE,
     VIEW_DAYS,
     between,
@@ -28,7 +30,8 @@ from wattworth.arbitrage.market import (
     times_of,
 )
 from wattworth.arbitrage.periods import BacktestScope, TradingPeriod, scope_of
-from wattworth.arbitrage.publication import Gate, without_other_markets
+from wattworth.arbitrage.price_currency import currency_of
+from wattworth.arbitrage.publication import Gate, day_ahead_inputs
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.strategies import MEAN_DAYS, Strategy
 from wattworth.arbitrage.trading import (
@@ -79,12 +82,12 @@ def gates_cell(
         block_hours=settings.reserves.block_hours,
         mean_days=MEAN_DAYS.get("mean-28-days" if strategy == "exaa" else strategy),
         gate=Gate.of(settings),
-        country=holiday_country(settings.country, settings.timezone),
+        country=holiday_country(settings.country, settings.bidding_zone),
         first_day=first,
         last_day=last,
     )
     if recipe.mean_days or settings.forecast.inputs == "prices":
-        table = table[[*columns_of(settings.markets), STEP]]
+        table = table.filter([*columns_of(settings.markets), *PLANT_COLUMNS, STEP])
     known = between(table, first - HISTORY_DAYS * DAY, last)
     return Cell(gates_name(first.year, strategy), forecast_gates, recipe, {"market": known})
 
@@ -98,7 +101,7 @@ def recipe_of(settings: ArbitrageSettings, strategy: Strategy) -> ForecastRecipe
     """Return how a forecaster is fitted."""
     return ForecastRecipe(
         strategy=strategy.name,
-        country=holiday_country(settings.country, settings.timezone),
+        country=holiday_country(settings.country, settings.bidding_zone),
         gate=Gate.of(settings),
         training_days=settings.forecast.training_days,
         seed=settings.seed,
@@ -112,7 +115,7 @@ def inputs_of(settings: ArbitrageSettings, strategy: Strategy, market: pd.DataFr
     if strategy.tradable and (settings.forecast.inputs == "prices" or not strategy.learns):
         return market[[PRICE, STEP]]
     if strategy.name == "forecast":
-        return without_other_markets(market)
+        return day_ahead_inputs(market)
     return market if strategy.tradable else market[[PRICE, STEP, *power_columns(market)]]
 
 
@@ -125,19 +128,23 @@ def forecasts_name(period: TradingPeriod, strategy: str) -> str:
 class MarketBacktest:
     """The market on its own clock, with the strategies and the periods that are traded on it.
 
-    `market` has the steps of the day-ahead auction, and `table` the finest steps of the data.
+    `market` has the steps of the day-ahead auction, and `table` the finest steps of the data. All money,
+    that of the `settings` too, is in `currency`.
     """
 
     settings: ArbitrageSettings
     table: pd.DataFrame
     market: pd.DataFrame
     scope: BacktestScope
+    currency: str
 
     @classmethod
     def of(cls, settings: ArbitrageSettings, data: Dataset) -> Self:
-        table = local_table(data, settings.timezone)
+        currency = currency_of(data)
+        settings = in_currency(settings, currency)
+        table = local_table(data, settings.clock)
         market = on_day_ahead_steps(table)
-        return cls(settings, table, market, scope_of(settings, market))
+        return cls(settings, table, market, scope_of(settings, market), currency)
 
     def first_cell(self, year: int, strategy: str) -> Cell:
         """Return the cell of a strategy's forecasts, or of its trades if it needs none."""
@@ -194,7 +201,7 @@ def _cell(
 
         learning, seed = settings.learning, settings.seed
         classifier(strategy.name, learning, seed)  # A faulty grid is refused before work starts.
-        country = holiday_country(settings.country, settings.timezone)
+        country = holiday_country(settings.country, settings.bidding_zone)
         imitation = Imitation(
             **trading, strategy=strategy.name, learning=learning, country=country, seed=seed
         )

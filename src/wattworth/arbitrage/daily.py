@@ -80,10 +80,10 @@ class MarketOperator:
 
     def baseline(self, settings: ArbitrageSettings, data: Dataset, subject: str) -> str:
         last = self.last_day(settings, data, subject)
-        return _baseline(settings, local_market(data, settings.timezone), last - 27 * DAY, last + DAY).name
+        return _baseline(settings, local_market(data, settings.clock), last - 27 * DAY, last + DAY).name
 
     def last_day(self, settings: ArbitrageSettings, data: Dataset, subject: str) -> date:
-        market = local_market(data, settings.timezone)
+        market = local_market(data, settings.clock)
         require_markets(settings, market)
         reserves = [priced_days(market, name) for name in (FCR, AFRR) if name in settings.markets]
         if not (days := set(whole_days(market)).intersection(*reserves)):
@@ -92,7 +92,7 @@ class MarketOperator:
 
     def train(self, settings: ArbitrageSettings, data: Dataset, subject: str, through: date) -> FittedModel:
         strategy = _champion(settings)
-        market = local_market(data, settings.timezone)
+        market = local_market(data, settings.clock)
         require_column(settings, strategy, market, through + DAY)
         market = inputs_of(settings, strategy, market)
         if (days := sum(day <= through for day in whole_days(market))) < strategy.history_days:
@@ -109,7 +109,7 @@ class MarketOperator:
             raise InputError(
                 f"The prices end on {end}, so the days up to {last} cannot be scored. Add prices."
             )
-        table = local_table(data, settings.timezone)
+        table = local_table(data, settings.clock)
         market = on_day_ahead_steps(table)
         rows = between(market, first, last)
         refuse_gaps(rows)
@@ -142,7 +142,7 @@ class MarketOperator:
         progress: GateProgress = EVERY_GATE,
     ) -> DayPlan:
         """In several markets, `progress` says which gates are decided."""
-        market, trader = local_market(data, settings.timezone), trader_of(settings)
+        market, trader = local_market(data, settings.clock), trader_of(settings)
         _refuse_stale(market, day)
         if level is not None and not 0 <= level <= settings.battery.capacity_mwh:
             capacity = settings.battery.capacity_mwh
@@ -164,13 +164,13 @@ class MarketOperator:
         self, settings: ArbitrageSettings, data: Dataset, subject: str, schedule: pd.DataFrame, level: float
     ) -> DayResult | None:
         """Each step of the schedule is paid the mean price over its time, whatever the market's steps."""
-        market, trader = local_market(data, settings.timezone), trader_of(settings)
+        market, trader = local_market(data, settings.clock), trader_of(settings)
         zone = times_of(market).tz
         times = times_of(schedule).tz_convert(zone) if zone else times_of(schedule)
         lengths = np.diff(times.values, append=moment(times[-1].date() + DAY, times).asm8)
         steps = pd.DataFrame({STEP: lengths / np.timedelta64(1, "h")}, times)
         if settings.is_stacked:
-            table, own = local_table(data, settings.timezone), schedule.set_axis(times).join(steps)
+            table, own = local_table(data, settings.clock), schedule.set_axis(times).join(steps)
             return settle_plan(Stack.of(settings), table, market, own, level)
         rows = resampled(market[[PRICE, STEP]], steps)
         if rows[PRICE].isna().any():
@@ -226,7 +226,7 @@ def _plan_stack(
     level: float | None,
     progress: GateProgress,
 ) -> DayPlan:
-    table = local_table(data, settings.timezone)
+    table = local_table(data, settings.clock)
     market = on_day_ahead_steps(table)
     require_markets(settings, market)
     stack = Stack.of(settings)

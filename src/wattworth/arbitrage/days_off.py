@@ -3,25 +3,24 @@
 from collections import Counter
 from datetime import date
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
 import pandas as pd
 
-from wattworth.arbitrage.market import DEFAULT_ZONE, Floats, local_days
+from wattworth.arbitrage.market import Floats, local_days
+from wattworth.arbitrage.zones import Zone
 from wattworth.errors import InputError
 
 _SATURDAY_REST = 0.6
 _CHRISTMAS_WEEK_REST = 0.6
 
 
-def holiday_country(country: str | None, timezone: str | None) -> str | None:
-    """Return the code of the country whose holidays count: the one given, or else the time zone's."""
+def holiday_country(country: str | None, zone: Zone) -> str | None:
+    """Return the code of the country whose holidays count: the one given, or else the zone's."""
     from holidays import list_supported_countries
 
     if country is None:
-        country = _countries_by_zone().get(timezone or DEFAULT_ZONE)
-        return country if country in list_supported_countries() else None
+        return zone.country if zone.country in list_supported_countries() else None
     if country.lower() == "none":
         return None
     if country.upper() not in list_supported_countries():
@@ -49,13 +48,6 @@ def rest(days: pd.DatetimeIndex, holiday_share: Floats) -> Floats:
 def similarity(rest: Floats, other_rest: Floats) -> Floats:
     """Return how much one day tells of another: 1 if they are equally restful, near 0 if not at all."""
     return np.asarray(np.exp(-4 * np.abs(rest - other_rest)))
-
-
-@cache
-def _countries_by_zone() -> dict[str, str]:
-    lines = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text(encoding="utf-8").splitlines()
-    rows = [line.split("\t") for line in lines if not line.startswith("#")]
-    return {row[2]: row[0] for row in rows}
 
 
 @cache

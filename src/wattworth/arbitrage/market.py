@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from wattworth.arbitrage.price_currency import auction_prices_with_euro_names, currency_of
+from wattworth.arbitrage.zones import CENTRAL_EUROPE
 from wattworth.errors import InputError
 from wattworth.series.dataset import STEP, Dataset
 from wattworth.series.track import rebin
@@ -17,7 +19,8 @@ PRICE = "price_eur_mwh"
 EXAA = "exaa_eur_mwh"
 IDA1 = "ida1_eur_mwh"
 FORECAST = "forecast_eur_mwh"
-DEFAULT_ZONE = "Europe/Berlin"
+PLANT_COLUMNS = ("plant_mw", "plant_forecast_mw")
+DEFAULT_ZONE = CENTRAL_EUROPE
 DAY = timedelta(days=1)
 VIEW_DAYS = 56
 """The days of history that a strategy sees at the gate, unless its `history_days` asks for more."""
@@ -33,6 +36,7 @@ def local_market(data: Dataset, timezone: str | None) -> pd.DataFrame:
 def local_table(data: Dataset, timezone: str | None) -> pd.DataFrame:
     """Return the numeric columns on the market's own clock. A clock without a zone stays as it is."""
     market = data.frame.select_dtypes("number").astype(float).replace([np.inf, -np.inf], np.nan)
+    market = auction_prices_with_euro_names(market, currency_of(data))
     if PRICE not in market or market[PRICE].isna().all():
         raise InputError(f"The data has no prices. Give a file with the column {PRICE}.")
     return market if times_of(market).tz is None else market.tz_convert(timezone or DEFAULT_ZONE)
@@ -111,7 +115,7 @@ def is_forecast(column: str) -> bool:
 
 def power_columns(market: pd.DataFrame) -> list[str]:
     """Name the columns of load, generation and capacity, whether forecast or measured."""
-    return [name for name in market.columns if name.endswith("_mw")]
+    return [name for name in market.columns if name.endswith("_mw") and name not in PLANT_COLUMNS]
 
 
 def extended(rows: pd.DataFrame, day: date) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from wattworth.arbitrage.bidding.coverage import (
     without_history,
 )
 from wattworth.arbitrage.market import DAY, EXAA, PRICE, between, times_of, whole_days
-from wattworth.arbitrage.publication import Gate, explain_inputs, without_other_markets
+from wattworth.arbitrage.publication import Gate, day_ahead_inputs, explain_inputs
 from wattworth.arbitrage.settings import DAY_AHEAD, INTRADAY, ArbitrageSettings
 from wattworth.arbitrage.strategies import USUAL, Strategy, own_column, resolve
 from wattworth.errors import InputError, suggest
@@ -91,7 +91,7 @@ def scope_of(settings: ArbitrageSettings, market: pd.DataFrame) -> BacktestScope
     if INTRADAY in settings.markets:
         notes += _cancelled_auctions(market, periods)
     if settings.forecast.inputs == "all" and any(s.tradable and s.learns for s in strategies):
-        notes += explain_inputs(Gate.of(settings), without_other_markets(market), last)
+        notes += explain_inputs(Gate.of(settings), day_ahead_inputs(market), last)
     return BacktestScope(strategies, periods, notes)
 
 

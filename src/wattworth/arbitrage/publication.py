@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from datetime import date, datetime, time, tzinfo
 from fnmatch import fnmatchcase
 from functools import cache
-from itertools import count
 from typing import Self
 from zoneinfo import ZoneInfo
 
@@ -16,16 +15,19 @@ import pandas as pd
 from pydantic import Field
 
 from wattworth.arbitrage.forecasting.settings import AT_THE_GATE, MEASURED, PUBLICATION_TIME
-from wattworth.arbitrage.market import DAY, DEFAULT_ZONE, EXAA, PRICE, between, extended, moment, times_of
-from wattworth.arbitrage.settings import (
-    AFRR,
-    DAY_AHEAD,
-    FCR,
-    FORECASTS_AT_THE_GATE,
-    INTRADAY,
-    ArbitrageSettings,
-    Market,
+from wattworth.arbitrage.market import (
+    DAY,
+    DEFAULT_ZONE,
+    EXAA,
+    PLANT_COLUMNS,
+    PRICE,
+    between,
+    extended,
+    moment,
+    times_of,
 )
+from wattworth.arbitrage.markets import AFRR, DAY_AHEAD, GATE_ORDER, PLANNING_LEAD, RECORDS, Market
+from wattworth.arbitrage.settings import FORECASTS_AT_THE_GATE, ArbitrageSettings
 from wattworth.arbitrage.strategies import own_column
 from wattworth.errors import suggest
 from wattworth.series.dataset import STEP
@@ -34,17 +36,18 @@ from wattworth.settings import Settings
 CLOSING_PRICES = ("gas_eur_*", "*_eur_t")
 """The columns that hold one price for each trading day, which stands until the next."""
 
-GATE_ORDER: tuple[Market, ...] = (FCR, AFRR, DAY_AHEAD, INTRADAY)
+__all__ = ["GATE_ORDER", "Gate"]
+
+_THIRD_INTRADAY_PRICE = "ida3_eur_mwh"
+"""The result of the auction on the day of delivery, in which the battery does not trade."""
 
 _KNOWN_SOURCES = {
-    PRICE: "13:00",
+    **{column: f"{auction.result:%H:%M}" for auction in RECORDS.values() for column in auction.columns},
+    "afrr_*_eur_mw_h": f"{RECORDS[AFRR].result:%H:%M}",
     EXAA: "11:15",
     "load_forecast_mw": "10:00",
-    "fcr_eur_mw_h": "09:00",
-    "afrr_*_eur_mw_h": "10:00",
-    "ida1_eur_mwh": "15:30",
-    "ida2_eur_mwh": "22:30",
-    "ida3_eur_mwh": "D 10:30",
+    "plant_forecast_mw": "00:00",
+    _THIRD_INTRADAY_PRICE: "D 10:30",
     **dict.fromkeys(CLOSING_PRICES, "D 23:30"),
     # `fetch` takes the weather from runs that began two days before each hour.
     **dict.fromkeys(
@@ -56,8 +59,6 @@ _OTHER_SOURCES = {
     **dict.fromkeys(["*_mw", "*_c", "*_m_s", "*_w_m2"], MEASURED),
     "*": "D+1 00:00",  # It may sum up its whole day.
 }
-_RESULTS = {FCR: ["fcr_eur_mw_h"], AFRR: ["afrr_*_eur_mw_h"], DAY_AHEAD: [PRICE], INTRADAY: ["ida?_eur_mwh"]}
-_GERMAN_GATE_HOURS = {FCR: 8, AFRR: 9, INTRADAY: 15}
 _GERMANY = ZoneInfo(DEFAULT_ZONE)
 
 
@@ -69,7 +70,7 @@ class Gate(Settings):
 
     @classmethod
     def of(cls, settings: ArbitrageSettings) -> Self:
-        return cls(hour=settings.forecast.gate_hour, known_at=settings.forecast.known_at)
+        return cls(hour=settings.gate_hour, known_at=settings.forecast.known_at)
 
     def with_own_forecast(self, column: str | None) -> Self:
         """Take a user's own price forecast as known at the gate, unless its time is stated."""
@@ -111,15 +112,17 @@ class Gate(Settings):
         return self._published_lag(market, column, day, zone)
 
     def _published_lag(self, market: Market, column: str, day: date, zone: tzinfo | None) -> int:
-        undecided = [result for later in GATE_ORDER[GATE_ORDER.index(market) :] for result in _RESULTS[later]]
-        lags, gate = count(int(matches(column, *undecided))), self.deadline(market, day, zone)
-        return next(lag for lag in lags if self.published_at(column, day - lag * DAY, zone) <= gate)
+        planned_at = self.deadline(market, day, zone)
+        if market != DAY_AHEAD:
+            planned_at -= PLANNING_LEAD
+        lag = 1 if column in _results_from(market) else 0
+        while self.published_at(column, day - lag * DAY, zone) > planned_at:
+            lag += 1
+        return lag
 
     def deadline(self, market: Market, day: date, zone: tzinfo | None) -> datetime:
         """Return when a market's bids for `day` are due."""
-        if market == DAY_AHEAD:
-            return self._closes(day, zone)
-        return datetime.combine(day - DAY, time(_GERMAN_GATE_HOURS[market]), _GERMANY)
+        return self._closes(day, zone) if market == DAY_AHEAD else RECORDS[market].deadline(day)
 
     def cut(self, market: pd.DataFrame, day: date, history_days: int) -> pd.DataFrame:
         """Return the rows from `history_days` before `day` to its end, with NaN for all not yet known."""
@@ -147,7 +150,7 @@ def published_at(settings: ArbitrageSettings, column: str, day: date) -> pd.Time
     gate = Gate.of(settings)
     for strategy in (settings.forecast.champion, *settings.strategies):
         gate = gate.with_own_forecast(own_column(strategy))
-    known = gate.published_at(column, day, ZoneInfo(settings.timezone or DEFAULT_ZONE))
+    known = gate.published_at(column, day, ZoneInfo(settings.clock))
     return pd.Timestamp(known.timestamp(), unit="s", tz=DEFAULT_ZONE)
 
 
@@ -180,10 +183,19 @@ def explain_inputs(gate: Gate, market: pd.DataFrame, day: date) -> list[str]:
     ]
 
 
-def without_other_markets(market: pd.DataFrame) -> pd.DataFrame:
-    """Drop the results of the reserve and intraday auctions, which the day-ahead forecast does without."""
-    results = [pattern for name in (FCR, AFRR, INTRADAY) for pattern in _RESULTS[name]]
-    return market[[column for column in market.columns if not matches(column, *results)]]
+def day_ahead_inputs(market: pd.DataFrame) -> pd.DataFrame:
+    """Drop what the day-ahead forecast does without: the other markets' results, and the site's own plant."""
+    results = [column for name, auction in RECORDS.items() if name != DAY_AHEAD for column in auction.columns]
+    others = (*results, "ida?_eur_mwh", "afrr_*_eur_mw_h", "*_activation_share", *PLANT_COLUMNS)
+    return market[[column for column in market.columns if not matches(column, *others)]]
+
+
+@cache
+def _results_from(market: Market) -> frozenset[str]:
+    """Name the columns that are decided at this market's gate or at a later one."""
+    undecided = GATE_ORDER[GATE_ORDER.index(market) :]
+    results = [column for name in undecided for column in RECORDS[name].columns]
+    return frozenset([*results, _THIRD_INTRADAY_PRICE])
 
 
 @cache

@@ -1,14 +1,17 @@
 """The settings of the arbitrage study. Defaults describe a grid battery of today."""
 
 from datetime import date
-from typing import Annotated, Any, Final, Literal, Self
+from math import floor
+from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from wattworth.arbitrage.bidding.settings import Reserves, TradingCosts
+from wattworth.arbitrage.bidding.settings import Connection, Reserves, TradingCosts
 from wattworth.arbitrage.forecasting.settings import AT_THE_GATE, Forecasting
 from wattworth.arbitrage.imitation.settings import CLASSIFIERS, Learning
 from wattworth.arbitrage.investment.settings import Economics, Sizing
+from wattworth.arbitrage.markets import AFRR, DAY_AHEAD, FCR, INTRADAY, MARKETS, Market, energy_auctions
+from wattworth.arbitrage.zones import COUPLED_GATE_HOUR, NO_ZONE, ZONES, Zone, hours_ahead, zone_name, zone_of
 from wattworth.storage.settings import MarketBattery
 from wattworth.study import StudySettings
 
@@ -16,19 +19,23 @@ SHIFTS = {"shift-day": 1, "shift-week": 7}
 """The baselines that copy the optimal schedule, and their delays in days."""
 STRATEGIES = ("optimum", "forecast", "exaa", "mean-28-days", "yesterday", *SHIFTS, *CLASSIFIERS, "thesis")
 
-Market = Literal["day-ahead", "intraday", "fcr", "afrr"]
-DAY_AHEAD: Final = "day-ahead"
-INTRADAY: Final = "intraday"
-FCR: Final = "fcr"
-AFRR: Final = "afrr"
-MARKETS: tuple[Market, ...] = (DAY_AHEAD, INTRADAY, FCR, AFRR)
+__all__ = ["AFRR", "DAY_AHEAD", "FCR", "INTRADAY", "MARKETS", "ArbitrageSettings", "Market"]
+
+_LEAST_POWER_FOR_LOTS_MW = 1.0
 
 
 class ArbitrageSettings(StudySettings):
     """Value a battery on the day-ahead, intraday and reserve markets."""
 
+    zone: Annotated[str, AfterValidator(zone_name)] | None = Field(
+        None,
+        description="Bidding zone, such as DE-LU, FI or SE3, which gives the auction's days, gate, markets, "
+        "holidays and lot. Empty for fetch.zone, or else the time zone's; none to state the clock "
+        "and the gate.",
+        examples=[*ZONES, NO_ZONE],
+    )
     markets: tuple[Market, ...] = Field(
-        (DAY_AHEAD,), description="Markets to trade in: any of day-ahead, intraday, fcr and afrr."
+        (DAY_AHEAD,), description=f"Markets to trade in: any of {', '.join(MARKETS)}."
     )
     years: tuple[int, ...] = Field((), description="Years to trade; empty for all that have enough history.")
     strategies: tuple[Annotated[str, Field(json_schema_extra={"examples": list(STRATEGIES)})], ...] = Field(
@@ -39,11 +46,20 @@ class ArbitrageSettings(StudySettings):
     first_day: date | None = Field(None, description="First day to trade, such as 2025-04-01.")
     last_day: date | None = Field(None, description="Last day to trade.")
     country: str | None = Field(
-        None, description="Country whose holidays count, such as DE, or none; empty for the time zone's."
+        None, description="Country whose holidays count, such as DE, or none; empty for the zone's."
     )
     battery: MarketBattery = Field(MarketBattery(), description="The battery that trades.")
     simultaneous: bool = Field(
         False, description="Let it charge and discharge at once to burn energy, as the plain LP does."
+    )
+    lot_mw: float | None = Field(
+        None,
+        ge=0,
+        description="Energy bids are whole multiples of this, in MW; 0 for any size. Empty for the zone's "
+        "lot, or for none if the battery has less than 1 MW.",
+    )
+    site: Connection = Field(
+        Connection(), description="The grid connection, shared with a plant if the data has plant_mw."
     )
     reserves: Reserves = Field(Reserves(), description="The rules for FCR and aFRR.")
     costs: TradingCosts = Field(TradingCosts(), description="Fees, and the battery's effect on the price.")
@@ -61,6 +77,35 @@ class ArbitrageSettings(StudySettings):
     seed: int = Field(0, ge=0, lt=2**31, description="Seed of all random choices.")
 
     @property
+    def bidding_zone(self) -> Zone:
+        """The rules of the auction, whether `zone` names them or `timezone` implies them."""
+        return zone_of(self.zone, self.timezone)
+
+    @property
+    def clock(self) -> str:
+        """The time zone of the auction's days, and so of the study's days and years."""
+        return self.bidding_zone.clock
+
+    @property
+    def gate_hour(self) -> int:
+        """The hour of the `clock` at which day-ahead bids are due.
+
+        `forecast.gate_hour` is an hour of `timezone`. Its default, which many a params.yaml spells out,
+        stands for the zone's own gate.
+        """
+        if self.forecast.gate_hour == COUPLED_GATE_HOUR:
+            return self.bidding_zone.gate_hour
+        ahead = max(hours_ahead(self.timezone or self.clock, self.clock))
+        return min(max(floor(self.forecast.gate_hour - ahead), 0), 23)
+
+    @property
+    def lot(self) -> float:
+        """The MW of which energy bids are whole multiples, or 0. A small battery bids through a pool."""
+        if self.lot_mw is not None:
+            return self.lot_mw
+        return self.bidding_zone.lot_mw if self.battery.power_mw >= _LEAST_POWER_FOR_LOTS_MW else 0.0
+
+    @property
     def is_stacked(self) -> bool:
         """Whether bids need the joint problem of all markets, which a plain day-ahead schedule does not."""
         return self.markets != (DAY_AHEAD,) or self.costs.slope_eur_mwh_per_mw > 0
@@ -73,13 +118,24 @@ class ArbitrageSettings(StudySettings):
         return tuple(market for market in MARKETS if market in markets)
 
     @model_validator(mode="after")
+    def _zone_has_markets(self) -> Self:
+        zone = self.bidding_zone
+        if lacking := [market for market in self.markets if market not in zone.markets]:
+            raise ValueError(
+                f"the zone {zone.name} has no {' or '.join(lacking)} market with the rules that are modelled "
+                f"here. Choose markets from {', '.join(zone.markets)}. To trade your prices by Germany's "
+                f"rules all the same, set zone to {NO_ZONE}."
+            )
+        return self
+
+    @model_validator(mode="after")
     def _battery_suits_markets(self) -> Self:
         if self.simultaneous and (self.is_stacked or self.optimum_midnight_share is not None):
             raise ValueError(
                 "simultaneous holds for the day-ahead market alone, without a slope or a share at midnight. "
                 "Set it to false."
             )
-        if self.battery.self_discharge_per_hour and not {DAY_AHEAD, INTRADAY} & set(self.markets):
+        if self.battery.self_discharge_per_hour and not energy_auctions(self.markets):
             raise ValueError("a battery with self-discharge must buy energy. Add day-ahead to markets.")
         return self
 
@@ -100,6 +156,7 @@ PUBLISHED: dict[str, Any] = {
         "power_at": "store",
     },
     "simultaneous": True,
+    "lot_mw": 0.0,
     "economics": {
         "investment_eur_kwh": 300.0,
         "investment_eur_kw": 0.0,

@@ -10,6 +10,7 @@ from wattworth.errors import InputError, suggest
 from wattworth.study import is_plugin, load_plugin
 
 OPTIMUM = "optimum"
+BASELINE = "mean-28-days"
 MEAN_DAYS = {"yesterday": 1, "mean-28-days": 28}
 USUAL = ("forecast", "exaa", "mean-28-days", "yesterday", "shift-day", "shift-week", "logistic")
 _TRAINING_DAYS = 56

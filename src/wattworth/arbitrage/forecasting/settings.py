@@ -16,7 +16,13 @@ PUBLICATION_TIME = re.compile(r"(?P<day>D(?P<days>[-+]\d\d?)? )?(?P<hour>[01]?\d
 class Forecasting(Settings):
     """How the tradable strategies forecast tomorrow's prices."""
 
-    gate_hour: int = Field(12, ge=0, le=23, description="Local hour at which tomorrow's bids are due.")
+    gate_hour: int = Field(
+        12,
+        ge=0,
+        le=23,
+        description="Hour of timezone at which tomorrow's bids are due. In a known zone, 12 stands for the "
+        "gate of its auction.",
+    )
     known_at: dict[str, str] = Field(
         default_factory=dict,
         description="Your own times of publication by column, such as {wind_forecast_mw: '09:00'}: German "
