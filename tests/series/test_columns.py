@@ -118,8 +118,6 @@ def test_load_is_derived_and_the_balance_is_checked(read):
 def test_a_study_is_told_of_the_column_that_it_lacks(write):
     with pytest.raises(InputError, match=r"data\.csv: there is no column price_eur_mwh, only load_mw"):
         read_dataset([Source(path=write(two_rows("load_mw", 5)))], "market")
-    with pytest.raises(InputError, match="has price_nok_mwh, but the study needs price_eur_mwh"):
-        read_dataset([Source(path=write(two_rows("Pris (NOK/MWh)", 5)))], "market")
 
 
 def test_any_columns_can_be_kept_as_they_are(write):

@@ -1,5 +1,6 @@
 """Tidy series with the notes on how they were read, in memory and as Parquet in a format with a version."""
 
+import base64
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,21 +35,31 @@ class Dataset:
     each interval's length. Homes are stacked, sorted by their `household` column and then by time.
 
     `notes` says what the reader understood and repaired, a sentence each.
+
+    `spot` is for homes. It holds all the day-ahead prices in their files, such as `price_eur_mwh`, with
+    `step_hours` and on an index of its own, so also for the years without readings.
     """
 
     frame: pd.DataFrame
     notes: tuple[str, ...] = ()
     synthetic: bool = False
+    spot: pd.DataFrame | None = None
 
 
 def save_dataset(dataset: Dataset, path: str | Path) -> None:
     """Write `dataset` whole or not at all. Equal datasets give equal bytes."""
     metadata = {"version": FORMAT_VERSION, "notes": dataset.notes, "synthetic": dataset.synthetic}
-    table = pa.Table.from_pandas(dataset.frame, preserve_index=True).combine_chunks()
-    table = table.replace_schema_metadata({**table.schema.metadata, _KEY: json.dumps(metadata).encode()})
+    if dataset.spot is not None:  # It has other rows than the frame, so it is a small Parquet file within.
+        metadata["spot"] = base64.b64encode(_as_parquet(dataset.spot, {})).decode()
+    write_atomically(Path(path), _as_parquet(dataset.frame, {_KEY: json.dumps(metadata).encode()}))
+
+
+def _as_parquet(frame: pd.DataFrame, metadata: dict[bytes, bytes]) -> bytes:
+    table = pa.Table.from_pandas(frame, preserve_index=True).combine_chunks()
+    table = table.replace_schema_metadata(table.schema.metadata | metadata)
     content = pa.BufferOutputStream()
     pq.write_table(table, content, compression="zstd")
-    write_atomically(Path(path), content.getvalue().to_pybytes())
+    return bytes(content.getvalue())
 
 
 def is_stored_dataset(path: Path) -> bool:
@@ -74,4 +85,7 @@ def load_dataset(path: str | Path) -> Dataset:
         raise InputError(f"{path} is missing, damaged or no prepared dataset. Prepare it again.") from None
     if metadata["version"] > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer Wattworth. Upgrade, or prepare it again.")
-    return Dataset(table.to_pandas(), tuple(metadata["notes"]), metadata["synthetic"])
+    spot = None
+    if "spot" in metadata:
+        spot = pq.ParquetFile(pa.BufferReader(base64.b64decode(metadata["spot"]))).read().to_pandas()
+    return Dataset(table.to_pandas(), tuple(metadata["notes"]), metadata["synthetic"], spot)

@@ -9,19 +9,23 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
+from wattworth.series.columns import (
+    BALANCE_SIGNS,
+    CAR,
+    DAY_AHEAD_PRICE,
+    HOME_FLOWS,
+    INTRADAY_PRICE,
+    day_ahead_column,
+)
 from wattworth.series.dataset import FILLED, STEP
 from wattworth.series.log import ReadLog, listing
-from wattworth.series.reader.vocabulary import HOME_FLOWS
 from wattworth.series.track import Track, add_parts, extended, pinned, rebin
 from wattworth.series.zones import DAY, HOUR, Times
 
-_LEADERS = (*HOME_FLOWS, "price_eur_mwh", "demand_mw")
 _CLOSING_PRICES = ("gas_eur_mwh", "co2_eur_t")  # Their files have dates, which need no zone of their own.
-_INTRADAY_AUCTIONS = ("ida1_eur_mwh", "ida2_eur_mwh", "ida3_eur_mwh")
 _DAYS_PAST_THE_METER = 3
 _FEWEST_TO_CONTRADICT = 6
 
-BALANCE_SIGNS = {"import_kwh": 1, "pv_kwh": 1, "discharge_kwh": 1, "export_kwh": -1, "charge_kwh": -1}
 _OPPOSITES = {
     "import_kwh": "export_kwh",
     "discharge_kwh": "charge_kwh",
@@ -53,6 +57,17 @@ def join(tracks: Sequence[Track], timezone: str | None, lone_home: str | None, l
     return frame[["household", *frame.columns.drop(["household", STEP]), STEP]]
 
 
+def spot_history(tracks: Sequence[Track], timezone: str | None) -> pd.DataFrame | None:
+    """Return all the day-ahead prices on their own steps, whether or not a home has readings then."""
+    name = day_ahead_column(track.name for track in tracks)
+    if name is None:
+        return None
+    prices = _named(tracks, name)
+    home = min(track.household or "" for track in prices)
+    pieces = [replace(track, household=None) for track in prices if (track.household or "") == home]
+    return join(pieces, timezone, None, ReadLog())
+
+
 def _phases_added(tracks: Sequence[Track], log: ReadLog) -> list[Track]:
     """Add up the phases of a meter that writes a file for each."""
     by_flow: dict[tuple[str | None, str], dict[str, list[Track]]] = defaultdict(lambda: defaultdict(list))
@@ -73,7 +88,10 @@ def _common_zone(tracks: Sequence[Track]) -> str | None:
 
 
 def _rank(track: Track) -> int:
-    return _LEADERS.index(track.name) if track.name in _LEADERS else len(_LEADERS)
+    """Order tracks by their claim to give a table its steps: a home's flows, the price, the demand."""
+    leaders = (*HOME_FLOWS, "price", "demand_mw")
+    name = "price" if DAY_AHEAD_PRICE.fullmatch(track.name) else track.name
+    return leaders.index(name) if name in leaders else len(leaders)
 
 
 def _with_homes(tracks: Sequence[Track], lone_home: str | None, log: ReadLog) -> list[Track]:
@@ -97,7 +115,7 @@ def _named(tracks: Sequence[Track], name: str) -> list[Track]:
 
 
 def _is_a_flow(track: Track) -> bool:
-    return track.name in (*HOME_FLOWS, FILLED)
+    return track.name in (*HOME_FLOWS, CAR, FILLED)
 
 
 def _contradict(one: Track, other: Track) -> bool:
@@ -116,6 +134,8 @@ def _on_one_clock(tracks: list[Track], timezone: str | None, log: ReadLog) -> li
     exact = [track for track in tracks if track.exact]
     if not exact:
         return tracks
+    if timezone is None and _are_prices_of_other_days(exact, [each for each in tracks if not each.exact]):
+        return [replace(track, exact=False) for track in tracks]
     zones = {(each.household, each.name): each.zone for each in exact if each.zone != "UTC"}
     placed = []
     for track in tracks:
@@ -132,6 +152,18 @@ def _on_one_clock(tracks: list[Track], timezone: str | None, log: ReadLog) -> li
             track = pinned(track, zone)
         placed.append(track)
     return placed
+
+
+def _are_prices_of_other_days(exact: list[Track], local: list[Track]) -> bool:
+    """Tell whether the only exact times are those of prices far from a meter's, so that no zone matters."""
+    if not any(map(_is_a_flow, local)):
+        return False
+    start = min(track.edges[0] for track in local) - DAY
+    end = max(track.edges[-1] for track in local) + (_DAYS_PAST_THE_METER + 1) * DAY
+    return all(
+        DAY_AHEAD_PRICE.fullmatch(track.name) and (track.edges[-1] < start or track.edges[0] > end)
+        for track in exact
+    )
 
 
 def _merged(tracks: Sequence[Track], log: ReadLog) -> list[Track]:
@@ -193,7 +225,7 @@ def _table(own: list[Track], shared: list[Track], zone: str | None, log: ReadLog
         ]
         end = max(last, *beyond)
     edges = extended(lead.edges, start, end, lead.calendar)
-    for auction in (each for each in tracks if each.name in _INTRADAY_AUCTIONS):
+    for auction in (each for each in tracks if INTRADAY_PRICE.fullmatch(each.name)):
         if lead.name not in HOME_FLOWS and len(finer := np.union1d(edges, auction.edges)) > len(edges):
             log.say(f"{lead.name} repeats in the finer steps of {auction.name}.")
             edges = finer

@@ -1,6 +1,5 @@
 """Read files into one tidy dataset."""
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from os import PathLike
@@ -12,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from wattworth.errors import InputError
+from wattworth.series.columns import AUCTION_PRICE, HOME_FLOWS, day_ahead_column
 from wattworth.series.dataset import FILLED, STEP, Dataset, Kind, is_stored_dataset, load_dataset
-from wattworth.series.joining import balanced, join
+from wattworth.series.joining import balanced, join, spot_history
 from wattworth.series.log import NoSeriesError, ReadLog, gather, listing
 from wattworth.series.reader.choice import NoSuchColumnError
 from wattworth.series.reader.containers import read_tables
 from wattworth.series.reader.containers.archives import contents, list_files
 from wattworth.series.reader.pipeline import Purpose, read_tracks
 from wattworth.series.reader.table import RawTable
-from wattworth.series.reader.vocabulary import HOME_FLOWS, is_identifier
+from wattworth.series.reader.vocabulary import is_identifier
 from wattworth.series.source import Source
 from wattworth.series.track import Track
 from wattworth.series.zones import HOUR, spell_step
@@ -125,7 +125,13 @@ def _read(sources: list[Source], kind: Kind | None, timezone: str | None, *, ver
     frame = frame if verbatim else balanced(frame, joint)
     _require(frame, kind, sources)
     _describe(frame, joint)
-    return Dataset(frame, gather([*logs, joint]), synthetic)
+    spot = spot_history(tracks, timezone) if kind == "homes" else None
+    if spot is not None and frame[spot.columns[0]].isna().all():
+        joint.say(
+            f"The prices, from {spot.index[0]:%Y-%m-%d} to {spot.index[-1]:%Y-%m-%d}, are of other days "
+            "than the readings. They are kept beside them."
+        )
+    return Dataset(frame, gather([*logs, joint]), synthetic, spot)
 
 
 def _skip(error: NoSeriesError, source: Source, log: ReadLog, skipped: list[NoSeriesError]) -> None:
@@ -157,9 +163,10 @@ def _added_columns_last(
     held, has_prices = [], False
     for source, table, log in tables:
         labels = [column.label for column in table.columns]
-        has_prices |= "price_eur_mwh" in labels
+        has_price = day_ahead_column(labels) is not None
+        has_prices |= has_price
         is_own_layout = "time" in labels and all(map(is_identifier, labels))
-        if is_own_layout and not {"price_eur_mwh", *HOME_FLOWS} & set(labels):
+        if is_own_layout and not has_price and set(HOME_FLOWS).isdisjoint(labels):
             held.append((source, table, log))
         else:
             yield source, table, log, False
@@ -185,22 +192,23 @@ def _for_kind(track: Track, kind: Kind | None) -> Track:
 
 def _with_a_price(tracks: list[Track], log: ReadLog) -> list[Track]:
     """Let a lone file with the prices of just one other auction be the market that is traded."""
-    prices = [track for track in tracks if re.fullmatch(r"(price|exaa|ida\d)_eur_mwh", track.name)]
-    if len(prices) != 1 or prices[0].name == "price_eur_mwh":
+    prices = [track for track in tracks if AUCTION_PRICE.fullmatch(track.name)]
+    if len(prices) != 1 or prices[0].name.startswith("price_"):
         return tracks
-    log.say(f"{prices[0].name} is the only auction, so it is read as price_eur_mwh.")
-    return [replace(track, name="price_eur_mwh") if track is prices[0] else track for track in tracks]
+    name = "price_" + prices[0].name.partition("_")[2]
+    log.say(f"{prices[0].name} is the only auction, so it is read as {name}.")
+    return [replace(track, name=name) if track is prices[0] else track for track in tracks]
 
 
 def _require(frame: pd.DataFrame, kind: Kind | None, sources: list[Source]) -> None:
-    if kind is None or any(name in frame and frame[name].notna().any() for name in _NEEDED[kind]):
+    if kind is None:
         return
-    files, needed = listing((source.path.name for source in sources), 3), _NEEDED[kind][0]
+    filled = [str(name) for name in frame.columns if frame[name].notna().any()]
+    if set(_NEEDED[kind]).intersection(filled) or (kind == "market" and day_ahead_column(filled)):
+        return
+    files = listing((source.path.name for source in sources), 3)
+    needed = _NEEDED[kind][0]
     found = [str(name) for name in frame.columns if name not in (STEP, "household")]
-    if kind == "market" and (foreign := next((name for name in found if name.startswith("price_")), None)):
-        raise InputError(
-            f"{files}: it has {foreign}, but the study needs {needed}. Convert the prices to euros."
-        )
     raise InputError(
         f"{files}: there is no column {needed}, only {listing(found)}. Add it, or name the one that "
         f"holds it: --column TEXT --as {needed}"

@@ -35,9 +35,13 @@ KELVIN = Unit("K", "temperature", shift=-273.15)
 _FAHRENHEIT = Unit("°F", "temperature", scale=5 / 9, shift=-32)
 
 _PREFIXES = {"": ("", 1e-3), "k": ("k", 1.0), "m": ("M", 1e3), "g": ("G", 1e6)}
-_CODES = "eur usd gbp chf dkk nok sek pln czk huf ron bgn rsd uah isk aud cad nzd jpy inr brl cny zar mxn try"
+CURRENCY_CODES = (
+    *("eur", "usd", "gbp", "chf", "dkk", "nok", "sek", "pln", "czk", "huf", "ron", "bgn", "rsd", "uah"),
+    *("isk", "aud", "cad", "nzd", "jpy", "inr", "brl", "cny", "zar", "mxn", "krw", "sgd", "mkd", "try"),
+)
+_CODES_THAT_ARE_NO_WORDS = "|".join(code for code in CURRENCY_CODES if code != "try")
 _CURRENCIES = {
-    **{code: (code, 1.0) for code in _CODES.split()},
+    **{code: (code, 1.0) for code in CURRENCY_CODES},
     **dict.fromkeys(["€", "euro", "euros"], ("eur", 1.0)),
     **dict.fromkeys(["ct", "c", "cent", "cents", "eurocent", "snt", "senti", "c€", "€ct"], ("eur", 0.01)),
     **dict.fromkeys(["p", "pence"], ("gbp", 0.01)),
@@ -53,7 +57,7 @@ _CURRENCIES = {
 }
 _CURRENCY = "|".join(sorted(map(re.escape, _CURRENCIES), key=len, reverse=True))
 _PRICE = re.compile(rf"(?:(?<![a-z])({_CURRENCY})\.? ?(?:/|per |pro | )|/|\bper ) ?([km])whe?\b")
-_MONEY = re.compile(rf"[€£$]|\b(?:{'|'.join(_CODES.split()[:-1])}|euros?)\b")
+_MONEY = re.compile(rf"[€£$]|\b(?:{_CODES_THAT_ARE_NO_WORDS}|euros?)\b")
 _RESERVE = re.compile(r"(?:eur|€) ?/ ?mw\b(\)? ?[/*·] ?h)?")
 _OTHER = re.compile(
     r"\b[km]?va(rh?|h)?\b|\bk?wp\b|wh? ?/ ?(m2|kw)"

@@ -16,7 +16,7 @@ from wattworth.connectors.service import Session
 from wattworth.connectors.settings import HomeAssistantSettings
 from wattworth.connectors.store import Availability, SeriesFile
 from wattworth.files import write_together
-from wattworth.series.joining import BALANCE_SIGNS
+from wattworth.series.columns import BALANCE_SIGNS
 
 # A battery's totals are named as the home sees them, but its four directions as the battery does.
 _FLOWS = {

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from wattworth.errors import InputError
+from wattworth.series.columns import HOME_FLOWS
 from wattworth.series.log import NoSeriesError, ReadLog, quoted
 from wattworth.series.reader import vocabulary
 from wattworth.series.reader.candidates import Candidate
@@ -19,9 +20,10 @@ from wattworth.series.units import fold
 _HOME_WORDS = re.compile(r"\b(household|home|house|haus|haushalt|customer|building|meter|hh)(\b|\d)")
 _CONSUMPTION = {"load_kwh", "import_kwh"}
 _ONE_QUANTITY = re.compile(
-    r"(day_ahead_|spot_)?(price_eur_[km]wh|spot_eur_[km]wh|[a-z]+(_forecast)?(_[kmg]wh?|_[ckf])?)", re.I
+    r"(day_ahead_|spot_)?((price|spot)_[a-z]{3}_[km]wh|[a-z]+(_forecast)?(_[kmg]wh?|_[ckf])?)",
+    re.I,
 )
-_OF_A_HOME = re.compile(rf"(.+?)[_ .:]+({'|'.join(vocabulary.HOME_FLOWS)})", re.I)
+_OF_A_HOME = re.compile(rf"(.+?)[_ .:]+({'|'.join(HOME_FLOWS)})", re.I)
 
 
 class NoSuchColumnError(InputError):
@@ -128,7 +130,7 @@ class Chooser:
         named = [self._told(each, name.lower(), guesses[each]) for each in chosen]
         if alone:
             return named
-        if target in vocabulary.HOME_FLOWS and chosen is silent:
+        if target in HOME_FLOWS and chosen is silent:
             return self._as_homes(named) + [guess for guess in guesses.values() if guess]
         return named
 
@@ -150,7 +152,7 @@ class Chooser:
         named = [guess for guess in guesses.values() if guess]
         metered = [each for each in unknown if self._is_metered(each)]
         are_homes = self.for_homes or all(_HOME_WORDS.search(fold(each.label)) for each in metered)
-        has_flows = any(each.name in vocabulary.HOME_FLOWS for each in named)
+        has_flows = any(each.name in HOME_FLOWS for each in named)
         if (
             len({each.label for each in metered}) > 1
             and are_homes
@@ -171,7 +173,7 @@ class Chooser:
         names = Counter(guess.name for guess in guesses.values() if guess)
         labels = {each.label.lower() for each in guesses}
         is_market = self.beside_prices or any(vocabulary.is_market_price(each.label) for each in guesses)
-        if not is_market or self.for_homes or self.namer.portal.name or set(names) & {*vocabulary.HOME_FLOWS}:
+        if not is_market or self.for_homes or self.namer.portal.name or set(names) & {*HOME_FLOWS}:
             return {}
 
         def is_added(label: str, guess: Named | None) -> bool:

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from wattworth.series.columns import HOME_FLOWS
 from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader.naming import Named
-from wattworth.series.reader.vocabulary import HOME_FLOWS, own_name
+from wattworth.series.reader.vocabulary import own_name
 from wattworth.series.source import Source
 from wattworth.series.track import Values
 from wattworth.series.units import fold

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from wattworth.series.columns import CURRENCY
 from wattworth.series.units import SHARE, Unit, column_name, fold, split_name
-
-HOME_FLOWS = ("load_kwh", "import_kwh", "export_kwh", "pv_kwh", "charge_kwh", "discharge_kwh")
 
 _FUELS = r"\b(biomass|fossil|geothermal|hydro|marine|nuclear|waste|other|energy storage)\b"
 _OTHER_THINGS = re.compile(
@@ -87,12 +86,13 @@ COUNTER_WORDS = re.compile(
 
 _OWN_STEMS = re.compile(
     r"price|(buy|sell)_price|temperature(_forecast)?|demand|load|pv|import|export|(dis)?charge|\w+_forecast"
-    r"|temperature_forecast_\w+|pv_capacity"
+    r"|temperature_forecast_\w+|pv_capacity|ev"
 )
-_OTHER_PRICES = re.compile(r"(exaa|ida\d|gas)_eur_mwh")
+_OTHER_PRICES = re.compile(rf"(exaa|ida\d|gas)_{CURRENCY}_mwh")
 
 UNCONVERTED = re.compile(
-    r"co2_eur_t|\w+_eur_mw_h|cloud_forecast|wind_speed_forecast(_\w+)?_m_s|(ghi|dni)_forecast(_\w+)?_w_m2"
+    rf"co2_{CURRENCY}_t|\w+_{CURRENCY}_mw_h|fcr_activation(_abs)?_share|cloud_forecast"
+    r"|wind_speed_forecast(_\w+)?_m_s|(ghi|dni)_forecast(_\w+)?_w_m2"
 )
 """The product's own columns in units that nothing is converted to."""
 
@@ -109,7 +109,7 @@ def own_name(label: str) -> str | None:
 
 def is_market_price(label: str) -> bool:
     """Tell whether a label is one of the product's own names for a price of energy, reserves or CO2."""
-    return (own_name(label) or "").endswith(("_eur_mwh", "_eur_mw_h", "_eur_t"))
+    return re.search(rf"_{CURRENCY}_(mwh|mw_h|t)$", own_name(label) or "") is not None
 
 
 def is_identifier(label: str) -> bool:
