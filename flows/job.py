@@ -43,7 +43,10 @@ class JobResult:
 
     @property
     def answer(self) -> str:
-        return self.outcome.report.answer if self.outcome else "Every cell failed, so nothing was written."
+        if self.outcome is None:
+            return "Every cell failed, so nothing was written."
+        warning = " The data is synthetic, so this measures nothing." if self.job.data.synthetic else ""
+        return self.outcome.report.answer + warning
 
     def save(self, out: Path) -> Mapping[str, str | bytes]:
         """Write the files into `out`, and return them by name."""
@@ -73,7 +76,8 @@ def run_job(job: Job, graph: Graph, flow: StudyFlow | None = None) -> JobResult:
     if len(job.variants) == 1 or graph.executor.workers.in_process:
         ended = [copy_context().run(run_variant, variant) for variant in job.variants]
     else:  # While one variant waits for its last task, others keep the workers busy.
-        with closing_pool(pool := ThreadPoolExecutor(graph.executor.workers.count + 1)):
+        pool = ThreadPoolExecutor(graph.executor.workers.count + 1)
+        with closing_pool(pool):
             started = [pool.submit(partial(copy_context().run, run_variant, each)) for each in job.variants]
             ended = [awaited(future) for future in started]
     reports = {variant: report for variant, report in zip(job.variants, ended, strict=True) if report}
@@ -86,7 +90,8 @@ def run_job(job: Job, graph: Graph, flow: StudyFlow | None = None) -> JobResult:
     if outcome and job.sweep:
         outcome = rank_variants.submit(job, tuple(reports), list(reports.values())).result()
     if outcome:
-        notes = [n for each in executions if isinstance(each.result, CellResult) for n in each.result.notes]
+        results = [each.result for each in executions if isinstance(each.result, CellResult)]
+        notes = [note for result in results for note in result.notes]
         outcome = with_provenance(outcome, job, graph.failures, notes)
     cached = sum(each.cached for each in executions)
     return JobResult(job, outcome, outcomes, graph.failures, len(executions) - cached, cached)

@@ -23,7 +23,7 @@ from prefect.utilities.annotations import opaque
 
 from wattworth.errors import InputError
 from wattworth.flows.job import JobResult, run_job
-from wattworth.report import Table
+from wattworth.report.headings import table_in_words
 from wattworth.runner.executor import Executor
 from wattworth.runner.job import Job
 from wattworth.runner.progress import progress
@@ -158,8 +158,8 @@ def link_to_mlflow(workspace: Workspace, store: Store, key: str, text: str, page
 
 def show_table(frame: pd.DataFrame, key: str, answer: str) -> None:
     """Put a table on the flow run's page. Its description is Markdown, so users' text there is escaped."""
-    names = [str(name) for name in frame.columns]
-    rows = [dict(zip(names, row, strict=True)) for row in Table(frame.head(_MOST_ROWS)).rows()]
+    table = table_in_words(frame.head(_MOST_ROWS))
+    rows = [dict(zip(map(str, table.frame.columns), row, strict=True)) for row in table.rows()]
     more = f" The first {_MOST_ROWS:,} of {len(frame):,} rows follow." if len(frame) > _MOST_ROWS else ""
     create_table_artifact(rows, key, as_markdown(answer) + more)
 
@@ -172,7 +172,8 @@ def final_state(result: FlowResult) -> State[Any]:
     if not result.failures:
         return Completed(message=result.answer)
     named = [f"{name}: {failure.message}" for name, failure in result.failures.items()]
-    return Failed(message=f"{len(named)} of the tasks failed. {' '.join(named[:_MOST_NAMED])}")
+    reasons = " ".join(named[:_MOST_NAMED])
+    return Failed(message=f"{result.answer} {len(named)} of the tasks failed. {reasons}")
 
 
 def as_flow(name: str, settings: Mapping[str, Any], body: Callable[[], F]) -> F:

@@ -69,6 +69,9 @@ def _show(result: "JobResult", out: Path) -> int:
     print(f"\n{result.job.name}{' (synthetic data)' if result.job.data.synthetic else ''}")
     say(result.answer)
     if result.outcome:
+        for figure in result.outcome.report.key_figures:
+            basis = f" ({figure.basis})" if figure.basis else ""
+            say(f"  {figure.label}: {figure.value}{basis}")
         show_table(result.outcome.summary, _MOST_ROWS)
         for caveat in result.outcome.report.caveats:
             say(f"Note: {caveat}")

@@ -28,20 +28,17 @@ def say(text: str) -> None:
 
 def show_table(frame: "pd.DataFrame", most: int | None = None) -> None:
     """Print a table with aligned columns, or its first `most` rows."""
-    from wattworth.report import Table
+    from wattworth.report.headings import table_in_words
 
-    table = Table(frame.iloc[:most])
-    rows = [[_printable(str(text)) for text in row] for row in (list(frame.columns), *table.rows())]
+    table = table_in_words(frame.iloc[:most])
+    rows = [[_printable(str(text)) for text in row] for row in (list(table.frame.columns), *table.rows())]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
     print()
     for row in rows:
         cells = zip(row, widths, table.numeric(), strict=True)
-        print(
-            "  ".join(
-                text.rjust(width) if right else text.ljust(width) for text, width, right in cells
-            ).rstrip()
-        )
+        aligned = [text.rjust(width) if is_number else text.ljust(width) for text, width, is_number in cells]
+        print("  ".join(aligned).rstrip())
     if len(frame) > len(table.frame):
         print(f"... and {len(frame) - len(table.frame):,} more rows")
     print(flush=True)

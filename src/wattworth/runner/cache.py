@@ -1,6 +1,8 @@
 """Cells' results on disk: a zip of JSON, Parquet, arrays and bytes, never a pickle."""
 
 import json
+import os
+from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -77,9 +79,12 @@ class Cache:
     def get(self, key: str) -> tuple[CellResult, float] | None:
         """Return a result and its seconds, or nothing if the entry is absent or damaged."""
         try:
-            return unpack(self._path(key).read_bytes())
-        except (FileNotFoundError, BadZipFile, KeyError):
+            found = unpack(self._path(key).read_bytes())
+        except (FileNotFoundError, BadZipFile, KeyError, ValueError):
             return None
+        with suppress(OSError):
+            os.utime(self._path(key))  # Pruning spares what was used lately.
+        return found
 
     def put(self, key: str, packed: bytes) -> None:
         write_atomically(self._path(key), packed)

@@ -61,7 +61,17 @@ def parse_sweep(study: Study[Any], axes: Sequence[tuple[str, str]]) -> dict[str,
             raise InputError(f"{key} is swept twice. Give all its values together.")
         values = [value.strip() for value in text.split(";" if ";" in text else ",")]
         sweep[key] = [parse(study.settings, key, value) for value in values if value]
+    _check_size(prod(map(len, sweep.values())))
     return sweep
+
+
+def _check_size(combinations: int, cells_each: int = 1) -> None:
+    """Refuse a sweep past the limit. Before the data is read, each combination counts as one cell."""
+    if combinations * cells_each > MOST_CELLS_IN_A_SWEEP:
+        raise InputError(
+            f"This sweep has at least {combinations * cells_each:,} cells in {combinations:,} combinations, "
+            f"and the limit is {MOST_CELLS_IN_A_SWEEP:,}. Sweep fewer settings or fewer values."
+        )
 
 
 def plan_job(
@@ -84,9 +94,6 @@ def plan_job(
             cells = study.check(variants[-1].settings, data)
         except InputError as error:
             raise InputError(f"At {variant_name(swept)}: {error}" if swept else str(error)) from None
-        if sweep and count * cells > MOST_CELLS_IN_A_SWEEP:
-            raise InputError(
-                f"This sweep has {count * cells:,} cells ({count:,} combinations of {cells:,}), "
-                f"and the limit is {MOST_CELLS_IN_A_SWEEP:,}. Sweep fewer settings or fewer values."
-            )
+        if sweep:
+            _check_size(count, cells)
     return Job(study, settings, data, sweep, variants)

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from wattworth.runner.job import Job, Variant
+from wattworth.runner.outputs import SYNTHETIC
 from wattworth.runner.sweep import objective_of
 from wattworth.study import Outcome, TaskScores
 from wattworth.tracking.runs import ParentRun, as_markdown
@@ -19,7 +20,8 @@ class StudyLog:
     """Opens a job's runs before its tasks start, and completes them when it is over."""
 
     def __init__(self, parent: ParentRun, job: Job) -> None:
-        self._parent, self._job = parent, job
+        self._parent = parent
+        self._job = job
         parent.use_data(job.study.kind, job.data)
         parent.log(parent.id, job.settings, job.sweep)
         parent.log_files({"data.txt": "\n".join(job.data.notes)})
@@ -47,7 +49,10 @@ class StudyLog:
         parent.log(parent.id, metrics=outcome.metrics)
         parent.log_files(files)
         comparison = self._comparison(variants, scores[0][1] if scores else None)
-        parent.describe(parent.id, f"{as_markdown(outcome.report.answer)} [Compare the runs]({comparison})")
+        warning = f" {SYNTHETIC}" if self._job.data.synthetic else ""
+        parent.describe(
+            parent.id, f"{as_markdown(outcome.report.answer)}{warning} [Compare the runs]({comparison})"
+        )
         return comparison
 
     def _log_scores(self, variant: Variant | None, scores: TaskScores) -> None:
@@ -71,7 +76,8 @@ class StudyLog:
 
     def _comparison(self, variants: Mapping[Variant, Outcome], scores: TaskScores | None) -> str:
         """A sweep compares its variants, and a single study the runs of its main task."""
-        job, parent = self._job, self._parent
+        job = self._job
+        parent = self._parent
         if job.sweep:
             objective = objective_of(job, variants)
             metrics = dict.fromkeys([objective.metric, *next(iter(variants.values())).metrics])
@@ -89,7 +95,8 @@ def save_view(
 
     The UI keeps saved views in a tag of the experiment, and its links cannot choose columns otherwise.
     """
-    name, dataset = "attributes.`Run Name`", "attributes.`Dataset`"
+    name = "attributes.`Run Name`"
+    dataset = "attributes.`Dataset`"
     shown = [f"metrics.`{metric}`" for metric in metrics[:_MOST_COLUMNS]]
     columns = [shown[0], dataset, *(f"params.`{param}`" for param in params), *shown[1:]]
     state: dict[str, Any] = {
