@@ -43,6 +43,26 @@ def test_an_empty_section_names_a_study_with_its_defaults(tmp_path):
     assert list(opened(tmp_path, "aggregation:\n").studies) == ["aggregation"]
 
 
+def test_the_fetched_zone_and_places_hold_where_a_study_names_none(tmp_path):
+    fetch = "fetch: {since: 2024-01-01, zone: FI, places: [{latitude: 60.2, longitude: 24.9%s}]}\n"
+    workspace = opened(tmp_path, fetch % "" + "arbitrage:\n")
+    assert workspace.settings("arbitrage").zone == "FI"
+    assert workspace.settings("prosumers").place.latitude == 60.2
+
+    workspace = opened(tmp_path, fetch % ", households: [cabin]" + "arbitrage: {zone: SE3}\n")
+    assert workspace.settings("arbitrage").zone == "SE3"
+    assert workspace.settings("prosumers").place.latitude is None
+    assert workspace.settings("prosumers").places["cabin"].longitude == 24.9
+
+
+def test_a_mistake_in_one_study_leaves_the_others_usable_for_daily_operation(tmp_path):
+    (tmp_path / "params.yaml").write_text(TEXT + "aggregation: {dais: 3}", encoding="utf-8")
+    workspace = Workspace.open(tmp_path, lenient=True)
+    assert workspace.settings("arbitrage").battery.capacity_mwh == 4.5
+    with pytest.raises(InputError, match=r"aggregation\.dais"):
+        workspace.settings("aggregation")
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -52,6 +72,10 @@ def test_an_empty_section_names_a_study_with_its_defaults(tmp_path):
         ("arbitrage: {}\narbitrage: {}", "line 2: this key is given twice"),
         ("arbitrage:\n  seed: 1\n    years: 1", "line 3: .* indent with spaces"),
         ("retrain: {cron: nightly}", "retrain.cron: 'nightly' is no cron expression"),
+        ("retrain: {cron: 30 3 * * 5L}", "retrain.cron: the scheduler cannot follow"),
+        ("retrain: {cron: 30 3 LW * *}", "retrain.cron: the scheduler cannot follow"),
+        ("retrain: {cron: 0 30 3 * * *}", "retrain.cron: .* has 6 fields"),
+        ("alerts: {heartbeat: my-monitor}", "alerts.heartbeat: give an address"),
         ("retrain: {timezone: Berlin}", "retrain.timezone: 'Berlin' is no time zone"),
         ("format: 2", "reads format 1, not 2. Upgrade"),
         ("just a sentence", "holds no sections"),

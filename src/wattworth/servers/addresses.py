@@ -8,6 +8,7 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from functools import cache
 
 import httpx
 from filelock import FileLock, Timeout
@@ -17,14 +18,17 @@ from wattworth.files import write_atomically
 from wattworth.workspace import Workspace
 
 LOOPBACK = "127.0.0.1"
+START_PAGE_PORT = 4300
 
 
 @dataclass(frozen=True)
 class Addresses:
-    """Where programs reach Prefect's API, and where people reach the MLflow UI."""
+    """Where programs reach Prefect's API, and where people reach the two UIs and the start page."""
 
     prefect_api: str
     mlflow_ui: str
+    prefect_ui: str = ""
+    start_page: str = ""
 
 
 def free_port(host: str = LOOPBACK, port: int = 0, option: str = "") -> int:
@@ -65,10 +69,15 @@ def answers(address: str, credentials: str | None = None) -> bool:
     """Tell whether a server of ours answers, and lets us in."""
     user, _, password = (credentials or "").partition(":")
     try:
-        auth = (user, password) if credentials else None
-        return httpx.get(address, auth=auth, timeout=10, trust_env=False).is_success
+        return _client().get(address, auth=(user, password) if credentials else None).is_success
     except httpx.HTTPError:
         return False
+
+
+@cache
+def _client() -> httpx.Client:
+    """Return one client for all questions, since each new one loads the certificates of the web."""
+    return httpx.Client(timeout=10, trust_env=False, headers={"Connection": "close"})
 
 
 @contextmanager
@@ -99,3 +108,14 @@ def served_at(workspace: Workspace) -> Addresses | None:
         return None
     except Timeout:
         return addresses
+
+
+def start_page(workspace: Workspace) -> str:
+    """Return the address of the start page, or the one that it has by default while nothing is served."""
+    served = served_at(workspace)
+    return served.start_page if served and served.start_page else url(LOOPBACK, START_PAGE_PORT)
+
+
+def report_address(workspace: Workspace, run_id: str) -> str:
+    """Return where `serve` shows the report that a run in MLflow holds."""
+    return f"{start_page(workspace)}/runs/{run_id}"

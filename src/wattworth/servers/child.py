@@ -47,7 +47,7 @@ class Child:
             self.check()
             if time.monotonic() > deadline:
                 raise InputError(f"{self.name} did not start in {_PATIENCE_SECONDS} s. See {self.log}.")
-            time.sleep(0.2)
+            time.sleep(0.05)
 
     def close(self) -> None:
         """Ask the process to end, and after a while make it, along with all that it started."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import cache
 from importlib import import_module
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from wattworth.environment import silence_libraries
 from wattworth.errors import InputError
 from wattworth.servers.addresses import LOOPBACK, answers, free_port, login, served_at, url
 from wattworth.servers.child import Child
+from wattworth.tracking.templates import copy_template, keep_template
 from wattworth.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -38,10 +40,33 @@ def prefect_server(
     """Run Prefect's server on the workspace's database. `meanwhile` is called while it starts."""
     api = f"{url(host, port)}/api"
     point_at_prefect(workspace, api)
+    environment = _prefect_environment(workspace, url(host, port), with_ui=with_ui)
+    arguments = [_WEB, "prefect" if with_ui else "prefect-for-one-run", host, str(port)]
+    # Servers share the database, but not its creation.
+    migrating = FileLock(workspace.scratch("prefect.lock"))
+    migrating.acquire()
+    try:
+        database = None if _has_users_database() else _PrefectDatabase(workspace.scratch("prefect"))
+        if database:
+            environment |= database.environment()
+        child = Child("Prefect's server", arguments, environment, workspace.scratch("prefect.log"))
+        with closing(child):
+            meanwhile()
+            child.wait_until(lambda: answers(f"{api}/admin/version", login()))
+            if database:
+                database.mark_as_migrated()
+            migrating.release()
+            yield child
+    finally:
+        migrating.release()
+
+
+def _prefect_environment(workspace: Workspace, address: str, *, with_ui: bool) -> dict[str, str]:
     environment = {
         "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
-        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url(host, port),
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": address,
+        "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": str(with_ui),
         # Storing task states in fewer, larger batches costs far less. The last are stored when it ends.
         "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "3" if with_ui else "30",
         "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
@@ -49,37 +74,42 @@ def prefect_server(
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(workspace.scratch("prefect") / "ui"),
     }
-    if not any(name.startswith(("PREFECT_SERVER_DATABASE_", "PREFECT_API_DATABASE_")) for name in os.environ):
-        # From the working folder, since Prefect would not escape a `?` or `%` in the workspace's own path.
-        database = Path(os.path.relpath(workspace.scratch("prefect") / "prefect.db")).as_posix()
-        environment["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{database}"
     if credentials := login():
         environment |= {"PREFECT_SERVER_API_AUTH_STRING": credentials, "WATTWORTH_LOGIN": credentials}
-    arguments = [_WEB, "prefect" if with_ui else "prefect-for-one-run", host, str(port)]
-    migrating = FileLock(
-        workspace.scratch("prefect.lock")
-    )  # Servers share the database, but not its creation.
-    migrating.acquire()
-    try:
-        _discard_half_made_database(workspace)
-        with closing(
-            Child("Prefect's server", arguments, environment, workspace.scratch("prefect.log"))
-        ) as child:
-            meanwhile()
-            child.wait_until(lambda: answers(f"{api}/admin/version", login()))
-            (workspace.scratch("prefect") / "created").touch()
-            migrating.release()
-            yield child
-    finally:
-        migrating.release()
+    return environment
 
 
-def _discard_half_made_database(workspace: Workspace) -> None:
-    """Start afresh if no server ever came up here: a first start that was killed leaves half a schema."""
-    home = workspace.scratch("prefect")
-    if not (home / "created").exists():
-        for path in home.glob("prefect.db*"):
-            path.unlink()
+def _has_users_database() -> bool:
+    return any(name.startswith(("PREFECT_SERVER_DATABASE_", "PREFECT_API_DATABASE_")) for name in os.environ)
+
+
+class _PrefectDatabase:
+    """The workspace's own database of Prefect. A marker names the version that last came up on it."""
+
+    def __init__(self, home: Path) -> None:
+        self._path = home / "prefect.db"
+        self._marker = home / "created"
+        if not self._marker.exists():  # A first start that was killed leaves half a schema.
+            for leftover in home.glob("prefect.db*"):
+                leftover.unlink()
+        self._is_new = not self._path.exists()
+        if self._is_new:
+            self._is_migrated = copy_template("prefect", self._path)
+        else:
+            self._is_migrated = self._marker.read_text() == version("prefect")
+
+    def environment(self) -> dict[str, str]:
+        # From the working folder, since Prefect would not escape a `?` or `%` in the workspace's own path.
+        relative = Path(os.path.relpath(self._path)).as_posix()
+        return {
+            "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{relative}",
+            "PREFECT_API_DATABASE_MIGRATE_ON_START": str(not self._is_migrated),
+        }
+
+    def mark_as_migrated(self) -> None:
+        self._marker.write_text(version("prefect"))
+        if self._is_new and not self._is_migrated:
+            keep_template("prefect", self._path)
 
 
 def mlflow_server(workspace: Workspace, host: str, port: int, store_uri: str, artifacts: str) -> Child:

@@ -1,17 +1,14 @@
 """`params.yaml`: its sections, and reading it."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
-from charset_normalizer.utils import identify_sig_or_bom
 from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, Field, field_validator
-from ruamel.yaml import YAML
-from ruamel.yaml.constructor import DuplicateKeyError
-from ruamel.yaml.error import YAMLError
-from ruamel.yaml.events import AliasEvent, CollectionEndEvent, CollectionStartEvent
 
 from wattworth.connectors.settings import FetchSettings
 from wattworth.errors import InputError, suggest
@@ -19,19 +16,35 @@ from wattworth.series.source import Source
 from wattworth.settings import Settings, TimeZone
 from wattworth.study import StudySettings
 from wattworth.workspace import catalogue
+from wattworth.workspace.yaml_file import read_sections
 
 FORMAT = 1
 
-MAX_BYTES, MAX_DEPTH, MAX_VALUES = 256 * 1024, 50, 100_000
-"""The limits of a file. An alias counts as deep and as large as what it stands for."""
-
 
 def _cron(expression: str) -> str:
+    """Accept what both cronsim and Prefect's scheduler can follow."""
+    example = "'30 2 * * *' means 02:30 daily."
     try:
         CronSim(expression, datetime(2000, 1, 1))
     except CronSimError:
-        raise ValueError(f"'{expression}' is no cron expression. '30 2 * * *' means 02:30 daily.") from None
+        raise ValueError(f"'{expression}' is no cron expression. {example}") from None
+    fields = expression.upper().split()
+    if len(fields) != 5:
+        raise ValueError(f"'{expression}' has {len(fields)} fields. Give five: {example}")
+    _, _, day_of_month, _, weekday = fields
+    mixes_weekdays = "#" in weekday and not all("#" in each for each in weekday.split(","))
+    if "W" in day_of_month or "L" in weekday or mixes_weekdays:
+        raise ValueError(
+            f"the scheduler cannot follow '{expression}'. Name plain days: '30 3 * * 5' means each Friday, "
+            "and '30 3 * * 5#4' the month's fourth."
+        )
     return expression
+
+
+def _web_address(address: str) -> str:
+    if not re.match(r"https?://\S+$|\$\{\w+\}\S*$", address):  # The message leaves out a possible secret.
+        raise ValueError("give an address that starts with https://, or a variable such as ${HEARTBEAT_URL}.")
+    return address
 
 
 def _raw(kind: str) -> Any:
@@ -87,8 +100,22 @@ class AlertSettings(Settings):
         (),
         description="Apprise addresses, such as ntfys://my-topic. ${NAME} is an environment variable.",
     )
+    heartbeat: Annotated[str, AfterValidator(_web_address)] | None = Field(
+        None, description="A web address that is called after each good run, for an outside monitor."
+    )
     drift_days: int = Field(
         28, ge=3, description="Latest settled days on which plans must keep up with the baseline."
+    )
+
+
+class RetainSettings(Settings):
+    """How long the workspace keeps what it can do without."""
+
+    days: int | None = Field(
+        14,
+        ge=1,
+        le=36_500,
+        description="Days for which caches, refused challengers and Prefect's history stay; null for ever.",
     )
 
 
@@ -107,6 +134,7 @@ class PlatformSettings(Settings):
     retrain: RetrainSettings = RetrainSettings()
     daily: DailySettings = DailySettings()
     alerts: AlertSettings = AlertSettings()
+    retain: RetainSettings = RetainSettings()
     fetch: FetchSettings = FetchSettings()
     compute: ComputeSettings = ComputeSettings()
 
@@ -118,83 +146,71 @@ class PlatformSettings(Settings):
         return version
 
 
+@dataclass(frozen=True)
+class Params:
+    """The platform's settings, those of each study that is named, and by study what is wrong with them."""
+
+    platform: PlatformSettings
+    studies: dict[str, StudySettings]
+    faults: dict[str, str]
+
+
 def read_params(path: Path) -> tuple[PlatformSettings, dict[str, StudySettings]]:
     """Check a whole file, and return the platform's settings and those of each study that it names."""
-    sections = _read_yaml(path)
+    params = read_usable_params(path)
+    for fault in params.faults.values():
+        raise InputError(fault)
+    return params.platform, params.studies
+
+
+def read_usable_params(path: Path) -> Params:
+    """Check a whole file. A mistake in one study's section is noted, and leaves the others usable."""
+    sections = read_sections(path)
     known = [*PlatformSettings.model_fields, *catalogue.PACKAGES]
     try:
         if unknown := [str(name) for name in sections if name not in known]:
             raise InputError(f"there is no section '{unknown[0]}'. {suggest(unknown[0], known)}")
-        platform = {name: sections[name] for name in PlatformSettings.model_fields if sections.get(name)}
-        return PlatformSettings.check(platform), {
-            name: catalogue.study(name).settings.check(sections[name] or {}, name)
-            for name in catalogue.PACKAGES
-            if name in sections
-        }
+        given = {name: sections[name] for name in PlatformSettings.model_fields if sections.get(name)}
+        params = Params(PlatformSettings.check(given), {}, {})
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
+    for study in (name for name in catalogue.PACKAGES if name in sections):
+        try:
+            params.studies[study] = study_settings(study, sections[study] or {}, params.platform.fetch)
+        except InputError as error:
+            params.faults[study] = f"{path.name}: {error}"
+    return params
 
 
-def _read_yaml(path: Path) -> dict[Any, Any]:
-    try:
-        sections = YAML(typ="safe").load(_within_limits(path))
-    except InputError:
-        raise
-    except (YAMLError, ValueError) as error:
-        mark = getattr(error, "problem_mark", None)
-        place = f"{path.name}, line {mark.line + 1}" if mark else path.name
-        if isinstance(error, DuplicateKeyError):
-            raise InputError(f"{place}: this key is given twice. Keep one.") from None
-        problem = getattr(error, "problem", None) or str(error).splitlines()[0]
-        raise InputError(f"{place}: {problem}. Write `key: value`, and indent with spaces.") from None
-    if sections is not None and not isinstance(sections, dict):
-        raise InputError(f"{path.name} holds no sections. Start from the one that `wattworth init` writes.")
-    return sections or {}
+def study_settings(study: str, section: Any, fetch: FetchSettings) -> StudySettings:
+    """Check a study's section. Where it names no bidding zone or place, those of `fetch` hold."""
+    model: type[StudySettings] = catalogue.study(study).settings
+    if isinstance(section, Mapping):
+        if "zone" in model.model_fields:
+            section = _with_fetched_zone(section, fetch)
+        if "place" in model.model_fields:
+            section = _with_fetched_places(section, fetch)
+    return model.check(section, study)
 
 
-def _within_limits(path: Path) -> str:
-    """Return a file's text, once a pass that builds nothing has found it within the limits."""
-    cure = "Start from the one that `wattworth init` writes."
-    if path.stat().st_size > MAX_BYTES:
-        raise InputError(f"{path.name} is larger than {MAX_BYTES >> 10} KiB, the limit. {cure}")
-    text = _with_spaces(_decode(path.read_bytes()))
-    values = 0
-    anchors: dict[str, tuple[int, int]] = {}  # the values and the depth that each stands for
-    opened: list[tuple[str, int]] = []  # the anchor of each open collection, and the values before it
-    depths = [0]  # the greatest depth within each open collection
-    for event in YAML(typ="safe", pure=True).parse(text):
-        size, depth = 1, 0
-        if isinstance(event, CollectionStartEvent):
-            opened.append((event.anchor, values))
-            depths.append(0)
-            anchors[event.anchor] = (MAX_VALUES, 0)  # An alias within its own anchor has no end.
-        elif isinstance(event, CollectionEndEvent):
-            (anchor, before), size, depth = opened.pop(), 0, depths.pop() + 1
-            anchors[anchor] = (values - before, depth)
-        elif isinstance(event, AliasEvent):
-            size, depth = anchors.get(event.anchor, (1, 0))
-        values, depths[-1] = values + size, max(depths[-1], depth)
-        place = f"{path.name}, line {event.start_mark.line + 1}"
-        if len(opened) + depth > MAX_DEPTH:
-            raise InputError(f"{place}: it is nested more than {MAX_DEPTH} deep, the limit. {cure}")
-        if values > MAX_VALUES:
-            raise InputError(
-                f"{place}: with its aliases it has more than {MAX_VALUES:,} values, the limit. {cure}"
-            )
-    return text
+def _with_fetched_zone(section: Mapping[str, Any], fetch: FetchSettings) -> Mapping[str, Any]:
+    from wattworth.arbitrage.zones import ZONES
+
+    if section.get("zone") is None and fetch.zone in ZONES:
+        return {**section, "zone": fetch.zone}
+    return section
 
 
-def _with_spaces(text: str) -> str:
-    """Take tabs in an indent, and the no-break spaces of text copied from a page, for spaces."""
-    return re.sub(
-        r"(?m)^[ \t\xa0]+|(?<=:)\xa0", lambda blank: blank[0].replace("\xa0", " ").expandtabs(2), text
-    )
-
-
-def _decode(content: bytes) -> str:
-    """Follow a byte-order mark; else take UTF-8, or the code page that Windows editors save in."""
-    marked, _ = identify_sig_or_bom(content)
-    try:
-        return content.decode(marked or "utf-8").removeprefix("\ufeff")
-    except UnicodeDecodeError:
-        return content.decode("cp1252")
+def _with_fetched_places(section: Mapping[str, Any], fetch: FetchSettings) -> Mapping[str, Any]:
+    own = section.get("place") or {}
+    if not isinstance(own, Mapping) or any(value is not None for value in own.values()):
+        return section
+    completed = dict(section)
+    for place in fetch.places:
+        coordinates = {"latitude": place.latitude, "longitude": place.longitude}
+        named = completed.get("places") or {}
+        if not place.households:
+            completed["place"] = {**own, **coordinates}
+        elif isinstance(named, Mapping):
+            completed["places"] = dict.fromkeys(place.households, coordinates) | dict(named)
+    return completed
