@@ -69,7 +69,7 @@ def test_each_days_plan_is_what_the_backtest_decides(autumn, backtest, schedule,
         assert (plan.end_level, plan.notes) == (pytest.approx(expected["level_mwh"].iloc[-1]), ())
 
 
-@pytest.mark.parametrize("strategy", ["forecast", "exaa", "mean-28-days"])
+@pytest.mark.parametrize("strategy", ["forecast", "exaa", "similar-days"])
 def test_the_days_earn_what_the_backtest_does_across_the_change_to_quarter_hours(
     study, schedule, with_exaa, strategy
 ):
@@ -86,7 +86,7 @@ def test_the_days_earn_what_the_backtest_does_across_the_change_to_quarter_hours
     score = OPERATOR.score(settings, data, "market", model, FIRST, LAST)
 
     earned = steps["profit_eur"].groupby(steps.index.date).sum().to_dict()
-    assert OPERATOR.baseline(settings, data, "market") == ("exaa" if strategy == "exaa" else "mean-28-days")
+    assert OPERATOR.baseline(settings, data, "market") == ("exaa" if strategy == "exaa" else "similar-days")
     assert {day: result.realised for day, result in results.items()} == pytest.approx(earned, abs=1e-6)
     assert {day: -cost for day, cost in score.daily_cost.items()} == pytest.approx(earned, abs=1e-6)
     assert all(result.realised <= result.optimum + 1e-9 for result in results.values())

@@ -5,10 +5,19 @@ import pandas as pd
 import pytest
 
 from wattworth.arbitrage.imitation.settings import CLASSIFIERS
-from wattworth.arbitrage.settings import SHIFTS, STRATEGIES
+from wattworth.arbitrage.strategies import STRATEGIES
 
 DECISIONS = ["forecast_eur_mwh", "bought_mwh", "sold_mwh", "level_mwh"]
-BIDDERS = ["forecast", "exaa", "mean-28-days", "yesterday", "column:tip", "mine:Forecaster", "mine:Rule"]
+BIDDERS = [
+    "forecast",
+    "exaa",
+    "similar-days",
+    "mean-28-days",
+    "yesterday",
+    "column:tip",
+    "mine:Forecaster",
+    "mine:Rule",
+]
 SPIES = """
     import numpy as np
 
@@ -48,7 +57,7 @@ def spring(with_exaa):
 
 
 def test_every_built_in_strategy_is_covered():
-    assert set(STRATEGIES) - {*BIDDERS, *CLASSIFIERS} == {"optimum", "thesis", *SHIFTS}
+    assert set(STRATEGIES) - {*BIDDERS, *CLASSIFIERS} == {"optimum", "shift-day", "shift-week"}
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,10 @@ def test_nobody_bids_on_a_column_that_comes_out_after_the_gate(with_exaa, strate
 def test_a_short_file_gets_the_strategies_that_it_can_feed(priced):
     scope = scoped(priced(np.ones(24 * 10)))
     assert [strategy.name for strategy in scope.strategies] == ["optimum", "yesterday", "shift-day"]
-    assert "forecast (56), mean-28-days (28), shift-week (14), logistic (56)" in scope.notes[0]
+    assert (
+        "forecast (56), similar-days (28), mean-28-days (28), shift-week (14), logistic (56)"
+        in scope.notes[0]
+    )
 
 
 def test_rows_without_a_price_at_either_end_and_a_broken_day_are_not_traded(priced):
@@ -62,7 +65,7 @@ def test_rows_without_a_price_at_either_end_and_a_broken_day_are_not_traded(pric
 
 
 def test_a_year_that_a_file_in_utc_only_touches_is_left_out(priced):
-    scope = scoped(priced(np.ones(48), "2023-12-30 01:00"), strategies=["optimum"])
+    scope = scoped(priced(np.ones(48), "2023-12-30 01:00"), strategies=["optimum"], zone="DE-LU")
     assert [period.year for period in scope.periods] == [2023]
     assert scope.notes == ["2024 is left out: it has less than a day of prices."]
 

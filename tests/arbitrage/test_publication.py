@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wattworth.arbitrage.publication import Gate, explain_inputs, published_at
+from wattworth.arbitrage.publication import Gate, doubtful_inputs, explain_inputs, published_at
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.study import STUDY
 from wattworth.errors import InputError
@@ -121,7 +121,7 @@ def test_an_unreadable_time_is_refused_with_examples(text):
 def test_the_preset_takes_every_forecast_as_known_says_so_and_keeps_the_other_settings(market):
     own = ArbitrageSettings.check({"forecast": {"refit_days": 7}})
     published = replace(own, STUDY.published)
-    notes = " ".join(explain_inputs(Gate.of(published), market, DAY))
+    notes = " ".join(doubtful_inputs(Gate.of(published), market, DAY))
     assert (
         "wind_forecast_mw, solar_forecast_mw are taken to be known at the gate, as is the convention" in notes
     )

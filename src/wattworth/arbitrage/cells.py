@@ -14,8 +14,8 @@ from wattworth.arbitrage.bidding.prices import columns_of, trading_rows
 from wattworth.arbitrage.bidding.problem import Stack
 from wattworth.arbitrage.currency import in_currency
 from wattworth.arbitrage.days_off import holiday_country
-from wattworth.arbitrage.forecasting.day_grid import MEMORY_DAYS
 from wattworth.arbitrage.forecasting.model import ForecastRecipe
+from wattworth.arbitrage.forecasting.scaled_days import MEMORY_DAYS
 from wattworth.arbitrage.forecasting.walk_forward import WalkForward, walk_forward
 from wattworth.arbitrage.imitation.labels import ShiftTrader, trade_shifted
 from wattworth.arbitrage.market import (
@@ -33,7 +33,7 @@ from wattworth.arbitrage.periods import BacktestScope, TradingPeriod, scope_of
 from wattworth.arbitrage.price_currency import currency_of
 from wattworth.arbitrage.publication import Gate, day_ahead_inputs
 from wattworth.arbitrage.settings import ArbitrageSettings
-from wattworth.arbitrage.strategies import MEAN_DAYS, Strategy
+from wattworth.arbitrage.strategies import Strategy
 from wattworth.arbitrage.trading import (
     RuleTrader,
     Trader,
@@ -80,7 +80,7 @@ def gates_cell(
     recipe = GateRecipe(
         markets=settings.markets,
         block_hours=settings.reserves.block_hours,
-        mean_days=MEAN_DAYS.get("mean-28-days" if strategy == "exaa" else strategy),
+        mean_days=Strategy.named(strategy).mean_days,
         gate=Gate.of(settings),
         country=holiday_country(settings.country, settings.bidding_zone),
         first_day=first,
@@ -112,11 +112,11 @@ def inputs_of(settings: ArbitrageSettings, strategy: Strategy, market: pd.DataFr
     """Return the columns that a strategy may use."""
     if strategy.column:
         return market.filter([PRICE, STEP, strategy.column])
-    if strategy.tradable and (settings.forecast.inputs == "prices" or not strategy.learns):
+    if strategy.columns == "prices" or (strategy.tradable and settings.forecast.inputs == "prices"):
         return market[[PRICE, STEP]]
-    if strategy.name == "forecast":
-        return day_ahead_inputs(market)
-    return market if strategy.tradable else market[[PRICE, STEP, *power_columns(market)]]
+    if strategy.columns == "powers":
+        return market[[PRICE, STEP, *power_columns(market)]]
+    return day_ahead_inputs(market) if strategy.columns == "day-ahead" else market
 
 
 def forecasts_name(period: TradingPeriod, strategy: str) -> str:

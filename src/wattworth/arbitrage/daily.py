@@ -1,8 +1,9 @@
 """The market battery in daily use: the backtest's own fit, forecast and bid, one day at a time."""
 
 from dataclasses import replace
-from datetime import date
-from typing import Any
+from datetime import date, datetime
+from typing import Any, cast
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from wattworth.arbitrage.cells import (
     trading_function,
     trading_of,
 )
+from wattworth.arbitrage.days_off import holiday_country
 from wattworth.arbitrage.forecasting.model import DayAheadModel, Forecasts, fit
 from wattworth.arbitrage.market import (
     DAY,
@@ -35,27 +37,78 @@ from wattworth.arbitrage.market import (
     extended,
     local_market,
     local_table,
-    moment,
     on_day_ahead_steps,
     resampled,
     times_of,
     whole_days,
 )
+from wattworth.arbitrage.markets import AFRR, DAY_AHEAD, FCR, GATE_ORDER, Market
 from wattworth.arbitrage.periods import has_exaa, refuse_gaps, require_column
-from wattworth.arbitrage.publication import Gate
-from wattworth.arbitrage.settings import AFRR, FCR, ArbitrageSettings
-from wattworth.arbitrage.strategies import Strategy, own_column
+from wattworth.arbitrage.price_currency import currency_of, study_name
+from wattworth.arbitrage.publication import Gate, published_at
+from wattworth.arbitrage.settings import ArbitrageSettings
+from wattworth.arbitrage.strategies import BASELINE, Strategy, own_column
+from wattworth.arbitrage.zones import NO_ZONE, hours_ahead, zone_of
 from wattworth.errors import InputError
 from wattworth.series.dataset import STEP, Dataset
+from wattworth.series.grid import step_hours
 from wattworth.study import CellResult, FittedModel, is_plugin
-from wattworth.study.operation import DayPlan, DayResult, Score
+from wattworth.study.operation import (
+    AS_PLANNED,
+    NO_OPTIONS,
+    Actuals,
+    DayPlan,
+    DayResult,
+    Deadline,
+    GateRound,
+    PlanOptions,
+    Score,
+    Traits,
+)
 
 
 class MarketOperator:
     """Trains, scores and uses the forecaster that `forecast.champion` names."""
 
+    traits = Traits(earns=True)
+
     def subjects(self, settings: ArbitrageSettings, data: Dataset) -> list[str]:
         return ["market"]
+
+    def clock(self, settings: ArbitrageSettings, default: ZoneInfo) -> ZoneInfo:
+        return ZoneInfo(settings.clock)
+
+    def deadlines(self, settings: ArbitrageSettings, day: date, default: ZoneInfo) -> list[Deadline]:
+        gate = Gate.of(settings)
+        clock = ZoneInfo(settings.clock)
+        if settings.markets == (DAY_AHEAD,):
+            return [Deadline(gate.deadline(DAY_AHEAD, day, clock))]
+        return [Deadline(gate.deadline(name, day, clock), name) for name in _gates(settings)]
+
+    def furthest_gate(self, settings: ArbitrageSettings, data: Dataset, day: date) -> str | None:
+        """Bids at the gates after the day-ahead auction wait for its prices."""
+        if settings.markets == (DAY_AHEAD,):
+            return None
+        gates = _gates(settings)
+        up_to_day_ahead = [name for name in gates if GATE_ORDER.index(name) <= GATE_ORDER.index(DAY_AHEAD)]
+        if up_to_day_ahead and day not in whole_days(local_market(data, settings.clock)):
+            return up_to_day_ahead[-1]
+        return gates[-1]
+
+    def published_at(self, settings: ArbitrageSettings, column: str, day: date) -> datetime:
+        return published_at(settings, study_name(column), day)
+
+    def capacity(self, settings: ArbitrageSettings) -> float:
+        return settings.battery.build().capacity
+
+    def currency(self, settings: ArbitrageSettings, data: Dataset) -> str:
+        return currency_of(data)
+
+    def record_columns(self, settings: ArbitrageSettings, data: Dataset) -> list[str]:
+        return []
+
+    def method(self, settings: ArbitrageSettings) -> str:
+        return settings.forecast.champion
 
     def plugins(self, settings: ArbitrageSettings) -> tuple[str, ...]:
         return _champion(settings).plugins
@@ -63,12 +116,19 @@ class MarketOperator:
     def recipe(self, settings: ArbitrageSettings) -> dict[str, Any]:
         forecast = settings.forecast.model_dump(mode="json", exclude={"refit_days"})
         general = settings.model_dump(mode="json", include={"country", "timezone", "seed"})
-        return {f"forecast.{key}": value for key, value in forecast.items()} | general
+        recipe = {f"forecast.{key}": value for key, value in forecast.items()} | general
+        if not _is_local(settings):  # Only then, so that earlier champions keep their recipe.
+            recipe["zone"] = settings.bidding_zone.name
+        return recipe
 
     def follows_recipe(self, settings: ArbitrageSettings, model: Any) -> bool:
         """Times of publication count only for the columns that the model uses."""
         strategy, gate = _champion(settings), Gate.of(settings)
         if (model.strategy, model.gate_hour) != (strategy.name, gate.hour):
+            return False
+        if model.country != holiday_country(settings.country, settings.bidding_zone):
+            return False
+        if model.timezone and any(hours_ahead(model.timezone, settings.clock)):
             return False
         if strategy.plugins:
             return bool(model.known_at == gate.known_at)
@@ -139,9 +199,9 @@ class MarketOperator:
         model: Any,
         day: date,
         level: float | None,
-        progress: GateProgress = EVERY_GATE,
+        options: PlanOptions | GateProgress = NO_OPTIONS,
     ) -> DayPlan:
-        """In several markets, `progress` says which gates are decided."""
+        progress = options if isinstance(options, GateProgress) else _progress(options.gates)
         market, trader = local_market(data, settings.clock), trader_of(settings)
         _refuse_stale(market, day)
         if level is not None and not 0 <= level <= settings.battery.capacity_mwh:
@@ -161,14 +221,19 @@ class MarketOperator:
         return DayPlan(schedule, "profit_eur", money, start, float(bid.level[-1]), notes)
 
     def settle(
-        self, settings: ArbitrageSettings, data: Dataset, subject: str, schedule: pd.DataFrame, level: float
+        self,
+        settings: ArbitrageSettings,
+        data: Dataset,
+        subject: str,
+        schedule: pd.DataFrame,
+        level: float,
+        actuals: Actuals = AS_PLANNED,
     ) -> DayResult | None:
         """Each step of the schedule is paid the mean price over its time, whatever the market's steps."""
         market, trader = local_market(data, settings.clock), trader_of(settings)
         zone = times_of(market).tz
         times = times_of(schedule).tz_convert(zone) if zone else times_of(schedule)
-        lengths = np.diff(times.values, append=moment(times[-1].date() + DAY, times).asm8)
-        steps = pd.DataFrame({STEP: lengths / np.timedelta64(1, "h")}, times)
+        steps = pd.DataFrame({STEP: step_hours(times)}, times)
         if settings.is_stacked:
             table, own = local_table(data, settings.clock), schedule.set_axis(times).join(steps)
             return settle_plan(Stack.of(settings), table, market, own, level)
@@ -184,6 +249,26 @@ class MarketOperator:
         return DayResult(float(account["profit_eur"].sum()), float(optimum), end)
 
 
+def _gates(settings: ArbitrageSettings) -> list[Market]:
+    return [name for name in GATE_ORDER if name in settings.markets]
+
+
+def _progress(gates: GateRound | None) -> GateProgress:
+    if gates is None:
+        return EVERY_GATE
+    return GateProgress(cast("Market", gates.last), cast("tuple[Market, ...]", gates.closed), gates.standing)
+
+
+def _is_local(settings: ArbitrageSettings) -> bool:
+    """Tell whether `timezone`, `country` and `forecast.gate_hour` alone give the days, holidays and gate."""
+    zone = settings.bidding_zone
+    local = zone_of(NO_ZONE, settings.timezone)
+    has_local_holidays = settings.country is not None or zone.country == local.country
+    return (
+        has_local_holidays and zone.clock == local.clock and settings.gate_hour == settings.forecast.gate_hour
+    )
+
+
 def _champion(settings: ArbitrageSettings) -> Strategy:
     strategy = Strategy.named(settings.forecast.champion)
     if strategy.kind != "forecaster":
@@ -194,7 +279,7 @@ def _champion(settings: ArbitrageSettings) -> Strategy:
 
 
 def _baseline(settings: ArbitrageSettings, market: pd.DataFrame, first: date, last: date) -> Strategy:
-    return Strategy.named("exaa" if has_exaa(settings, market, first, last) else "mean-28-days")
+    return Strategy.named("exaa" if has_exaa(settings, market, first, last) else BASELINE)
 
 
 def _forecast(
@@ -214,7 +299,7 @@ def _other_forecasts(
     settings: ArbitrageSettings, table: pd.DataFrame, model: DayAheadModel | None, first: date, last: date
 ) -> dict[str, pd.DataFrame]:
     """Forecast the reserve and intraday gates as the model's strategy does. Those are fitted on the spot."""
-    strategy = model.strategy if model else "mean-28-days"
+    strategy = model.strategy if model else BASELINE
     return dict(gates_cell(settings, table, strategy, first, last).compute().tables)
 
 

@@ -1,4 +1,4 @@
-"""Local holidays, and how much of a day of rest each day is."""
+"""Holidays and weekends: how much of a day off each day is, and how alike that makes two days."""
 
 from collections import Counter
 from datetime import date
@@ -11,8 +11,10 @@ from wattworth.arbitrage.market import Floats, local_days
 from wattworth.arbitrage.zones import Zone
 from wattworth.errors import InputError
 
-_SATURDAY_REST = 0.6
-_CHRISTMAS_WEEK_REST = 0.6
+_SATURDAY = 5
+_SUNDAY = 6
+_SATURDAY_OFF = 0.6
+_CHRISTMAS_WEEK_OFF = 0.6
 
 
 def holiday_country(country: str | None, zone: Zone) -> str | None:
@@ -33,21 +35,27 @@ def holiday_shares(days: pd.DatetimeIndex, country: str | None) -> Floats:
     if country is None or days.empty:
         return np.zeros(len(days))
     dates = local_days(days)
-    first, last = dates.min().item().year, dates.max().item().year
-    shares = np.concatenate([_holidays(country, year) for year in range(first, last + 1)])
-    return np.asarray(shares[(dates - np.datetime64(date(first, 1, 1))).astype(int)])
+    years = range(dates.min().item().year, dates.max().item().year + 1)
+    shares = np.concatenate([_holidays(country, year) for year in years])
+    days_into_the_years = (dates - np.datetime64(date(years[0], 1, 1))).astype(int)
+    return np.asarray(shares[days_into_the_years])
+
+
+def day_off_shares(days: pd.DatetimeIndex, country: str | None) -> Floats:
+    """Rate each day: 0 for a working day, 0.6 for a Saturday, and 1 for a Sunday or a national holiday."""
+    return rest(days, holiday_shares(days, country))
 
 
 def rest(days: pd.DatetimeIndex, holiday_share: Floats) -> Floats:
-    """Rate each day from 0 for a working day to 1 for a Sunday or a national holiday."""
+    """Return the `day_off_shares`, given each day's share of holidays."""
     weekday = days.dayofweek.to_numpy()
-    weekend = np.select([weekday == 6, weekday == 5], [1.0, _SATURDAY_REST], 0.0)
+    weekend = np.select([weekday == _SUNDAY, weekday == _SATURDAY], [1.0, _SATURDAY_OFF], 0.0)
     return np.asarray(np.maximum(holiday_share, weekend))
 
 
-def similarity(rest: Floats, other_rest: Floats) -> Floats:
-    """Return how much one day tells of another: 1 if they are equally restful, near 0 if not at all."""
-    return np.asarray(np.exp(-4 * np.abs(rest - other_rest)))
+def similarity(day_off: Floats, other_day_off: Floats, sharpness: float = 4.0) -> Floats:
+    """Return exp(−sharpness × |difference of the two `day_off_shares`|), which is 1 for days of one kind."""
+    return np.asarray(np.exp(-sharpness * np.abs(day_off - other_day_off)))
 
 
 @cache
@@ -60,6 +68,6 @@ def _holidays(country: str, year: int) -> Floats:
     shares = {day: on_holiday / len(regions) for day, on_holiday in count.items()}
     if date(year, 12, 25) in shares:
         for day in (date(year, 1, 2), *(date(year, 12, number) for number in range(24, 32))):
-            shares[day] = max(shares.get(day, 0.0), _CHRISTMAS_WEEK_REST)
+            shares[day] = max(shares.get(day, 0.0), _CHRISTMAS_WEEK_OFF)
     days = pd.date_range(date(year, 1, 1), date(year, 12, 31)).date
     return np.array([shares.get(day, 0.0) for day in days])

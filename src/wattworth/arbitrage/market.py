@@ -29,12 +29,12 @@ Floats = NDArray[np.floating[Any]]
 
 
 def local_market(data: Dataset, timezone: str | None) -> pd.DataFrame:
-    """Return the table on the market's own clock, in the steps of the day-ahead auction."""
+    """Return the table on the auction's clock, in the steps of the day-ahead auction."""
     return on_day_ahead_steps(local_table(data, timezone))
 
 
 def local_table(data: Dataset, timezone: str | None) -> pd.DataFrame:
-    """Return the numeric columns on the market's own clock. A clock without a zone stays as it is."""
+    """Return the numeric columns on the auction's clock. A clock without a zone stays as it is."""
     market = data.frame.select_dtypes("number").astype(float).replace([np.inf, -np.inf], np.nan)
     market = auction_prices_with_euro_names(market, currency_of(data))
     if PRICE not in market or market[PRICE].isna().all():
@@ -49,14 +49,27 @@ def on_day_ahead_steps(table: pd.DataFrame) -> pd.DataFrame:
     """
     if not any(fnmatchcase(name, "ida?_eur_mwh") for name in table.columns):
         return table
-    times, prices = times_of(table), table[PRICE].to_numpy()
+    times = times_of(table)
+    prices = table[PRICE].to_numpy()
+    days = local_days(times)
     within_hour = (times.minute > 0) & (np.arange(len(times)) > 0)
     changes = within_hour & (np.abs(np.diff(prices, prepend=np.nan)) > 1e-9)
-    days = local_days(times)
     is_split = pd.Series(np.where(np.isnan(prices), np.nan, changes)).groupby(days).max().ffill().fillna(0)
     kept = ~within_hour | (is_split.reindex(days).to_numpy() > 0)
+    if kept.all():
+        return table
     hours = np.add.reduceat(table[STEP].to_numpy(), np.flatnonzero(kept))
-    return table if kept.all() else resampled(table, pd.DataFrame({STEP: hours.round(9)}, times[kept]))
+    return resampled(table, pd.DataFrame({STEP: hours.round(9)}, times[kept]))
+
+
+def day_in_steps(table: pd.DataFrame, day: date, minutes: int) -> pd.DataFrame:
+    """Return a day's rows in steps of so many minutes. They are empty where the table has ended."""
+    times = times_of(table)
+    starts = pd.date_range(
+        moment(day, times), moment(day + DAY, times), freq=f"{minutes}min", inclusive="left"
+    )
+    steps = pd.DataFrame({STEP: minutes / 60}, starts.as_unit(times.unit).rename(times.name))
+    return resampled(extended(between(table, day - DAY, day), day), steps)
 
 
 def times_of(table: "pd.DataFrame | pd.Series[Any]") -> pd.DatetimeIndex:
@@ -122,8 +135,11 @@ def extended(rows: pd.DataFrame, day: date) -> pd.DataFrame:
     """Add empty rows up to the end of `day`, in which the last step goes on."""
     if rows.empty:
         return rows
-    times, values, position = times_of(rows), rows.to_numpy(dtype=float), rows.columns.get_loc(STEP)
-    hours, starts = float(values[-1, position]), times.values
+    times = times_of(rows)
+    starts = times.values
+    values = rows.to_numpy(dtype=float)
+    position = rows.columns.get_loc(STEP)
+    hours = float(values[-1, position])
     step = np.timedelta64(round(hours * 3600), "s")
     further = np.arange(starts[-1] + step, moment(day + DAY, times).asm8, step, dtype=starts.dtype)
     if not len(further):
@@ -143,6 +159,7 @@ def edges(rows: pd.DataFrame) -> NDArray[np.int64]:
 
 def resampled(rows: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
     """Return each column's means over other steps. A step that is not wholly known is NaN."""
-    old, new = edges(rows), edges(steps)
+    old = edges(rows)
+    new = edges(steps)
     means = {name: rebin(old, rows[name].to_numpy(), new, adds=False) for name in rows}
     return pd.DataFrame(means, steps.index).assign(**{STEP: steps[STEP]})

@@ -15,9 +15,11 @@ from wattworth.arbitrage.bidding.coverage import (
     without_history,
 )
 from wattworth.arbitrage.market import DAY, EXAA, PRICE, between, times_of, whole_days
-from wattworth.arbitrage.publication import Gate, day_ahead_inputs, explain_inputs
-from wattworth.arbitrage.settings import DAY_AHEAD, INTRADAY, ArbitrageSettings
-from wattworth.arbitrage.strategies import USUAL, Strategy, own_column, resolve
+from wattworth.arbitrage.markets import DAY_AHEAD, energy_auctions
+from wattworth.arbitrage.publication import Gate, day_ahead_inputs, doubtful_inputs, explain_inputs
+from wattworth.arbitrage.settings import ArbitrageSettings
+from wattworth.arbitrage.strategies import Strategy, own_column, resolve
+from wattworth.arbitrage.zone_notes import zone_caveats, zone_notes
 from wattworth.errors import InputError, suggest
 from wattworth.series.dataset import STEP
 
@@ -42,26 +44,30 @@ class TradingPeriod:
 
 @dataclass(frozen=True)
 class BacktestScope:
-    """The strategies and the periods of a study, and a sentence on each thing left out or assumed."""
+    """The strategies and the periods of a study, and a sentence on each thing left out or assumed.
+
+    The `caveats` are those sentences that could change a decision, and the `notes` all others.
+    """
 
     strategies: Sequence[Strategy]
     periods: Sequence[TradingPeriod]
     notes: Sequence[str]
+    caveats: Sequence[str] = ()
 
 
 def scope_of(settings: ArbitrageSettings, market: pd.DataFrame) -> BacktestScope:
     """Fit the settings to the data. What the user left open gives way; what the user named must be met."""
     _refuse_odd_steps(market)
-    whole = whole_days(market)
     require_markets(settings, market)
-    notes = out_of_reach(settings)
+    whole = whole_days(market)
+    notes: list[str] = []
     first, last = within_markets(settings, market, *_asked_days(settings, market), notes)
-    strategies = _for_markets(settings, resolve(settings.strategies or USUAL), notes)
+
+    strategies = _for_markets(settings, resolve(settings.strategies), notes)
     if not settings.strategies:
         if not has_exaa(settings, market, first, last):
-            strategies = [strategy for strategy in strategies if strategy.name != "exaa"]
-        strategies, left_out = _with_enough_history(strategies, whole, settings.first_day, last)
-        notes += left_out
+            strategies = [strategy for strategy in strategies if strategy.column != EXAA]
+        strategies = _with_enough_history(strategies, whole, settings.first_day, last, notes)
 
     if settings.is_stacked or any(strategy.tradable for strategy in strategies):
         first, last = _without_partial_days(market, first, last, notes)
@@ -73,26 +79,38 @@ def scope_of(settings: ArbitrageSettings, market: pd.DataFrame) -> BacktestScope
     if longest.history_days:
         first = _after_history(settings, longest, whole, first, last, notes)
 
-    years = sorted(set(settings.years)) or range(first.year, last.year + 1)
-    periods = [TradingPeriod(max(first, date(year, 1, 1)), min(last, date(year, 12, 31))) for year in years]
-    if len(periods) > 1 and not settings.years:
-        periods = _without_partial_years(periods, market, notes)
-    for year, period in zip(years, periods, strict=False):
-        if period.first_day > period.last_day:
-            raise InputError(
-                f"years: no day of {year} can be traded, only {first} to {last}. Choose other years."
-            )
+    periods = _periods(settings, market, first, last, notes)
+    for period in periods:
         for column in (PRICE, *filter(None, (own_column(strategy.name) for strategy in strategies))):
             refuse_gaps(between(_priced(market), period.first_day, period.last_day), column)
         _require_recent_prices(strategies, whole, period.first_day)
         refuse_missing_reserves(settings, market, period.first_day, period.last_day)
+
     if any(strategy.kind == "forecaster" for strategy in strategies):
         notes += without_history(settings, market, periods[0].first_day)
-    if INTRADAY in settings.markets:
-        notes += _cancelled_auctions(market, periods)
-    if settings.forecast.inputs == "all" and any(s.tradable and s.learns for s in strategies):
-        notes += explain_inputs(Gate.of(settings), day_ahead_inputs(market), last)
-    return BacktestScope(strategies, periods, notes)
+    notes += _cancelled_auctions(settings, market, periods)
+    caveats = [*out_of_reach(settings), *zone_caveats(settings)]
+    if settings.forecast.inputs == "all" and any(each.tradable and each.learns for each in strategies):
+        gate = Gate.of(settings)
+        notes += explain_inputs(gate, day_ahead_inputs(market), last)
+        caveats += doubtful_inputs(gate, day_ahead_inputs(market), last)
+    return BacktestScope(strategies, periods, [*notes, *zone_notes(settings, market)], caveats)
+
+
+def _periods(
+    settings: ArbitrageSettings, market: pd.DataFrame, first: date, last: date, notes: list[str]
+) -> list[TradingPeriod]:
+    """Cut the days from `first` to `last` into calendar years, and keep those that are asked for."""
+    periods = []
+    for year in sorted(set(settings.years)) or range(first.year, last.year + 1):
+        if not first.year <= year <= last.year:
+            raise InputError(
+                f"years: no day of {year} can be traded, only {first} to {last}. Choose other years."
+            )
+        periods.append(TradingPeriod(max(first, date(year, 1, 1)), min(last, date(year, 12, 31))))
+    if len(periods) > 1 and not settings.years:
+        return _without_partial_years(periods, market, notes)
+    return periods
 
 
 def _for_markets(settings: ArbitrageSettings, strategies: list[Strategy], notes: list[str]) -> list[Strategy]:
@@ -113,33 +131,45 @@ def _for_markets(settings: ArbitrageSettings, strategies: list[Strategy], notes:
     return strategies
 
 
-def _cancelled_auctions(market: pd.DataFrame, periods: Sequence[TradingPeriod]) -> list[str]:
-    days = [day for p in periods for day in days_without(market, INTRADAY, p.first_day, p.last_day)]
-    if not days:
-        return []
-    which = f"On {days[0]}" if len(days) == 1 else f"On {len(days)} days from {days[0]} to {days[-1]}"
-    return [f"{which} the data has no intraday auction, so the battery keeps its day-ahead position."]
+def _cancelled_auctions(
+    settings: ArbitrageSettings, market: pd.DataFrame, periods: Sequence[TradingPeriod]
+) -> list[str]:
+    notes = []
+    for auction in energy_auctions(settings.markets):
+        if not auction.may_be_cancelled:
+            continue
+        days = [
+            day
+            for period in periods
+            for day in days_without(market, auction.name, period.first_day, period.last_day)
+        ]
+        if days:
+            which = f"On {days[0]}" if len(days) == 1 else f"On {len(days)} days from {days[0]} to {days[-1]}"
+            notes.append(
+                f"{which} the data has no {auction.title} auction, so the battery keeps its position."
+            )
+    return notes
 
 
 def has_exaa(settings: ArbitrageSettings, market: pd.DataFrame, first: date, last: date) -> bool:
     """Tell whether EXAA's prices may be used, are known at the gate, and cover any of these days."""
-    usable = settings.forecast.inputs == "all" and Gate.of(settings).lag(EXAA, last, times_of(market).tz) == 0
-    return usable and EXAA in market and any(first <= day <= last for day in whole_days(market, EXAA))
+    if settings.forecast.inputs != "all" or EXAA not in market:
+        return False
+    is_known = Gate.of(settings).lag(EXAA, last, times_of(market).tz) == 0
+    return is_known and any(first <= day <= last for day in whole_days(market, EXAA))
 
 
 def require_column(settings: ArbitrageSettings, strategy: Strategy, market: pd.DataFrame, day: date) -> None:
     """Raise unless the column that a strategy bids on, if any, is in the data and known at the gate."""
-    column, others = strategy.column, list(market.columns.drop([PRICE, STEP]))
+    column = strategy.column
     if column is None:
         return
+    others = list(market.columns.drop([PRICE, STEP]))
     if column not in others:
-        cure = suggest(column, others) if others else "Add your forecast to the file, as a column in €/MWh."
-        fault = (
-            f"needs the column {EXAA}. Add it."
-            if strategy.name == "exaa"
-            else f"names no column of numbers beside the prices. {cure}"
-        )
-        raise InputError(f"{strategy.name} {fault}")
+        if not own_column(strategy.name):
+            raise InputError(f"{strategy.name} needs the column {column}. Add it.")
+        cure = suggest(column, others) if others else "Add your forecast to the file, as a price per MWh."
+        raise InputError(f"{strategy.name} names no column of numbers beside the prices. {cure}")
     gate = Gate.of(settings).with_own_forecast(column)
     if gate.lag(column, day, times_of(market).tz) != 0:
         raise InputError(
@@ -202,22 +232,28 @@ def _ready(strategy: Strategy, whole: Sequence[date]) -> date:
 
 
 def _with_enough_history(
-    usual: Sequence[Strategy], whole: Sequence[date], first_day: date | None, last: date
-) -> tuple[list[Strategy], list[str]]:
+    strategies: Sequence[Strategy],
+    whole: Sequence[date],
+    first_day: date | None,
+    last: date,
+    notes: list[str],
+) -> list[Strategy]:
     """Keep the strategies whose history leaves enough days to judge them on."""
-    kept, dropped = list[Strategy](), list[Strategy]()
-    for strategy in usual:
-        if strategy.history_days:
-            ready = _ready(strategy, whole)
-            least = min(strategy.history_days, _LEAST_TRADED_DAYS)
-            enough = sum(ready <= day <= last for day in whole) >= least
-            fits = enough if first_day is None else ready <= first_day
-        else:
-            fits = strategy.kind == "optimum" or sum(day <= last for day in whole) > 2 * strategy.delay_days
-        (kept if fits else dropped).append(strategy)
-    needs = ", ".join(f"{s.name} ({s.history_days or 2 * s.delay_days})" for s in dropped)
-    note = f"Left out for lack of earlier prices, with the days of history that each needs: {needs}."
-    return kept, [note] if dropped else []
+
+    def fits(strategy: Strategy) -> bool:
+        if not strategy.history_days:
+            return strategy.kind == "optimum" or sum(day <= last for day in whole) > 2 * strategy.delay_days
+        ready = _ready(strategy, whole)
+        if first_day is not None:
+            return ready <= first_day
+        return sum(ready <= day <= last for day in whole) >= min(strategy.history_days, _LEAST_TRADED_DAYS)
+
+    if dropped := [strategy for strategy in strategies if not fits(strategy)]:
+        needs = ", ".join(f"{each.name} ({each.history_days or 2 * each.delay_days})" for each in dropped)
+        notes.append(
+            f"Left out for lack of earlier prices, with the days of history that each needs: {needs}."
+        )
+    return [strategy for strategy in strategies if strategy not in dropped]
 
 
 def _without_partial_days(
@@ -227,7 +263,9 @@ def _without_partial_days(
     partial = {time.date() for time in times_of(_priced(market))[[0, -1]]} - set(whole_days(market))
     if last in partial:
         notes.append(f"The prices end in the middle of {last}, so that day is not traded.")
-    first, last = first + DAY * (first in partial), last - DAY * (last in partial)
+        last -= DAY
+    if first in partial:
+        first += DAY
     if first > last:
         raise InputError("The prices cover no whole day, and bids are for whole days. Add prices.")
     return first, last
@@ -257,9 +295,8 @@ def _after_history(
     ready = _ready(strategy, whole)
     if ready <= first:
         return first
-    need = f"{strategy.name} needs {strategy.history_days} whole days of earlier prices".replace(
-        " 1 whole days", " a whole day"
-    )
+    days = "a whole day" if strategy.history_days == 1 else f"{strategy.history_days} whole days"
+    need = f"{strategy.name} needs {days} of earlier prices"
     if ready > last:
         raise InputError(
             f"Too little history: {need}, and only {sum(day < last for day in whole)} come before {last}. "
@@ -281,6 +318,8 @@ def _without_partial_years(
     kept = [period for period in periods if period.rows(market)[STEP].sum() >= 24]
     if kept:
         notes += [
-            f"{p.year} is left out: it has less than a day of prices." for p in periods if p not in kept
+            f"{each.year} is left out: it has less than a day of prices."
+            for each in periods
+            if each not in kept
         ]
     return kept or list(periods)

@@ -9,24 +9,19 @@ import re
 import pandas as pd
 
 from wattworth.errors import InputError
+from wattworth.series.columns import CURRENCY, day_ahead_column
 from wattworth.series.dataset import Dataset
 
 EURO = "EUR"
 
-_DAY_AHEAD_PRICE = re.compile(r"price_(?P<currency>[a-z]{3})_mwh")
-_AUCTION_PRICE = re.compile(r"(price|exaa|ida\d|fcr|afrr_\w+)_(?P<currency>[a-z]{3})_(mwh|mw_h)")
-_ENERGY_PRICE = re.compile(r"\w+_(?P<currency>[a-z]{3})_mwh")
+_AUCTION_PRICE = re.compile(rf"(price|exaa|ida\d|fcr|afrr_\w+)_(?P<currency>{CURRENCY})_(mwh|mw_h)")
+_ELECTRICITY_PRICE = re.compile(rf"(?!gas_)\w+_(?P<currency>{CURRENCY})_(mwh|mw_h)")
 
 
 def currency_of(data: Dataset) -> str:
     """Return the code of the day-ahead prices' currency, such as `SEK`. Euros win if there are several."""
-    found = (_DAY_AHEAD_PRICE.fullmatch(str(column)) for column in data.frame.columns)
-    codes = [price["currency"].upper() for price in found if price]
-    if EURO in codes or not codes:
-        return EURO
-    if len(codes) > 1:
-        raise InputError(f"The data has day-ahead prices in {' and '.join(codes)}. Keep one of the columns.")
-    return codes[0]
+    column = day_ahead_column(map(str, data.frame.columns))
+    return column.split("_")[1].upper() if column else EURO
 
 
 def with_euro_names(table: pd.DataFrame, currency: str) -> pd.DataFrame:
@@ -38,15 +33,20 @@ def auction_prices_with_euro_names(table: pd.DataFrame, currency: str) -> pd.Dat
     """Spell the auctions' prices as the study does. Other columns, such as a fuel's, keep their names."""
     if currency == EURO:
         return table
-    prices = [name for name in table.columns if _AUCTION_PRICE.fullmatch(name)]
-    for name in prices:
+    for name in table.columns:
         require_currency(name, currency)
-    return table.rename(columns={name: _respelled(name, currency, EURO) for name in prices})
+    return table.rename(columns=study_name)
+
+
+def study_name(column: str) -> str:
+    """Return the name that a column of the data has inside the study."""
+    price = _AUCTION_PRICE.fullmatch(column)
+    return _respelled(column, price["currency"], EURO) if price else column
 
 
 def require_currency(column: str, currency: str) -> None:
-    """Raise if the name of a column of prices says that it is in another currency."""
-    price = _AUCTION_PRICE.fullmatch(column) or _ENERGY_PRICE.fullmatch(column)
+    """Raise if the name of a column of electricity prices says that it is in another currency."""
+    price = _ELECTRICITY_PRICE.fullmatch(column)
     if price and price["currency"].upper() != currency:
         raise InputError(
             f"The day-ahead prices are in {currency}, but {column} is in {price['currency'].upper()}. "

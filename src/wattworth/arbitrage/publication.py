@@ -17,7 +17,6 @@ from pydantic import Field
 from wattworth.arbitrage.forecasting.settings import AT_THE_GATE, MEASURED, PUBLICATION_TIME
 from wattworth.arbitrage.market import (
     DAY,
-    DEFAULT_ZONE,
     EXAA,
     PLANT_COLUMNS,
     PRICE,
@@ -29,11 +28,12 @@ from wattworth.arbitrage.market import (
 from wattworth.arbitrage.markets import AFRR, DAY_AHEAD, GATE_ORDER, PLANNING_LEAD, RECORDS, Market
 from wattworth.arbitrage.settings import FORECASTS_AT_THE_GATE, ArbitrageSettings
 from wattworth.arbitrage.strategies import own_column
+from wattworth.arbitrage.zones import CENTRAL_EUROPE
 from wattworth.errors import suggest
 from wattworth.series.dataset import STEP
 from wattworth.settings import Settings
 
-CLOSING_PRICES = ("gas_eur_*", "*_eur_t")
+CLOSING_PRICES = ("gas_eur_*", "gas_???_mwh", "*_eur_t", "co2_???_t")
 """The columns that hold one price for each trading day, which stands until the next."""
 
 __all__ = ["GATE_ORDER", "Gate"]
@@ -59,11 +59,11 @@ _OTHER_SOURCES = {
     **dict.fromkeys(["*_mw", "*_c", "*_m_s", "*_w_m2"], MEASURED),
     "*": "D+1 00:00",  # It may sum up its whole day.
 }
-_GERMANY = ZoneInfo(DEFAULT_ZONE)
+_CENTRAL_EUROPE = ZoneInfo(CENTRAL_EUROPE)
 
 
 class Gate(Settings):
-    """The local `hour` at which bids are due, and the user's own times of publication."""
+    """The `hour` of the auction's clock at which bids are due, and the user's own times of publication."""
 
     hour: int = 12
     known_at: dict[str, str] = Field(default_factory=dict)
@@ -90,9 +90,9 @@ class Gate(Settings):
         if parts := PUBLICATION_TIME.fullmatch(text):
             days = int(parts["days"] or 0) if parts["day"] else -1
             return datetime.combine(
-                day + days * DAY, time(int(parts["hour"]), int(parts["minute"])), _GERMANY
+                day + days * DAY, time(int(parts["hour"]), int(parts["minute"])), _CENTRAL_EUROPE
             )
-        return datetime.combine(day + DAY, time(), zone or _GERMANY)
+        return datetime.combine(day + DAY, time(), zone or _CENTRAL_EUROPE)
 
     def lag(self, column: str, day: date, zone: tzinfo | None) -> int | None:
         """Count the days by which the newest one known at the gate precedes `day`; None for a measurement.
@@ -106,7 +106,7 @@ class Gate(Settings):
         return self._published_lag(DAY_AHEAD, column, day, zone)
 
     def lag_in(self, market: Market, column: str, day: date, zone: tzinfo | None) -> int | None:
-        """Return the `lag` of a column when the bids of any market are due."""
+        """Return the `lag` of a column when the bids of any market are made, shortly before its gate."""
         if market == DAY_AHEAD or self.publication(column) == MEASURED:
             return self.lag(column, day, zone)
         return self._published_lag(market, column, day, zone)
@@ -132,55 +132,73 @@ class Gate(Settings):
         values = rows.to_numpy(copy=True)
         for position, column in enumerate(rows.columns):
             if column != STEP:
-                lag = self.lag(column, day, times.tz)
-                limit = (
-                    moment(day - DAY, times, self.hour)
-                    if lag is None
-                    else moment(day - (lag - 1) * DAY, times)
-                )
-                values[ends > limit.asm8, position] = np.nan
+                values[ends > self._known_until(column, day, times).asm8, position] = np.nan
         return pd.DataFrame(values, index=times, columns=rows.columns)
 
+    def _known_until(self, column: str, day: date, times: pd.DatetimeIndex) -> pd.Timestamp:
+        """Return the end of the last step whose value is known at the gate for `day`."""
+        lag = self.lag(column, day, times.tz)
+        if lag is None:
+            return moment(day - DAY, times, self.hour)
+        newest_day = day - lag * DAY
+        return moment(newest_day + DAY, times)
+
     def _closes(self, day: date, zone: tzinfo | None) -> datetime:
-        return datetime.combine(day - DAY, time(self.hour), zone or _GERMANY)
+        return datetime.combine(day - DAY, time(self.hour), zone or _CENTRAL_EUROPE)
 
 
 def published_at(settings: ArbitrageSettings, column: str, day: date) -> pd.Timestamp:
-    """Return when, in German time, a delivery day's values of a column are taken to be known."""
+    """Return when, in Central European Time, a delivery day's values of a column are taken to be known."""
     gate = Gate.of(settings)
     for strategy in (settings.forecast.champion, *settings.strategies):
         gate = gate.with_own_forecast(own_column(strategy))
     known = gate.published_at(column, day, ZoneInfo(settings.clock))
-    return pd.Timestamp(known.timestamp(), unit="s", tz=DEFAULT_ZONE)
+    return pd.Timestamp(known.timestamp(), unit="s", tz=CENTRAL_EUROPE)
 
 
 def explain_inputs(gate: Gate, market: pd.DataFrame, day: date) -> list[str]:
-    """Say which columns are known for tomorrow at the gate, which are not, and what is assumed."""
-    zone, usual, columns = times_of(market).tz, Gate(hour=gate.hour), list(market.columns.drop([PRICE, STEP]))
-    ahead = [name for name in columns if gate.lag(name, day, zone) == 0]
-    assumed = [name for name in ahead if usual.lag(name, day, zone) != 0]
-    late = [name for name in columns if name not in ahead and gate.publication(name) != MEASURED]
+    """Say which columns are published for tomorrow by the gate, and which are not."""
+    ahead = _known_for_tomorrow(gate, market, day)
     notes = []
-    if known := ", ".join(name for name in ahead if name not in assumed):
-        notes.append(f"At the gate, {gate.hour:02}:00, tomorrow's values are known of {known}.")
-    if late:
+    if published := [name for name in ahead if name not in _assumed(gate, market, day)]:
+        notes.append(
+            f"At the gate, {gate.hour:02}:00, tomorrow's values are known of {', '.join(published)}."
+        )
+    others = market.columns.drop([PRICE, STEP, *ahead])
+    if late := [name for name in others if gate.publication(name) != MEASURED]:
         notes.append(
             f"Tomorrow's values of {', '.join(late)} come out after the gate, so only earlier days' are "
             "used. If you have them sooner, say when in forecast.known_at."
-        )
-    if assumed:
-        is_published = gate.known_at == FORECASTS_AT_THE_GATE
-        why = "as is the convention in the literature" if is_published else "as forecast.known_at says"
-        notes.append(
-            f"Tomorrow's {', '.join(assumed)} are taken to be known at the gate, {why}. The grid "
-            "operators' forecasts of wind and sun are due only at 18:00, so unless you buy earlier ones, the "
-            "profit is flattered."
         )
     strays = [key for key in gate.known_at if "*" not in key and key not in market]
     return notes + [
         f"forecast.known_at names {key}, which the data lacks. {suggest(key, market.columns)}"
         for key in strays
     ]
+
+
+def doubtful_inputs(gate: Gate, market: pd.DataFrame, day: date) -> list[str]:
+    """Say which columns are only assumed to be known for tomorrow, which flatters the profit."""
+    if not (assumed := _assumed(gate, market, day)):
+        return []
+    is_published = gate.known_at == FORECASTS_AT_THE_GATE
+    why = "as is the convention in the literature" if is_published else "as forecast.known_at says"
+    return [
+        f"Tomorrow's {', '.join(assumed)} are taken to be known at the gate, {why}. The grid "
+        "operators' forecasts of wind and sun are due only at 18:00, so unless you buy earlier ones, the "
+        "profit is flattered."
+    ]
+
+
+def _known_for_tomorrow(gate: Gate, market: pd.DataFrame, day: date) -> list[str]:
+    zone = times_of(market).tz
+    return [name for name in market.columns.drop([PRICE, STEP]) if gate.lag(name, day, zone) == 0]
+
+
+def _assumed(gate: Gate, market: pd.DataFrame, day: date) -> list[str]:
+    """Name the columns that are known for tomorrow only by the user's own times of publication."""
+    published = _known_for_tomorrow(Gate(hour=gate.hour), market, day)
+    return [name for name in _known_for_tomorrow(gate, market, day) if name not in published]
 
 
 def day_ahead_inputs(market: pd.DataFrame) -> pd.DataFrame:

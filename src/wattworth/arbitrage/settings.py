@@ -8,16 +8,13 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from wattworth.arbitrage.bidding.settings import Connection, Reserves, TradingCosts
 from wattworth.arbitrage.forecasting.settings import AT_THE_GATE, Forecasting
-from wattworth.arbitrage.imitation.settings import CLASSIFIERS, Learning
+from wattworth.arbitrage.imitation.settings import Learning
 from wattworth.arbitrage.investment.settings import Economics, Sizing
 from wattworth.arbitrage.markets import AFRR, DAY_AHEAD, FCR, INTRADAY, MARKETS, Market, energy_auctions
+from wattworth.arbitrage.strategies import NAMES
 from wattworth.arbitrage.zones import COUPLED_GATE_HOUR, NO_ZONE, ZONES, Zone, hours_ahead, zone_name, zone_of
 from wattworth.storage.settings import MarketBattery
 from wattworth.study import StudySettings
-
-SHIFTS = {"shift-day": 1, "shift-week": 7}
-"""The baselines that copy the optimal schedule, and their delays in days."""
-STRATEGIES = ("optimum", "forecast", "exaa", "mean-28-days", "yesterday", *SHIFTS, *CLASSIFIERS, "thesis")
 
 __all__ = ["AFRR", "DAY_AHEAD", "FCR", "INTRADAY", "MARKETS", "ArbitrageSettings", "Market"]
 
@@ -38,7 +35,7 @@ class ArbitrageSettings(StudySettings):
         (DAY_AHEAD,), description=f"Markets to trade in: any of {', '.join(MARKETS)}."
     )
     years: tuple[int, ...] = Field((), description="Years to trade; empty for all that have enough history.")
-    strategies: tuple[Annotated[str, Field(json_schema_extra={"examples": list(STRATEGIES)})], ...] = Field(
+    strategies: tuple[Annotated[str, Field(json_schema_extra={"examples": list(NAMES)})], ...] = Field(
         (),
         description="Strategies to compare with the optimum; also column:NAME for your own forecast, or "
         "module:attribute. Empty for the usual ones that the history allows.",

@@ -3,7 +3,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from wattworth.arbitrage.forecasting.day_grid import DayGrid, filled, refine
+from wattworth.arbitrage.forecasting.day_grid import DayGrid, filled
+from wattworth.arbitrage.forecasting.within_hour import refine
 
 PRICE = "price_eur_mwh"
 

@@ -4,10 +4,10 @@ import pytest
 from wattworth.arbitrage.forecasting.features import Features
 from wattworth.arbitrage.forecasting.learners import (
     Boosting,
+    DayKernelRidge,
+    HourKernelRidge,
     HourlyRidge,
-    SimilarDays,
-    SimilarHours,
-    SimilarPartsOfDays,
+    PartOfDayKernelRidge,
 )
 
 
@@ -21,7 +21,7 @@ def days(count, seed):
 
 
 @pytest.mark.parametrize(
-    ("learner", "seed"), [(HourlyRidge, ()), (SimilarDays, ()), (SimilarHours, (0,)), (Boosting, (0,))]
+    ("learner", "seed"), [(HourlyRidge, ()), (DayKernelRidge, ()), (HourKernelRidge, (0,)), (Boosting, (0,))]
 )
 def test_each_learner_corrects_the_guess_on_days_that_it_has_not_seen(learner, seed):
     unseen, z = days(40, seed=1)
@@ -38,7 +38,7 @@ def test_parts_of_days_learn_a_morning_and_an_evening_that_vary_apart():
         return Features(by_hour, curves, guess), z
 
     unseen, z = mixed(40, seed=1)
-    found = SimilarPartsOfDays.fit(*mixed(300, seed=0)).predict(unseen)
+    found = PartOfDayKernelRidge.fit(*mixed(300, seed=0)).predict(unseen)
     assert np.abs(found - z).mean() < 0.5 * np.abs(z.mean() - z).mean()
 
 

@@ -1,6 +1,7 @@
 """The price model's input columns: which it learns from, and what it sees of each at a day's gate."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal, Self
@@ -9,20 +10,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wattworth.arbitrage.forecasting.day_grid import (
-    MEMORY_DAYS,
-    DayGrid,
-    ScaledDays,
-    complete,
-    filled,
-    interpolated,
-)
-from wattworth.arbitrage.market import DAY, VIEW_DAYS, Floats, between, is_forecast
-from wattworth.arbitrage.publication import CLOSING_PRICES, matches
+from wattworth.arbitrage.forecasting.day_grid import DayGrid, backfilled, complete, filled, interpolated
+from wattworth.arbitrage.forecasting.scaled_days import MEMORY_DAYS, ScaledDays
+from wattworth.arbitrage.market import DAY, VIEW_DAYS, Floats, between, is_forecast, times_of
+from wattworth.arbitrage.publication import CLOSING_PRICES, Gate, matches
+from wattworth.series.columns import CURRENCY
 from wattworth.series.dataset import STEP
 
 _ENOUGH_DAYS = 180
 _CLOSE_HOLDS_DAYS = 6
+_PRICE = re.compile(rf"_{CURRENCY}_(?P<per>.*)")
+
+Role = Literal["price", "fundamental", "context"]
 
 
 @dataclass
@@ -40,11 +39,11 @@ class Input:
     deviation: float = 1.0
 
     @property
-    def role(self) -> Literal["price", "fundamental", "context"]:
+    def role(self) -> Role:
         """Whether it is another price for tomorrow, a part of the residual load, or anything else."""
-        if "_eur_" in self.name:
-            is_power = self.name.endswith("_eur_mwh") and not matches(self.name, *CLOSING_PRICES)
-            return "price" if is_power and self.lag == 0 else "context"
+        if price := _PRICE.search(self.name):
+            is_electricity = price["per"] == "mwh" and not matches(self.name, *CLOSING_PRICES)
+            return "price" if is_electricity and self.lag == 0 else "context"
         return "fundamental" if self.lag == 0 or (self.lag == 1 and is_forecast(self.name)) else "context"
 
     def latest(self, known: pd.DataFrame, grid: DayGrid) -> Floats:
@@ -55,6 +54,9 @@ class Input:
         """Return the standardised values without gaps: `latest` if it is context, or else each day's own."""
         table = self.latest(known, grid) if self.role == "context" else self._by_day(known, grid)
         return np.nan_to_num((backfilled(filled(table)) - self.mean) / self.deviation)
+
+    def in_own_unit(self, standardised: Floats) -> Floats:
+        return standardised * self.deviation + self.mean
 
     def _by_day(self, known: pd.DataFrame, grid: DayGrid) -> Floats:
         table = grid.table(known, self.name)
@@ -92,24 +94,31 @@ class InputGaps:
                 self.with_gaps.append(each.name)
 
 
+def candidates(names: Iterable[str], gate: Gate, day: date, market: pd.DataFrame) -> list[Input]:
+    """Describe columns by what is known of them at the gate for `day`."""
+    return [Input(name, gate.lag(name, day, times_of(market).tz), gate.hour) for name in names]
+
+
 def choose(
-    candidates: Sequence[Input], known: pd.DataFrame, grid: DayGrid, rows: NDArray[np.int64]
+    offered: Sequence[Input], known: pd.DataFrame, grid: DayGrid, rows: NDArray[np.int64]
 ) -> tuple[list[Input], NDArray[np.int64]]:
     """Keep each column that is current and has a fair history. Return the `rows` that can be learned from.
 
     Those are the days that have all the columns, except fuels and the like, which add too little to be worth
     a shorter history.
     """
-    chosen, usable = [], np.ones(len(rows), dtype=bool)
-    for candidate in candidates:
+    chosen = []
+    usable = np.ones(len(rows), dtype=bool)
+    for candidate in offered:
         table = interpolated(candidate.latest(known, grid))
         present = complete(table)
-        has = present[rows] & (rows >= np.argmax(present) + MEMORY_DAYS)
-        enough = (usable & has).sum() >= min(_ENOUGH_DAYS, 0.8 * len(rows))
-        if enough and present[-7:].any() and (values := table[present]).std() > 0:
+        is_known = present[rows] & (rows >= np.argmax(present) + MEMORY_DAYS)
+        enough = (usable & is_known).sum() >= min(_ENOUGH_DAYS, 0.8 * len(rows))
+        is_current = present[-7:].any()
+        if enough and is_current and (values := table[present]).std() > 0:
             chosen.append(replace(candidate, mean=float(values.mean()), deviation=float(values.std())))
             if candidate.role != "context" or candidate.lag is None:
-                usable &= has
+                usable &= is_known
     return chosen, rows[usable]
 
 
@@ -124,22 +133,24 @@ class Extrapolation:
 
     @classmethod
     def fit(cls, days: ScaledDays, table: Floats, ahead: Mapping[str, Floats]) -> Self:
-        usual, X = _anomalies(days, table, ahead)
-        transposed, y = X.transpose(0, 2, 1), (table[days.rows] - usual).T[..., None]
+        """Solve (XᵀX + I) b = Xᵀy for each hour, where y is the departure from the mean of four weeks."""
+        normal, X = _anomalies(days, table, ahead)
+        transposed = X.transpose(0, 2, 1)
+        y = (table[days.rows] - normal).T[..., None]
         return cls(np.linalg.solve(transposed @ X + np.eye(X.shape[2]), transposed @ y))
 
     def predict(self, days: ScaledDays, table: Floats, ahead: Mapping[str, Floats]) -> Floats:
-        usual, X = _anomalies(days, table, ahead)
-        return np.asarray(usual + (X @ self.coefficients)[..., 0].T)
+        normal, X = _anomalies(days, table, ahead)
+        return np.asarray(normal + (X @ self.coefficients)[..., 0].T)
 
 
 def _anomalies(days: ScaledDays, table: Floats, ahead: Mapping[str, Floats]) -> tuple[Floats, Floats]:
     """Return the mean of four weeks, and the regressors as (24, days, regressors), each against its own."""
     before = days.before(table)
-    usual = before.mean(axis=1)
-    today = before[:, 0] - usual
+    normal = before.mean(axis=1)
+    today = before[:, 0] - normal
     last_hour = today[:, -1:]
-    columns = [today, before[:, 1] - usual, *(before[:, :n].mean(axis=1) - usual for n in (7, 14))]
+    columns = [today, before[:, 1] - normal, *(before[:, :n].mean(axis=1) - normal for n in (7, 14))]
     columns += [
         last_hour,
         last_hour - today[:, -2:-1],
@@ -149,10 +160,4 @@ def _anomalies(days: ScaledDays, table: Floats, ahead: Mapping[str, Floats]) -> 
     for other in ahead.values():
         for curve in (other, np.tanh(other)):  # A turbine's output bends with the wind's speed.
             columns.append(curve[days.rows] - days.before(curve).mean(axis=1))
-    return usual, np.stack(np.broadcast_arrays(*columns), axis=-1).transpose(1, 0, 2)
-
-
-def backfilled(table: Floats) -> Floats:
-    """Let the first whole day stand in for the days before it."""
-    first = int(np.argmax(complete(table)))
-    return np.vstack([table[[first]].repeat(first, axis=0), table[first:]])
+    return normal, np.stack(np.broadcast_arrays(*columns), axis=-1).transpose(1, 0, 2)

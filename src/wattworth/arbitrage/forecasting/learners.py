@@ -37,13 +37,18 @@ class HourlyRidge:
 
     @classmethod
     def fit(cls, features: Features, z: Floats) -> Self:
-        X, y = _with_constant(features).transpose(1, 0, 2), (z - features.guess).T[..., None]
-        identity, hours = np.eye(X.shape[2]), np.arange(24)
+        """Reweigh three times. Each hour's coefficients b minimise Σ w (y − X b)² + 30 |b − pooled b|²."""
+        X = _with_constant(features).transpose(1, 0, 2)
+        y = (z - features.guess).T[..., None]
+        identity = np.eye(X.shape[2])
+        hours = np.arange(24)
         nearness = 0.7 ** np.abs(hours[:, None] - hours)
-        weights = recency = _recency(len(z))[:, None]
+        recency = _recency(len(z))[:, None]
+        weights = recency
         for _ in range(3):
             weighted = (X * weights).transpose(0, 2, 1)
-            gram, moments = weighted @ X, weighted @ y
+            gram = weighted @ X
+            moments = weighted @ y
             pooled = np.linalg.solve(
                 np.tensordot(nearness, gram, 1) + 5 * identity, np.tensordot(nearness, moments, 1)
             )
@@ -78,7 +83,10 @@ class Boosting:
 
 @dataclass
 class Kernel:
-    """Likeness to some landmarks: a Gaussian kernel, plus a linear one that extrapolates."""
+    """Likeness to some landmarks l: exp(−decay |x − l|²) + x·l / 2. The linear part extrapolates.
+
+    Features are measured from the landmarks' `centre`, in units of their root mean square `radius`.
+    """
 
     centre: Floats
     radius: float
@@ -104,7 +112,7 @@ class Kernel:
 
 
 @dataclass
-class SimilarDays:
+class DayKernelRidge:
     """Kernel ridge regression from a day's features to all its 24 hours."""
 
     kernel: Kernel
@@ -113,12 +121,15 @@ class SimilarDays:
 
     @classmethod
     def fit(cls, features: Features, z: Floats, penalty: float = 0.5) -> Self:
-        kernel, y = Kernel.around(features.by_day, decay=0.2), z - _GUESS_KEPT * features.guess
-        gram, mean = kernel(features.by_day), y.mean(axis=0)
+        """Solve (K + diag(noise)) duals = y twice. Older days have more noise, and then odd days too."""
+        kernel = Kernel.around(features.by_day, decay=0.2)
+        gram = kernel(features.by_day)
+        y = z - _GUESS_KEPT * features.guess
+        mean = y.mean(axis=0)
         noise = penalty / _recency(len(y), half_life_days=1000)
         residuals = noise[:, None] * _ridge(gram, noise, y - mean)
-        misses = np.sqrt(np.square(residuals).mean(axis=1))
-        noise = noise * np.maximum(misses / (np.median(misses) or 1), 0.7)  # Odd days count less.
+        errors = np.sqrt(np.square(residuals).mean(axis=1))
+        noise = noise * np.maximum(errors / (np.median(errors) or 1), 0.7)
         return cls(kernel, _ridge(gram, noise, y - mean), mean)
 
     def predict(self, features: Features) -> Floats:
@@ -126,8 +137,8 @@ class SimilarDays:
 
 
 @dataclass
-class SimilarPartsOfDays:
-    """`SimilarDays` for each part of the day, as the morning may be like one day and the evening another.
+class PartOfDayKernelRidge:
+    """`DayKernelRidge` for each part of the day, as the morning may be like one day and the evening another.
 
     Features that vary by the hour enter as their principal components. A battery earns from the order of a
     day's hours, so each day's shape is drawn towards the size of its guess, and wild days do not dominate.
@@ -135,18 +146,20 @@ class SimilarPartsOfDays:
 
     is_hourly: NDArray[np.bool_]
     components: Floats
-    parts: list[SimilarDays]
+    parts: list[DayKernelRidge]
 
     @classmethod
     def fit(cls, features: Features, z: Floats, penalty: float = 0.5) -> Self:
-        size, guessed = (curve.std(axis=1, keepdims=True) + 1e-6 for curve in (z, features.guess))
+        size = z.std(axis=1, keepdims=True) + 1e-6
+        guessed_size = features.guess.std(axis=1, keepdims=True) + 1e-6
         level = (z + features.guess).mean(axis=1, keepdims=True) / 2
-        z = level + (z - z.mean(axis=1, keepdims=True)) * 2 * guessed / (size + guessed)
+        z = level + (z - z.mean(axis=1, keepdims=True)) * 2 * guessed_size / (size + guessed_size)
         X = features.by_hour[..., :-1]
         is_hourly = X.std(axis=1).mean(axis=0) > 1e-6
         hours = _shapes(X[..., is_hourly]).reshape(z.size, -1)
-        model = cls(is_hourly, np.linalg.eigh(hours.T @ hours)[1][:, -_COMPONENTS:], [])
-        model.parts = [SimilarDays.fit(part, z, penalty) for part in model._split(features)]
+        components = np.linalg.eigh(hours.T @ hours).eigenvectors[:, -_COMPONENTS:]
+        model = cls(is_hourly, components, [])
+        model.parts = [DayKernelRidge.fit(part, z, penalty) for part in model._split(features)]
         return model
 
     def predict(self, features: Features) -> Floats:
@@ -155,7 +168,8 @@ class SimilarPartsOfDays:
 
     def _split(self, features: Features) -> Iterator[Features]:
         X = features.by_hour[..., :-1]
-        hourly, daily = X[..., self.is_hourly] @ self.components, X[:, 0][:, ~self.is_hourly]
+        hourly = X[..., self.is_hourly] @ self.components
+        daily = X[:, 0][:, ~self.is_hourly]
         for weights in _PARTS:
             near = weights > 0.1
             curves = (_shapes(hourly[:, near]) * weights[near, None]).reshape(len(X), -1)
@@ -163,7 +177,7 @@ class SimilarPartsOfDays:
 
 
 @dataclass
-class SimilarHours:
+class HourKernelRidge:
     """Kernel ridge regression on all hours together, through a sample of that `size` (Nyström's method).
 
     A battery earns from a day's shape, so an error that all its hours share counts less. With `steps`, the
@@ -184,20 +198,23 @@ class SimilarHours:
         size: int = 700,
         steps: bool = False,
     ) -> Self:
-        X, recency = _with_hour_angles(features), _recency(len(z))
+        X = _with_hour_angles(features)
+        recency = _recency(len(z))
         chances = recency.repeat(24) / (24 * recency.sum())
         hours = X.reshape(len(chances), -1)
-        landmarks = np.random.default_rng(seed).choice(hours, min(size, len(hours)), False, chances)
+        landmarks = np.random.default_rng(seed).choice(hours, min(size, len(hours)), replace=False, p=chances)
         kernel = Kernel.around(landmarks, decay=0.4)
-        gram, moments = penalty * kernel(landmarks) + 1e-4 * np.eye(len(landmarks)), np.zeros(len(landmarks))
-        errors = (_WITH_STEPS if steps else np.eye(24)) @ (np.eye(24) - 0.7 / 24)
-        misses = (z - features.guess).astype(X.dtype)
+        gram = penalty * kernel(landmarks) + 1e-4 * np.eye(len(landmarks))
+        moments = np.zeros(len(landmarks))
+        without_most_of_the_mean = np.eye(24) - 0.7 / 24
+        loss = (_WITH_STEPS if steps else np.eye(24)) @ without_most_of_the_mean
+        corrections = (z - features.guess).astype(X.dtype)
         for days in np.array_split(np.arange(len(z)), len(z) // 32 + 1):  # In parts, to spare memory.
             similarity = kernel(X[days].reshape(-1, X.shape[2])).reshape(len(days), 24, -1)
-            weighing = (errors * np.sqrt(recency[days, None, None])).astype(X.dtype)
+            weighing = (loss * np.sqrt(recency[days, None, None])).astype(X.dtype)
             rows = (weighing @ similarity).reshape(24 * len(days), -1)
             gram += rows.T @ rows
-            moments += (weighing @ misses[days, :, None]).ravel() @ rows
+            moments += (weighing @ corrections[days, :, None]).ravel() @ rows
         return cls(kernel, np.linalg.solve(gram, moments))
 
     def predict(self, features: Features) -> Floats:
@@ -205,7 +222,7 @@ class SimilarHours:
         return np.asarray(features.guess + correction)
 
 
-Learner = FirstGuess | HourlyRidge | Boosting | SimilarDays | SimilarPartsOfDays | SimilarHours
+Learner = FirstGuess | HourlyRidge | Boosting | DayKernelRidge | PartOfDayKernelRidge | HourKernelRidge
 
 
 def _ridge(gram: Floats, noise: Floats, y: Floats) -> Floats:

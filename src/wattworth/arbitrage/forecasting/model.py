@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, Protocol, Self
@@ -11,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from wattworth.arbitrage.forecasting.baselines import EarlierAuction, MeanOfDays, OwnColumn, day_after
-from wattworth.arbitrage.forecasting.day_grid import MEMORY_DAYS
-from wattworth.arbitrage.forecasting.inputs import Input, InputGaps
+from wattworth.arbitrage.forecasting.baselines import EarlierAuction, day_after
+from wattworth.arbitrage.forecasting.inputs import Input, InputGaps, candidates
+from wattworth.arbitrage.forecasting.scaled_days import MEMORY_DAYS
 from wattworth.arbitrage.market import (
     DAY,
     EXAA,
@@ -27,11 +26,15 @@ from wattworth.arbitrage.market import (
 )
 from wattworth.arbitrage.publication import Gate
 from wattworth.arbitrage.settings import FORECASTS_AT_THE_GATE
-from wattworth.arbitrage.strategies import MEAN_DAYS, own_column, plugin_instance
+from wattworth.arbitrage.strategies import STRATEGIES, ForecasterSetup, Strategy, own_column
+from wattworth.arbitrage.zones import SHORTER_STEPS_FROM
 from wattworth.errors import InputError
 from wattworth.series.dataset import STEP
 from wattworth.settings import Settings
 from wattworth.study import FittedModel
+
+_FallbackKey = tuple[date, tuple[tuple[str, int | None], ...]]
+"""The day that a model was fitted for, and the name and lag of each of its inputs."""
 
 
 class PriceForecaster(Protocol):
@@ -94,7 +97,7 @@ class DayAheadModel:
     @property
     def inputs(self) -> list[Input]:
         """The columns that the built-in model learned from."""
-        return list(self.forecaster.inputs) if self.strategy == "forecast" else []
+        return list(getattr(self.forecaster, "inputs", ())) if self.strategy in STRATEGIES else []
 
     def at(self, gate: Gate) -> Self:
         """Return the same forecaster, shown what is known at another gate."""
@@ -103,14 +106,14 @@ class DayAheadModel:
     def known(self, market: pd.DataFrame, day: date, history_days: int = VIEW_DAYS) -> pd.DataFrame:
         """Return what is known at the gate.
 
-        Tomorrow has today's steps, as a file that ends today cannot tell of a change.
-        Only a user's own forecast column keeps its steps.
+        Tomorrow has today's steps, as a file that ends today cannot tell of a change. It keeps its own on the
+        announced day when the coupled auction left whole hours, and for a user's own forecast column.
         """
         known = self.gate.cut(market, day, max(history_days, getattr(self.forecaster, "history_days", 0)))
         if known.empty:
             raise InputError(f"The data holds nothing from the weeks before {day}. Add their prices.")
         hours = known[STEP].to_numpy()
-        if own_column(self.strategy) or (hours == hours[0]).all():
+        if own_column(self.strategy) or day == SHORTER_STEPS_FROM or (hours == hours[0]).all():
             return known
         tomorrow = between(known, day, day)
         past = known.iloc[: -len(tomorrow)]
@@ -120,16 +123,19 @@ class DayAheadModel:
 
     def forecast(self, market: pd.DataFrame, days: Iterable[date]) -> Forecasts:
         """Forecast each day, whose steps are `committed`, and the day after, to value midnight's level."""
-        tables, departures, fallbacks = [], defaultdict[str, list[date]](list), dict[str, DayAheadModel]()
+        tables = []
+        departures = defaultdict[str, list[date]](list)
+        fallbacks: dict[_FallbackKey, DayAheadModel] = {}
         for day in days:
-            model, known = self, self.known(market, day)
+            model = self
+            known = self.known(market, day)
             found = self._availability(known, day)
             if lacking := [each for each in self.inputs if each.name in found.missing]:
                 model = self._fallback(market, known, day, fallbacks)
                 departures[self._why_not(lacking, known, day)].append(day)
                 known = model.known(market, day)
                 found = model._availability(known, day)
-            if self.strategy == "exaa" and not self.forecaster.is_there(known, day):
+            if isinstance(self.forecaster, EarlierAuction) and not self.forecaster.is_there(known, day):
                 departures[f"{EXAA} was missing at the gate, so the mean of 28 days was used"].append(day)
             for name in found.with_gaps:
                 how = "from the hours around them or the week before"
@@ -139,17 +145,14 @@ class DayAheadModel:
 
     def predict(self, table: pd.DataFrame) -> pd.DataFrame:
         """Forecast the day after the last price in a table that has a `time` column in ISO 8601."""
-        times = pd.DatetimeIndex(pd.to_datetime(table["time"], utc=self.timezone is not None), name="time")
-        market = table.drop(columns="time").astype(float).set_index(times)
-        if self.timezone is not None:
-            market = market.tz_convert(self.timezone)
-        found = self.forecast(market, [times_of(market[PRICE].dropna())[-1].date() + DAY])
-        prices = _with_time_column(found.steps.loc[found.steps["committed"], [FORECAST]])
+        market = with_time_index(table, self.timezone)
+        found = self.forecast(market, [day_after_the_prices(market)])
+        prices = with_time_column(found.steps.loc[found.steps["committed"], [FORECAST]])
         prices.attrs["notes"] = list(found.notes)
         return prices
 
     def stored(self, market: pd.DataFrame, day: date) -> FittedModel:
-        return FittedModel.of(self, _with_time_column(self.known(market, day)))
+        return FittedModel.of(self, with_time_column(self.known(market, day)))
 
     def learn(self, market: pd.DataFrame, day: date) -> Self:
         """Fit the forecaster on the days before `day`, as they are known when its bids are due."""
@@ -160,8 +163,11 @@ class DayAheadModel:
         return self
 
     def _forecast(self, known: pd.DataFrame, day: date) -> pd.DataFrame:
-        steps = extended(tomorrow := between(known, day, day), day + DAY)
-        times, hours, count = times_of(steps).rename("time"), steps[STEP].to_numpy(), len(tomorrow)
+        tomorrow = between(known, day, day)
+        count = len(tomorrow)
+        steps = extended(tomorrow, day + DAY)
+        times = times_of(steps).rename("time")
+        hours = steps[STEP].to_numpy()
         prices = np.asarray(self.forecaster.predict(known, times[:count]), dtype=float)
         if prices.shape != (count,) or not np.isfinite(prices).all():
             raise InputError(
@@ -176,11 +182,16 @@ class DayAheadModel:
 
     def _availability(self, known: pd.DataFrame, day: date) -> InputGaps:
         """Check what the built-in forecasters use. A user's own deals with gaps itself."""
-        prices = [Input(PRICE, 1, self.gate_hour)] if self.strategy in ("forecast", *MEAN_DAYS) else []
-        return InputGaps([*prices, *self.inputs], known, day, MEAN_DAYS.get(self.strategy, MEMORY_DAYS))
+        strategy = STRATEGIES.get(self.strategy)
+        if strategy is None or strategy.column:
+            return InputGaps([], known, day)
+        prices = Input(PRICE, lag=1, gate_hour=self.gate_hour)
+        return InputGaps([prices, *self.inputs], known, day, min(strategy.history_days, MEMORY_DAYS))
 
     def _why_not(self, lacking: Sequence[Input], known: pd.DataFrame, day: date) -> str:
-        late = [e.name for e in lacking if e.lag != self.gate.lag(e.name, day, times_of(known).tz)]
+        late = [
+            each.name for each in lacking if each.lag != self.gate.lag(each.name, day, times_of(known).tz)
+        ]
         missing = [each.name for each in lacking if each.name not in late]
         states = {"missing": missing, "not yet published": late}
         reasons = [
@@ -191,16 +202,17 @@ class DayAheadModel:
         return f"{' and '.join(reasons)} at the gate, so a model that was trained without them was used"
 
     def _fallback(
-        self, market: pd.DataFrame, known: pd.DataFrame, day: date, made: dict[str, "DayAheadModel"]
+        self, market: pd.DataFrame, known: pd.DataFrame, day: date, made: dict[_FallbackKey, "DayAheadModel"]
     ) -> "DayAheadModel":
         """Return a model of the same days and settings as this one, trained on what this gate has."""
-        now = _candidates([each.name for each in self.inputs], self.gate, day, known)
+        now = candidates([each.name for each in self.inputs], self.gate, day, known)
         missing = InputGaps(now, known, day).missing
         inputs = [each for each in now if each.name not in missing]
         fit_day = min(date.fromisoformat(self.fitted_for), day) if self.fitted_for else day.replace(day=1)
         if times_of(market[PRICE].dropna())[0].date() > fit_day - VIEW_DAYS * DAY:
             fit_day = day
-        if (key := f"{fit_day} {inputs}") not in made:
+        key = (fit_day, tuple((each.name, each.lag) for each in inputs))
+        if key not in made:
             untrained = replace(self.forecaster, inputs=inputs, history_days=0)
             made[key] = replace(self, forecaster=untrained).learn(market, fit_day)
         return made[key]
@@ -208,41 +220,44 @@ class DayAheadModel:
 
 def fit(recipe: ForecastRecipe, market: pd.DataFrame, day: date) -> DayAheadModel:
     """Fit a new forecaster for the days from `day` on."""
-    gate, zone = recipe.gate, str(tz) if (tz := times_of(market).tz) else None
-    forecaster = _forecaster(recipe, market, day)
+    factory = Strategy.named(recipe.strategy).factory
+    if factory is None:
+        raise InputError(
+            f"{recipe.strategy} forecasts no prices. Choose a strategy that does, such as forecast."
+        )
+    inputs = candidates(market.columns.drop([PRICE, STEP]), recipe.gate, day, market)
     model = DayAheadModel(
-        recipe.strategy,
-        forecaster,
-        gate.hour,
-        gate.known_at,
-        zone,
-        recipe.country,
-        recipe.training_days,
-        None,
+        strategy=recipe.strategy,
+        forecaster=factory(ForecasterSetup(recipe.country, recipe.seed, inputs)),
+        gate_hour=recipe.gate.hour,
+        known_at=recipe.gate.known_at,
+        timezone=timezone_of(market),
+        country=recipe.country,
+        training_days=recipe.training_days,
+        fitted_for=None,
     )
     return model.learn(market, day)
 
 
-def _forecaster(recipe: ForecastRecipe, market: pd.DataFrame, day: date) -> PriceForecaster:
-    if column := own_column(recipe.strategy):
-        return OwnColumn(column)
-    if recipe.strategy in MEAN_DAYS:
-        return MeanOfDays(MEAN_DAYS[recipe.strategy])
-    if recipe.strategy == "exaa":
-        return EarlierAuction()
-    if recipe.strategy == "forecast":
-        from wattworth.arbitrage.forecasting.ensemble import PriceEnsemble
-
-        inputs = _candidates(market.columns.drop([PRICE, STEP]), recipe.gate, day, market)
-        return PriceEnsemble(recipe.country, recipe.seed, inputs)
-    forecaster: PriceForecaster = deepcopy(plugin_instance(recipe.strategy))
-    return forecaster
+def timezone_of(market: pd.DataFrame) -> str | None:
+    """Name the table's clock, as a stored model keeps it."""
+    zone = times_of(market).tz
+    return str(zone) if zone else None
 
 
-def _candidates(names: Iterable[str], gate: Gate, day: date, market: pd.DataFrame) -> list[Input]:
-    return [Input(name, gate.lag(name, day, times_of(market).tz), gate.hour) for name in names]
+def day_after_the_prices(market: pd.DataFrame) -> date:
+    """Return the first day that the auction has not sold yet."""
+    return times_of(market[PRICE].dropna())[-1].date() + DAY
 
 
-def _with_time_column(table: pd.DataFrame) -> pd.DataFrame:
+def with_time_column(table: pd.DataFrame) -> pd.DataFrame:
+    """Put the times into a column in ISO 8601, as a stored model's signature has them."""
     times = [time.isoformat() for time in times_of(table)]
     return table.reset_index(drop=True).assign(time=times)[["time", *table.columns]]
+
+
+def with_time_index(table: pd.DataFrame, timezone: str | None) -> pd.DataFrame:
+    """Undo `with_time_column`."""
+    times = pd.DatetimeIndex(pd.to_datetime(table["time"], utc=timezone is not None), name="time")
+    market = table.drop(columns="time").astype(float).set_index(times)
+    return market if timezone is None else market.tz_convert(timezone)

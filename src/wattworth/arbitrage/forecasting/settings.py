@@ -10,7 +10,7 @@ from wattworth.settings import Settings
 AT_THE_GATE = "gate"
 MEASURED = "measured"
 PUBLICATION_TIME = re.compile(r"(?P<day>D(?P<days>[-+]\d\d?)? )?(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)")
-"""A German time on the day before delivery, or on a day that is counted from delivery, as in `D-2 18:00`."""
+"""A Central European time on the day before delivery, or on a day counted from it, as in `D-2 18:00`."""
 
 
 class Forecasting(Settings):
@@ -25,8 +25,8 @@ class Forecasting(Settings):
     )
     known_at: dict[str, str] = Field(
         default_factory=dict,
-        description="Your own times of publication by column, such as {wind_forecast_mw: '09:00'}: German "
-        "time on the day before delivery, or gate.",
+        description="Your own times of publication by column, such as {wind_forecast_mw: '09:00'}: Central "
+        "European time on the day before delivery, or gate.",
     )
     inputs: Literal["all", "prices"] = Field(
         "all", description="Forecast from all the columns that are known by then, or from prices alone."

@@ -14,30 +14,34 @@ from numpy.typing import NDArray
 from scipy.linalg.blas import sgemm
 from scipy.linalg.lapack import sposv
 
-from wattworth.arbitrage.forecasting.day_grid import MEMORY_DAYS, ScaledDays
+from wattworth.arbitrage.forecasting.scaled_days import MEMORY_DAYS, ScaledDays
 from wattworth.arbitrage.market import Floats
 
 SUPPLY_DAYS = 14
 Singles = NDArray[np.float32]
 
 
-def _alike(values: Floats | NDArray[np.int64], reach: float) -> Singles:
+def _exponential_kernel(values: Floats | NDArray[np.int64], reach: float) -> Singles:
+    """Return exp(−|a − b| / reach) for each pair of values."""
     return np.exp(-np.abs(values[:, None] - values) / reach).astype(np.float32)
 
 
 _AGE, _HOUR = np.divmod(np.arange((SUPPLY_DAYS + 1) * 24), 24)  # Tomorrow's hours first, then today's.
-_SAME_HOUR, _LASTING, _PASSING = _alike(_HOUR, 3), _alike(_AGE, 25), _alike(_AGE, 3)
+_SAME_HOUR = _exponential_kernel(_HOUR, 3)
+_SAME_MONTH = _exponential_kernel(_AGE, 25)
+_SAME_WEEK = _exponential_kernel(_AGE, 3)
 _SAME_DAY = np.equal.outer(_AGE, _AGE).astype(np.float32)
-_SAME_SPELL = _alike(_HOUR - 24 * _AGE, 30)
+_SAME_WEATHER = _exponential_kernel(_HOUR - 24 * _AGE, 30)
 
+# The covariance of two hours' prices is the sum of these, each times the likeness that it is named for.
 _BY_TIME = (
-    _SAME_HOUR * (0.005 * _LASTING + 0.005 * _PASSING + 0.018 * _SAME_DAY)
-    + 0.03 * _SAME_SPELL
-    + 0.017 * _alike(_HOUR - 24 * _AGE, 3)
+    _SAME_HOUR * (0.005 * _SAME_MONTH + 0.005 * _SAME_WEEK + 0.018 * _SAME_DAY)
+    + 0.03 * _SAME_WEATHER
+    + 0.017 * _exponential_kernel(_HOUR - 24 * _AGE, 3)
     + 0.003 * np.eye(len(_HOUR), dtype=np.float32)
 )
-_BY_REST = 0.025 + 0.012 * _SAME_HOUR * _LASTING
-_BY_RESIDUAL_LOAD = (0.1 + 0.013 * _SAME_HOUR) * _LASTING + 0.06 * _PASSING + 0.037 * _SAME_SPELL
+_BY_DAY_OFF = 0.025 + 0.012 * _SAME_HOUR * _SAME_MONTH
+_BY_RESIDUAL_LOAD = (0.1 + 0.013 * _SAME_HOUR) * _SAME_MONTH + 0.06 * _SAME_WEEK + 0.037 * _SAME_WEATHER
 
 
 class Fundamental(NamedTuple):
@@ -59,12 +63,16 @@ def residual_load_weights(days: ScaledDays, forecasts: Mapping[str, Floats]) -> 
 
 
 def merit_order(loads: Floats, prices: Floats, asked: Floats) -> Floats:
-    """Read the price at the `asked` loads off the recent supply curve, by local linear regression."""
+    """Read the price at the `asked` loads off the recent supply curve, by local linear regression.
+
+    An earlier hour weighs 0.88^age / (d² + 0.35²)², where d is its load's distance from the one asked for.
+    """
     recency = np.repeat(0.88 ** np.arange(MEMORY_DAYS), 24).astype(np.float32)
     sums = np.empty((*asked.shape, 5))
     for first in range(0, len(asked), 8):  # So many days fit the processor's cache.
         days = slice(first, first + 8)
-        x, z = (each[days].reshape(-1, len(recency)).astype(np.float32) for each in (loads, prices))
+        x = loads[days].reshape(-1, len(recency)).astype(np.float32)
+        z = prices[days].reshape(-1, len(recency)).astype(np.float32)
         centre = x.mean(axis=1, keepdims=True)
         x -= centre
         weights = x[:, None] - (asked[days] - centre).astype(np.float32)[..., None]
@@ -83,19 +91,23 @@ def supply_prices(days: ScaledDays, total: Fundamental, parts: Fundamental) -> F
     prices = np.empty((len(days.rows), 24))
     for number, row in enumerate(days.rows):
         window = row - np.arange(SUPPLY_DAYS + 1)
-        residual_load, forecasts = total.table[window], parts.table[:, window]
-        residual_load[0], forecasts[:, 0] = total.expected[number], parts.expected[:, number]
+        residual_load = total.table[window]
+        residual_load[0] = total.expected[number]
+        forecasts = parts.table[:, window]
+        forecasts[:, 0] = parts.expected[:, number]
         prices[number] = supply_price(
-            days.past[number, :SUPPLY_DAYS], residual_load, forecasts, days.rest[window]
+            days.past[number, :SUPPLY_DAYS], residual_load, forecasts, days.day_off[window]
         )
     return prices
 
 
-def supply_price(prices: Floats, residual_load: Floats, forecasts: Floats, rest: Floats) -> Floats:
-    """Return tomorrow's 24 prices, on the scale z.
+def supply_price(prices: Floats, residual_load: Floats, forecasts: Floats, day_off: Floats) -> Floats:
+    """Return tomorrow's 24 prices on the scale z: the posterior mean x* + K*ᵀ K⁻¹ (z − x).
+
+    The prior mean is the residual load x itself, and K is the covariance of the hours that are past.
 
     Days run backwards. `prices` is (14, 24) from today; the others begin with tomorrow: `residual_load` is
-    (15, 24), the standardised `forecasts` are (columns, 15, 24), and `rest` is (15,).
+    (15, 24), the standardised `forecasts` are (columns, 15, 24), and `day_off` is (15,).
     """
     x = (residual_load - residual_load[1:].mean()).astype(np.float32).ravel()
     linear = np.vstack(
@@ -104,25 +116,26 @@ def supply_price(prices: Floats, residual_load: Floats, forecasts: Floats, rest:
             0.19 * (residual_load - residual_load.mean(axis=1, keepdims=True)).ravel(),
         ]
     ).astype(np.float32)
-    covariance = np.subtract.outer(x, x)  # The rest is in place, as this runs for each training day.
+    covariance = np.subtract.outer(x, x)  # All else is in place, as this runs for each training day.
     np.square(covariance, out=covariance)
     covariance *= -0.5
     np.exp(covariance, out=covariance)
     covariance *= _BY_RESIDUAL_LOAD
-    covariance += _by_calendar(tuple(rest))
-    spells = np.multiply.outer(0.025 * x, x)
-    spells *= _SAME_SPELL
-    covariance += spells
+    covariance += _by_calendar(tuple(day_off))
+    slope_by_weather = np.multiply.outer(0.025 * x, x)
+    slope_by_weather *= _SAME_WEATHER
+    covariance += slope_by_weather
     covariance = sgemm(1.0, linear, linear, 1.0, covariance.T, trans_a=True, overwrite_c=True)
-    misses = prices.ravel().astype(np.float32) - x[24:]
-    _, weights, failed = sposv(covariance[24:, 24:], misses, lower=True)
+    residuals = prices.ravel().astype(np.float32) - x[24:]
+    _, weights, failed = sposv(covariance[24:, 24:], residuals, lower=True)
     if failed:  # A wild value in a forecast can swamp the noise in single precision.
-        weights = np.linalg.solve(covariance[24:, 24:], misses)
+        weights = np.linalg.solve(covariance[24:, 24:], residuals)
     return np.asarray(x[:24] + covariance[:24, 24:] @ weights, dtype=float)
 
 
 @lru_cache(8)
-def _by_calendar(rest: tuple[float, ...]) -> Singles:
+def _by_calendar(day_off: tuple[float, ...]) -> Singles:
     """Return the covariance that prices do not enter. Without holidays, it repeats each week."""
-    by_rest = _BY_REST.reshape(len(rest), 24, -1) * _alike(np.array(rest), 1).repeat(24, axis=1)[:, None]
-    return np.asarray(_BY_TIME + by_rest.reshape(_BY_TIME.shape))
+    same_kind = _exponential_kernel(np.array(day_off), 1).repeat(24, axis=1)
+    by_day_off = _BY_DAY_OFF.reshape(len(day_off), 24, -1) * same_kind[:, None]
+    return np.asarray(_BY_TIME + by_day_off.reshape(_BY_TIME.shape))

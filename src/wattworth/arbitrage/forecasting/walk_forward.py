@@ -32,7 +32,8 @@ def walk_forward(walk: WalkForward, market: pd.DataFrame) -> CellResult:
     The model is refitted on the way, and more often while its history is short.
     """
     days = list(pd.date_range(walk.first_day, walk.last_day).date)
-    stretches, departures = [], defaultdict[str, list[date]](list)
+    stretches = []
+    departures = defaultdict[str, list[date]](list)
     while days:
         model = fit(walk.recipe, market, days[0])
         count = _days_in_use(walk, model, days[0], market)
@@ -42,8 +43,10 @@ def walk_forward(walk: WalkForward, market: pd.DataFrame) -> CellResult:
         days = days[count:]
     found = Forecasts(pd.concat([stretch.steps for stretch in stretches]), departures)
     bids = found.steps[found.steps["committed"]]
-    metrics = {"mae_eur_mwh": mean_absolute_error(bids.join(resampled(market[[PRICE, STEP]], bids)[PRICE]))}
-    tables, notes = {"forecasts": found.steps.reset_index()}, (*found.notes, *unused_columns(model, market))
+    real_prices = resampled(market[[PRICE, STEP]], bids)[PRICE]
+    metrics = {"mae_eur_mwh": mean_absolute_error(bids.join(real_prices))}
+    tables = {"forecasts": found.steps.reset_index()}
+    notes = (*found.notes, *unused_columns(model, market))
     if not hasattr(model.forecaster, "fit"):
         return CellResult(metrics, tables, notes=notes)
     try:
@@ -55,11 +58,15 @@ def walk_forward(walk: WalkForward, market: pd.DataFrame) -> CellResult:
 
 
 def _days_in_use(walk: WalkForward, model: DayAheadModel, day: date, market: pd.DataFrame) -> int:
-    """A model with a supply curve, which is read afresh each day, ages slowly. A short history ages fast."""
+    """Count the days until the next fit: 61, and 14 at most while the history is short.
+
+    A model with a supply curve reads it afresh each day, so it ages slowly. It serves for a third as many
+    days as it has learned from, between 61 and 183.
+    """
     has_supply_curve = any(each.role == "fundamental" for each in model.inputs)
     history = (day - times_of(market)[0].date()).days
-    usual = min(max(history // 3, _REFIT_DAYS), 3 * _REFIT_DAYS) if has_supply_curve else _REFIT_DAYS
-    days = walk.refit_days or usual
+    default = min(max(history // 3, _REFIT_DAYS), 3 * _REFIT_DAYS) if has_supply_curve else _REFIT_DAYS
+    days = walk.refit_days or default
     return days if day >= walk.mature_from else min(days, _EARLY_REFIT_DAYS)
 
 

@@ -1,0 +1,50 @@
+"""What a report and a plan say about the zone: what was assumed of it, and where the settings defy it."""
+
+import pandas as pd
+
+from wattworth.arbitrage.market import times_of
+from wattworth.arbitrage.markets import DAY_AHEAD, RECORDS
+from wattworth.arbitrage.settings import ArbitrageSettings
+from wattworth.arbitrage.zones import NO_ZONE, ZONES, hours_ahead
+from wattworth.report.formats import listed
+
+
+def zone_notes(settings: ArbitrageSettings, market: pd.DataFrame) -> list[str]:
+    """Say whose days, gate and holidays count, where the user may expect others."""
+    zone = settings.bidding_zone
+    if zone.name == NO_ZONE:
+        if settings.zone == NO_ZONE:
+            return []
+        return [
+            f"No known bidding zone keeps {settings.timezone}, so the days and the gate at "
+            f"{settings.gate_hour:02}:00 are those of that clock. For a European auction, set zone."
+        ]
+    if settings.zone is None and settings.timezone is None:
+        return ["No zone is set, so the days, the gate and the holidays are Germany's."]
+    if times_of(market).tz is None:
+        return ["The data's times have no time zone, so they are taken to be on the auction's own clock."]
+    if settings.timezone and any(hours_ahead(settings.timezone, zone.clock)):
+        return [
+            f"The auction sells Central European days, so days and times are those of {zone.clock}, not of "
+            f"{settings.timezone}. Bids are due at {settings.gate_hour:02}:00 on that clock."
+        ]
+    return []
+
+
+def zone_caveats(settings: ArbitrageSettings) -> list[str]:
+    """Say what the settings allow and the zone's real auctions do not."""
+    zone = ZONES.get(settings.bidding_zone.name)
+    if zone is None:
+        return []
+    caveats = []
+    if settings.gate_hour > zone.gate_hour and DAY_AHEAD in settings.markets:
+        caveats.append(
+            f"forecast.gate_hour puts the gate at {settings.gate_hour:02}:00 Central European Time, but the "
+            f"auction closes at {zone.gate_hour:02}:00. Such bids would come too late."
+        )
+    if lacking := [RECORDS[name].title for name in settings.markets if name not in zone.markets]:
+        caveats.append(
+            f"The battery trades {listed(lacking)} by Germany's rules, which do not hold in the country of "
+            f"{settings.timezone}. Set zone to the one that your prices come from."
+        )
+    return caveats
