@@ -14,6 +14,12 @@ def services(monkeypatch):
 
 
 @pytest.fixture
+def no_stand_in(services, monkeypatch):
+    """Without a token, ENTSO-E cannot stand in for Energy-Charts."""
+    monkeypatch.delenv("ENTSOE_API_KEY")
+
+
+@pytest.fixture
 def waits(monkeypatch):
     waits = []
     monkeypatch.setattr(service, "sleep", waits.append)

@@ -57,6 +57,7 @@ def test_it_backs_off_and_heeds_retry_after(get, services, waits):
     assert waits == [5, 10, 42]
 
 
+@pytest.mark.usefixtures("no_stand_in")
 def test_a_silent_service_is_given_up(get, services):
     services.faults = ["hang"] * 2
     with pytest.raises(ServiceError, match=r"did not answer within 0\.2 s on try 2 of 2"):
@@ -66,6 +67,7 @@ def test_a_silent_service_is_given_up(get, services):
 @pytest.mark.parametrize(
     "body", ["<html>maintenance", '{"unix_seconds": [0], "price": [], "deprecated": false}']
 )
+@pytest.mark.usefixtures("no_stand_in")
 def test_nonsense_leaves_the_stored_file_alone(get, services, tmp_path, body):
     get()
     (path,) = tmp_path.glob("market/*.csv")

@@ -35,6 +35,7 @@ def record(tmp_path):
         ("/price", "ghi_forecast_a_w_m2", "DE-LU weather forecast: fetched 4 days"),
     ],
 )
+@pytest.mark.usefixtures("no_stand_in")
 def test_one_services_refusal_costs_only_its_own_series(get, services, stored, refusing, arrived, note):
     services.always[refusing] = (429, '{"reason": "Too many requests"}', {})
     with pytest.raises(ServiceError, match="status 429") as failure:
@@ -44,14 +45,15 @@ def test_one_services_refusal_costs_only_its_own_series(get, services, stored, r
     assert sum(path == refusing for path, _ in services.requests) == 5
 
 
+@pytest.mark.usefixtures("no_stand_in")
 def test_days_that_arrived_before_a_failure_are_stored_and_named(get, services, stored):
     usual = services.energy_charts
-    services.energy_charts = lambda query: usual(query) if query["start"] < "2024" else (500, "", {})
+    services.energy_charts = lambda query: usual(query) if query["end"] > "2024" else (500, "", {})
     with pytest.raises(ServiceError) as failure:
         get(since="2023-10-01")
     assert (
         failure.value.notes[0]
-        == "DE-LU prices: fetched 366 days (2023-10-01 to 2024-09-30) from Energy-Charts."
+        == "DE-LU prices: fetched 366 days (2023-10-30 to 2024-10-29) from Energy-Charts."
     )
     assert len(stored()) == 366 * 24
 
@@ -105,6 +107,7 @@ def test_offshore_wind_that_comes_a_day_late_is_added_and_stays(get, services, s
 
 
 @pytest.mark.parametrize("first_fetch", [None, date(2024, 7, 10)])
+@pytest.mark.usefixtures("no_stand_in")
 def test_an_outage_of_empty_replies_leaves_no_lasting_hole(get, services, stored, first_fetch):
     if first_fetch:
         get(first_fetch, since="2024-07-01")
@@ -115,6 +118,7 @@ def test_an_outage_of_empty_replies_leaves_no_lasting_hole(get, services, stored
     assert stored()["price_eur_mwh"].count() == 121 * 24 + 1
 
 
+@pytest.mark.usefixtures("no_stand_in")
 def test_years_before_a_series_began_are_not_asked_for_again(get, services):
     services.figures["price"] = lambda time: 50 if time.month == 10 and time.year == 2024 else None
     get(since="2023-06-01")
@@ -145,6 +149,7 @@ def test_a_late_day_is_warned_of_at_once_and_when_it_arrives(get, services, reco
     ]
 
 
+@pytest.mark.usefixtures("no_stand_in")
 def test_without_evidence_of_a_delay_there_is_no_warning(get, services):
     def at(clock):
         return get(since="2024-10-20", now=berlin(f"2024-10-28 {clock}"), published_at=one_pm_before)
@@ -177,10 +182,11 @@ def test_a_record_that_cannot_be_read_names_the_cure(get, record, content, cure)
 
 
 @pytest.mark.parametrize("fault", ["hang", "trickle", (429, "", {"Retry-After": "30"})])
+@pytest.mark.usefixtures("no_stand_in")
 def test_a_slow_service_leaves_the_next_its_share_of_the_time(get, services, stored, waits, fault):
     services.always["/price"], now = fault, berlin("2024-10-28 11:50")
     with pytest.raises(ServiceError, match=r"^DE-LU prices: .* the deadline leaves no time to wait"):
-        get(weather_points=POINT, now=now, deadline=now + timedelta(seconds=4))
+        get(weather_points=POINT, now=now, deadline=now + timedelta(seconds=3))
     assert (waits, stored()["ghi_forecast_a_w_m2"].count()) == ([], 97)
 
 

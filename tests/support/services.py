@@ -1,21 +1,35 @@
-"""A local server that answers as Energy-Charts, ENTSO-E and Open-Meteo do."""
+"""A local server that answers as Energy-Charts, ENTSO-E, Open-Meteo, regelleistung.net and PVGIS do.
 
+It refuses what their documents say that they refuse.
+"""
+
+import io
 import json
+from collections import defaultdict
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import groupby
 from threading import Event, Thread
 from urllib.parse import parse_qsl, urlsplit
 
 import pandas as pd
+import xlsxwriter
 
 TOKEN = "0a1b-not-for-logs"
+WEATHER_KEY = "weather-key"
 NO_CONTENT = (404, "no content available", {})
 _SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 _PARTS = {None: "load", "B16": "solar", "B18": "wind_offshore", "B19": "wind_onshore"}
-_NO_DATA = (
-    "<Acknowledgement_MarketDocument><Reason><code>999</code>"
-    "<text>No matching data found for Data item</text></Reason></Acknowledgement_MarketDocument>"
-)
+_HOUR = pd.Timedelta("1h")
+_MARKET_CLOCK = "Europe/Berlin"
+_REQUESTS_A_MINUTE = {"energy-charts": 2, "entsoe": 400, "open-meteo": 600}
+
+
+def acknowledgement(reason):
+    return (
+        "<Acknowledgement_MarketDocument><Reason><code>999</code>"
+        f"<text>{reason}</text></Reason></Acknowledgement_MarketDocument>"
+    )
 
 
 def value_at(time):
@@ -24,47 +38,85 @@ def value_at(time):
 
 
 class Services:
-    """`published_until` ends all data. `faults` are replies, "hang" or "trickle", to give first.
+    """What the services have, and how they misbehave.
 
-    `always` holds the reply to every request for a path. `figures` holds, for a series such as "price",
-    "exaa" or "wind_offshore", a function to use in place of `value_at`; its None is a gap.
+    Attributes:
+        published_until: Ends all data.
+        late: Ends the data of one service, such as "energy-charts", or of one series, such as "fcr".
+        holes: Days in UTC that no service has.
+        figures: For a series, a function of the time to use in place of `value_at`; its None is a gap. The
+            series are "price", "exaa", "ida1", "ida2", "load", "solar", "wind_onshore", "wind_offshore",
+            "fcr", "afrr_up_average" and its like, and Open-Meteo's variables.
+        faults: Replies, "hang" or "trickle", to give first.
+        always: The reply to every request for a path, or to a service by its name.
+        first_open_month: From this day on, regelleistung.net has no monthly files yet.
+        seconds: A clock for the limits on requests a minute. They hold once a test sets and advances it.
     """
 
     def __init__(self):
         self.published_until = pd.Timestamp("2100", tz="UTC")
-        self.holes, self.faults, self.requests = [], [], []
-        self.always, self.figures = {}, {"exaa": lambda time: value_at(time) + 0.5}
+        self.late = {}
+        self.holes = []
+        self.figures = {"exaa": lambda time: value_at(time) + 0.5}
+        self.faults = []
+        self.always = {}
+        self.first_open_month = "2100-01-01"
+        self.seconds = None
+        self.requests = []
         self.closing = Event()
+        self._admitted = defaultdict(list)
 
-    def series(self, name, first, last):
+    def series(self, service, name, first, last):
         times = pd.date_range(pd.Timestamp(first), pd.Timestamp(last), freq="h")
         times = times if times.tz else times.tz_localize("UTC")
+        until = min(self.late.get(key, self.published_until) for key in (service, name, None))
         figure = self.figures.get(name, value_at)
-        return {t: figure(t) for t in times if t < self.published_until and t.date() not in self.holes}
+        return {time: figure(time) for time in times[times < until] if time.date() not in self.holes}
 
     def reply(self, path, query):
         self.requests.append((path, query))
+        service = {
+            "entsoe": "entsoe",
+            "archive": "open-meteo",
+            "previous": "open-meteo",
+            "regelleistung": "regelleistung",
+            "pvgis": "pvgis",
+        }.get(path.split("/")[1], "energy-charts")
         if self.faults:
             return self.faults.pop(0)
-        if path in self.always:
-            return self.always[path]
-        return {"/entsoe": self.entsoe, "/archive": self.open_meteo, "/previous": self.open_meteo}.get(
-            path, self.energy_charts
-        )(query)
+        if fault := self.always.get(path) or self.always.get(service):
+            return fault
+        if self._is_too_often(service):
+            return 429, '{"reason": "Minutely API request limit exceeded."}', {}
+        if service == "regelleistung":
+            return self.regelleistung(path.removeprefix("/regelleistung/tenders/"), query)
+        return getattr(self, service.replace("-", "_"))(query)
+
+    def _is_too_often(self, service):
+        if self.seconds is None or service not in _REQUESTS_A_MINUTE:
+            return False
+        recent = [moment for moment in self._admitted[service] if moment > self.seconds - 60]
+        if len(recent) >= _REQUESTS_A_MINUTE[service]:
+            return True
+        self._admitted[service] = [*recent, self.seconds]
+        return False
 
     def open_meteo(self, query):
+        if query.get("apikey", WEATHER_KEY) != WEATHER_KEY:
+            return 400, '{"error": true, "reason": "The supplied API key is invalid."}', {}
         hourly = {}
         for name in query["hourly"].split(","):
-            series = self.series(
-                name.split("_previous")[0], query["start_date"], f"{query['end_date']} 23:00"
-            )
+            variable = name.split("_previous")[0]
+            series = self.series("open-meteo", variable, query["start_date"], f"{query['end_date']} 23:00")
             factor = 3.6 if name.startswith("wind") and query.get("wind_speed_unit") != "ms" else 1
             hourly["time"] = [int(t.timestamp()) for t in series]
             hourly[name] = [value and value * factor for value in series.values()]
         return 200, json.dumps({"hourly": hourly}), {}
 
     def energy_charts(self, query):
-        series = self.series(query.get("production_type", "price"), query["start"], query["end"])
+        series = self.series(
+            "energy-charts", query.get("production_type", "price"), query["start"], query["end"]
+        )
         if all(value is None for value in series.values()):
             return NO_CONTENT
         name = "price" if "bzn" in query else "forecast_values"
@@ -72,28 +124,131 @@ class Services:
         return 200, json.dumps(body | {"deprecated": False}), {}
 
     def entsoe(self, query):
+        """Prices may span a year, in pages of 100 days. Load and generation may span a month in UTC."""
         if query.get("securityToken") != TOKEN:
             return 401, f"<html><title>Unauthorized: {query.get('securityToken')}</title></html>", {}
-        sequence, is_price = query.get(_SEQUENCE, "1"), query["documentType"] == "A44"
-        name = {"1": "price", "2": "exaa"}[sequence] if is_price else _PARTS[query.get("psrType")]
-        end = pd.Timestamp(query["periodEnd"]) - pd.Timedelta("1h")
-        series = {t: v for t, v in self.series(name, query["periodStart"], end).items() if v is not None}
-        if not series or int(query.get("offset", 0)):
-            return 200, _NO_DATA, {}
-        tag, first, hour = "price.amount" if is_price else "quantity", min(series), pd.Timedelta("1h")
-        points = "".join(
-            f"<Point><position>{(t - first) // hour + 1}</position><{tag}>{value}</{tag}></Point>"
-            for t, value in series.items()
-        )
-        span = f"<start>{first:%FT%RZ}</start><end>{max(series) + hour:%FT%RZ}</end>"
-        body = (
-            "<TimeSeries><currency_Unit.name>EUR</currency_Unit.name><curveType>A01</curveType>"
+        start = pd.Timestamp(query["periodStart"])
+        end = pd.Timestamp(query["periodEnd"])
+        is_price = query["documentType"] == "A44"
+        if end > start + pd.DateOffset(months=12 if is_price else 1):
+            limit = "P1Y" if is_price else "P1M"
+            return 400, acknowledgement(f"The time interval is larger than the maximum period {limit}"), {}
+        sequence = query.get(_SEQUENCE, "1")
+        contract = query.get("contract_MarketAgreement.type", "A01")
+        if not is_price:
+            name = _PARTS[query.get("psrType")]
+        else:
+            name = f"ida{sequence}" if contract == "A07" else {"1": "price", "2": "exaa"}[sequence]
+        series = self.series("entsoe", name, start, end - _HOUR)
+        known = [(time, value) for time, value in series.items() if value is not None]
+        days = [dict(day) for _, day in groupby(known, lambda pair: pair[0].tz_convert(_MARKET_CLOCK).date())]
+        page = days[int(query.get("offset", 0)) :][:100]
+        if not page:
+            return 200, acknowledgement("No matching data found for Data item"), {}
+        fields = (
+            "<currency_Unit.name>EUR</currency_Unit.name><curveType>A01</curveType>"
+            f"<contract_MarketAgreement.type>{contract}</contract_MarketAgreement.type>"
             f"<{_SEQUENCE}>{sequence}</{_SEQUENCE}>"
             f"<MktPSRType><psrType>{query.get('psrType', 'B16')}</psrType></MktPSRType>"
-            f"<Period><timeInterval>{span}</timeInterval><resolution>PT60M</resolution>{points}</Period>"
-            "</TimeSeries>"
         )
+        tag = "price.amount" if is_price else "quantity"
+        body = "".join(f"<TimeSeries>{fields}{_period(day, tag)}</TimeSeries>" for day in page)
         return 200, f"<Publication_MarketDocument>{body}</Publication_MarketDocument>", {}
+
+    def regelleistung(self, endpoint, query):
+        """Files are listed for a month at a time. A day without results has a workbook of bare headings."""
+        if endpoint == "results/aggregated":
+            return 200, self._results(query["productType"], query["deliveryDate"], query["deliveryDate"]), {}
+        if endpoint.startswith("files/RESULT_OVERVIEW_CAPACITY_MARKET_"):
+            return 200, self._results(*endpoint.removesuffix(".xlsx").split("_")[-3:]), {}
+        if endpoint != "files":
+            return 404, "", {}
+        if query["from"][:7] != query["to"][:7]:
+            return 400, '{"message": "The range is longer than a month."}', {}
+        month = pd.Period(query["from"], "M")
+        span = f"{query['productTypes']}_{month.start_time:%F}_{month.end_time:%F}"
+        files = [
+            {"fileName": f"{title}_{market}_MARKET_{span}.xlsx", "fileType": kind, "market": market}
+            | {"dateRangeType": "MONTH"}
+            for title, kind in (("DEMAND_OVERVIEW", "DEMANDS"), ("RESULT_OVERVIEW", "RESULTS"))
+            for market in ("ENERGY", "CAPACITY")
+        ]
+        return 200, json.dumps(files if query["from"] < self.first_open_month else []), {}
+
+    def _results(self, product, first, last):
+        """A block's price per hour is the figure at its start. Austria's is 1 higher than Germany's."""
+        countries = {"GERMANY": 0, "AUSTRIA": 1}
+        if product == "FCR":
+            header = ["PRODUCT_TYPE", "TENDER_NUMBER", "PRODUCTNAME"]
+            header += [f"{country}_SETTLEMENTCAPACITY_PRICE_[EUR/MW]" for country in countries]
+            products = {"NEGPOS": ["fcr"]}
+        else:
+            header = ["TYPE_OF_RESERVES", "PRODUCT"]
+            prices = ("AVERAGE", "MARGINAL")
+            header += [
+                f"{each}_{price}_CAPACITY_PRICE_[(EUR/MW)/h]" for each in countries for price in prices
+            ]
+            sides = {"POS": "up", "NEG": "down"}
+            products = {
+                code: [f"afrr_{side}_{price.lower()}" for price in prices] for code, side in sides.items()
+            }
+        until = min(
+            self.late.get(key, self.published_until) for key in ("regelleistung", product.lower(), None)
+        )
+        rows = [["DATE_FROM", "DATE_TO", *header]]
+        for day in pd.date_range(first, last):
+            edges = pd.date_range(day, periods=7, freq="4h").tz_localize(_MARKET_CLOCK)
+            if edges[0] >= until or day.date() in self.holes:
+                continue
+            for code, names in products.items():
+                for block in range(6):
+                    hours = (edges[block + 1] - edges[block]) / _HOUR if product == "FCR" else 1
+                    figures = [self.figures.get(name, value_at)(edges[block]) for name in names]
+                    cells = [(figure + more) * hours for more in countries.values() for figure in figures]
+                    tender = [1] if product == "FCR" else []
+                    label = f"{code}_{4 * block:02}_{4 * block + 4:02}"
+                    rows.append([day.date(), day.date(), product, *tender, label, *cells])
+        return _workbook(rows)
+
+    def pvgis(self, query):
+        if float(query["lat"]) == float(query["lon"]) == 0:
+            return (
+                400,
+                '{"message": "Location over the sea. Please, select another location", "status": 400}',
+                {},
+            )
+        lines = [
+            f"Latitude (decimal degrees): {query['lat']}",
+            f"Longitude (decimal degrees): {query['lon']}",
+        ]
+        lines += ["Elevation (m): 50.0", "Irradiance Time Offset (h): 0.0", "month,year"]
+        lines += [f"{month},2019" for month in range(1, 13)]
+        lines.append("time(UTC),T2m,RH,G(h),Gb(n),Gd(h),IR(h),WS10m,WD10m,SP")
+        for day in pd.date_range("2019-01-01", "2019-12-31").strftime("%Y%m%d"):
+            light = [max(0, 400 - 80 * abs(hour - 11)) for hour in range(24)]
+            lines += [
+                f"{day}:{hour:02}00,10,70,{sun},0,{sun},300,2,0,99000" for hour, sun in enumerate(light)
+            ]
+        return 200, "\r\n".join([*lines, "", "PVGIS (c) European Union, 2001-2025"]), {}
+
+
+def _period(values, tag):
+    first = min(values)
+    points = "".join(
+        f"<Point><position>{(time - first) // _HOUR + 1}</position><{tag}>{value}</{tag}></Point>"
+        for time, value in values.items()
+    )
+    span = f"<start>{first:%FT%RZ}</start><end>{max(values) + _HOUR:%FT%RZ}</end>"
+    return f"<Period><timeInterval>{span}</timeInterval><resolution>PT60M</resolution>{points}</Period>"
+
+
+def _workbook(rows):
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True, "default_date_format": "dd.mm.yyyy"}) as workbook:
+        sheet = workbook.add_worksheet("001")
+        for number, row in enumerate(rows):
+            sheet.write_row(number, 0, row)
+    return content.getvalue()
 
 
 @contextmanager
@@ -121,7 +276,7 @@ def running(monkeypatch):
             for name, value in (headers | {"Connection": "close"}).items():
                 self.send_header(name, value)
             self.end_headers()
-            self.wfile.write(body.encode())
+            self.wfile.write(body if isinstance(body, bytes) else body.encode())
 
         def log_message(self, *_):
             pass
@@ -133,6 +288,8 @@ def running(monkeypatch):
             "ENTSOE_ENDPOINT_URL": f"{root}/entsoe",
             "OPEN_METEO_ARCHIVE_URL": f"{root}/archive",
             "OPEN_METEO_PREVIOUS_RUNS_URL": f"{root}/previous",
+            "REGELLEISTUNG_URL": f"{root}/regelleistung",
+            "PVGIS_URL": f"{root}/pvgis",
             "ENTSOE_API_KEY": TOKEN,
             "OPEN_METEO_API_KEY": "",
             "no_proxy": "127.0.0.1",

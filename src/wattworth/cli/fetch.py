@@ -22,12 +22,18 @@ def run(arguments: Namespace) -> int:
     from wattworth.connectors import ServiceError
     from wattworth.operations.downloads import download_into, wanted_downloads
     from wattworth.workspace import Workspace
+    from wattworth.workspace.needs import study_needs
 
-    workspace, status = Workspace.find(), 0
-    if not (scopes := wanted_downloads(workspace)):
+    workspace = Workspace.find()
+    status = 0
+    scopes = wanted_downloads(workspace)
+    if study_needs(workspace).places and "homes" not in scopes:
+        scopes.append("homes")
+    if not scopes:
         raise InputError(
             "params.yaml asks for no download. Give its section fetch a first day and a bidding zone, such "
-            "as since: 2024-01-01 and zone: DE-LU, places for the weather, or the address of home_assistant."
+            "as since: 2024-01-01 and zone: DE-LU, places for the weather, or the address of home_assistant. "
+            "For a typical year of weather alone, give prosumers.place."
         )
     for scope in [arguments.only] if arguments.only else scopes:
         try:

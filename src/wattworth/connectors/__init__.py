@@ -3,23 +3,11 @@
 from collections.abc import Callable
 from datetime import date, datetime
 from pathlib import Path
-from typing import Literal
 
-from wattworth.connectors.settings import FetchSettings
-from wattworth.errors import InputError
+from wattworth.connectors.errors import ServiceError
+from wattworth.connectors.settings import FetchSettings, PublishedAt, Scope, StudyNeeds
 
-__all__ = ["FetchSettings", "ServiceError", "fetch"]
-
-Scope = Literal["market", "homes"]
-
-PublishedAt = Callable[[str, date], datetime | None]
-"""When a market column's values for a delivery day are assumed to be out; None where nothing is assumed."""
-
-
-class ServiceError(InputError):
-    """A service failed or refused. What did arrive is stored, and `notes` holds the lines that say so."""
-
-    notes: tuple[str, ...] = ()
+__all__ = ["FetchSettings", "PublishedAt", "Scope", "ServiceError", "StudyNeeds", "fetch"]
 
 
 def fetch(
@@ -33,6 +21,7 @@ def fetch(
     now: datetime | None = None,
     retry_holes: bool = False,
     tell: Callable[[str], None] = lambda line: None,
+    needs: StudyNeeds | None = None,
 ) -> list[str]:
     """Download the days through tomorrow that `raw_folder` lacks, and return lines that say what came.
 
@@ -44,12 +33,15 @@ def fetch(
     now: The present moment, with a time zone; by default the system's. It runs on during the fetch.
     retry_holes: Also ask for the old days that a service did not have before.
     tell: Hears each line when it is known, and of each wait.
+    needs: The markets and the places that the studies' own settings name.
     """
-    if not settings.wants_anything:
+    needs = needs or StudyNeeds()
+    if not (settings.wants_anything or needs.places):
         return []
+    from wattworth.connectors.feeds import Request
     from wattworth.connectors.service import Session, new_client
     from wattworth.connectors.update import Update
 
+    request = Request(raw_folder, today, only, needs, retry_holes, published_at)
     with new_client() as client:
-        session = Session(settings, client, tell, now)
-        return Update(session, raw_folder, today, published_at, retry_holes).run(only, deadline)
+        return Update(Session(settings, client, tell, now), request).run(deadline)

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
-from typing import Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -107,7 +107,9 @@ class Days:
 
     def gained(self, old: Values, new: Values) -> list[date]:
         """Return the days of which `new` knows more than `old`."""
-        grew = self.tally(new)[1] > self.tally(old)[1]
+        _, old_shares = self.tally(old)
+        _, new_shares = self.tally(new)
+        grew = new_shares > old_shares
         return [day for day, has_grown in zip(self.dates, grew, strict=True) if has_grown]
 
     def on_grid(self, values: Values) -> Values:
@@ -137,39 +139,51 @@ def merged(old: Values, new: Values, zone: str, *, replace: bool = False) -> Val
     if known.empty:
         return nothing()
     days = Days.around(known, zone)
-    old, new = days.within(old), days.within(new)
-    (old_steps, old_shares), (new_steps, new_shares) = days.tally(old), days.tally(new)
-    alike, fuller = old_steps == new_steps, new_shares > old_shares
-    kept, taken = old[(alike | ~fuller)[days.day_of(old)]], new[(alike | fuller)[days.day_of(new)]]
+    old = days.within(old)
+    new = days.within(new)
+    old_steps, old_shares = days.tally(old)
+    new_steps, new_shares = days.tally(new)
+    keeps_step = old_steps == new_steps
+    is_fuller = new_shares > old_shares
+    kept = old[(keeps_step | ~is_fuller)[days.day_of(old)]]
+    taken = new[(keeps_step | is_fuller)[days.day_of(new)]]
     return days.on_grid(pd.concat([taken, kept] if replace else [kept, taken]).groupby(level=0).first())
 
 
 def changed(old: Values, new: Values, days: Days) -> Values:
     """Return the values of `new` that differ from those of `old`, on the days that have kept their step."""
-    old, new = days.within(old), days.within(new)
-    new = new[(days.tally(old)[0] == days.tally(new)[0])[days.day_of(new)]]
+    old = days.within(old)
+    new = days.within(new)
+    old_steps, _ = days.tally(old)
+    new_steps, _ = days.tally(new)
+    new = new[(old_steps == new_steps)[days.day_of(new)]]
     differing: Values = new[(new - old.reindex(new.index)).abs() > 1e-9]
     return differing
 
 
-def runs(dates: Iterable[date], longest: int | None = None) -> list[tuple[date, date]]:
-    """Group dates into the first and last of each unbroken run of at most `longest` days."""
-    found: list[tuple[date, date]] = []
-    for day in sorted(dates):
-        if found and day - found[-1][1] == DAY and (day - found[-1][0]).days != longest:
-            found[-1] = (found[-1][0], day)
+class Span(NamedTuple):
+    """Consecutive days, from `first` through `last`."""
+
+    first: date
+    last: date
+
+    def __str__(self) -> str:
+        return str(self.first) if self.first == self.last else f"{self.first} to {self.last}"
+
+
+def runs(dates: Iterable[date], longest: int | None = None) -> list[Span]:
+    """Group dates into unbroken runs of at most `longest` days, which are counted back from the last."""
+    found: list[Span] = []
+    for day in sorted(dates, reverse=True):
+        if found and found[-1].first - day == DAY and (found[-1].last - day).days != longest:
+            found[-1] = Span(day, found[-1].last)
         else:
-            found.append((day, day))
-    return found
+            found.append(Span(day, day))
+    return found[::-1]
 
 
 def spell_days(dates: Collection[date]) -> str:
     """Count days, and name their first few runs."""
-    spans = [spell_span(first, last) for first, last in runs(dates)]
+    spans = [str(span) for span in runs(dates)]
     named = ", ".join(spans[:_MOST_SPANS_NAMED]) + (", …" if len(spans) > _MOST_SPANS_NAMED else "")
     return f"{len(dates):,} {'day' if len(dates) == 1 else 'days'} ({named})"
-
-
-def spell_span(first: date, last: date) -> str:
-    """Name one day, or a run of days."""
-    return str(first) if first == last else f"{first} to {last}"

@@ -1,5 +1,6 @@
 """Prices and forecasts from the Energy-Charts API of Fraunhofer ISE, which needs no key."""
 
+import math
 from http import HTTPStatus
 
 from pydantic import AliasChoices, BaseModel, Field
@@ -22,12 +23,13 @@ class EnergyCharts:
     """A zone's prices, and the forecasts for its whole country."""
 
     name = "Energy-Charts"
-    longest_days = 366
+    price_days = 366
+    forecast_days = 366
 
-    def __init__(self, zone: str, session: Session) -> None:
+    def __init__(self, zone: str, session: Session, most_attempts: float = math.inf) -> None:
         self.zone = zone
         self._address = address("ENERGY_CHARTS_URL", "https://api.energy-charts.info")
-        self._service = Service(self.name, session, lambda reason: _COOL_OFF_SECONDS)
+        self._service = Service(self.name, session, lambda reason: _COOL_OFF_SECONDS, None, most_attempts)
         self._remarks = ["Data from Energy-Charts.info, under CC BY 4.0 unless it states otherwise."]
 
     def prices(self, days: Days) -> Values:

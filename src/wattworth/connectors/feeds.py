@@ -1,39 +1,74 @@
 """The series that the settings ask for: where each comes from, for which days, and where it goes."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import TYPE_CHECKING, Protocol
 from zoneinfo import ZoneInfo
 
-from wattworth.connectors import Scope, open_meteo
-from wattworth.connectors.days import DAY, Days, Values
+from wattworth.connectors import open_meteo, regelleistung
+from wattworth.connectors.days import DAY, Days, Span, Values, runs
 from wattworth.connectors.energy_charts import EnergyCharts
 from wattworth.connectors.open_meteo import FORECASTS_BEGIN, OpenMeteo
-from wattworth.connectors.service import Session
-from wattworth.connectors.settings import LANDLOCKED, MARKET_CLOCK, MUCH_OFFSHORE_WIND, Part, country
+from wattworth.connectors.service import ENTSOE_TOKEN, Session
+from wattworth.connectors.settings import (
+    LANDLOCKED,
+    MARKET_CLOCK,
+    MUCH_OFFSHORE_WIND,
+    ONLY_AT_ENTSOE,
+    RESERVE_COUNTRIES,
+    Part,
+    PublishedAt,
+    Scope,
+    StudyNeeds,
+    country,
+)
 from wattworth.connectors.store import SeriesFile
 from wattworth.errors import InputError
 
 if TYPE_CHECKING:
     from wattworth.connectors.entsoe_platform import Entsoe
 
+INTRADAY_AUCTIONS = {"intraday": 1, "intraday-2": 2}
+"""The number of each intraday auction, by its name in the settings."""
+
+INTRADAY_AUCTIONS_BEGIN = date(2024, 6, 14)
+
+_ATTEMPTS_OF_A_STAND_IN = 2
+
+
+@dataclass(frozen=True)
+class Request:
+    """What one fetch is to do. The arguments of `fetch` explain the fields."""
+
+    raw: Path
+    today: date
+    only: Scope | None
+    needs: StudyNeeds
+    retry_holes: bool
+    published_at: PublishedAt | None
+
 
 class Provider(Protocol):
-    """Who serves a series, how many days at a time, and on what terms."""
+    """Who serves a series, and on what terms."""
 
     name: str
-    longest_days: int
 
     def remarks(self) -> list[str]: ...
 
 
 class Market(Provider, Protocol):
-    """A zone's data at one service. A reply may lack days, or hold more than were asked for."""
+    """A zone's data at one service. A reply may lack days, or hold more than were asked for.
+
+    `price_days` and `forecast_days` are the most days that one request may span.
+    """
 
     zone: str
+    price_days: int
+    forecast_days: int
 
     def prices(self, days: Days) -> Values:
         """Return day-ahead prices in EUR/MWh."""
@@ -43,19 +78,29 @@ class Market(Provider, Protocol):
 
 
 @dataclass(frozen=True)
+class Route:
+    """How to get a series from one provider. `spans` groups the missing days into requests."""
+
+    provider: Provider
+    download: Callable[[Days], Values]
+    spans: Callable[[Collection[date]], list[Span]]
+
+
+@dataclass(frozen=True)
 class Feed:
     """One series. The first of its files says what is missing; the others are copies.
 
     If it is `rechecked`, later replies correct its stored values. A forecast is not: it stays as it first
-    came, since a revision may know what happened after the gate.
+    came, since a revision may know what happened after the gate. The `stand_in` is asked for the days that
+    the `route` does not bring.
     """
 
     title: str
-    provider: Provider
-    download: Callable[[Days], Values]
+    route: Route
     wanted: Days
     files: tuple[SeriesFile, ...]
     rechecked: bool = False
+    stand_in: Route | None = None
 
     @property
     def column(self) -> str:
@@ -66,51 +111,128 @@ class Feed:
             file.write(values)
 
 
-def feeds(session: Session, raw: Path, today: date, only: Scope | None) -> list[Feed]:
+def feeds(session: Session, request: Request) -> list[Feed]:
     """List what to fetch, prices first. No service is asked yet."""
     settings = session.settings
+    today = request.today
     since = settings.since or today
     if since > today:
         raise InputError(f"fetch.since is {since}, which is still to come. Give a day up to {today}.")
+    for_market = request.only != "homes"
+    for_homes = request.only != "market"
     found: list[Feed] = []
-    if settings.zone and (only != "homes" or settings.home_prices):
-        market = (EnergyCharts if settings.service == "energy-charts" else _entsoe)(settings.zone, session)
-        days = Days(since, today + DAY, MARKET_CLOCK)
-        folders = ("market", "homes") if settings.home_prices else ("market",)
-        files = tuple(SeriesFile(raw / folder, "price_eur_mwh", market.zone) for folder in folders)
-        found.append(Feed(f"{market.zone} prices", market, market.prices, days, files, rechecked=True))
-        if only != "homes":
-            found += _bidding_inputs(session, market, raw / "market", days)
-    if (settings.points and only != "homes") or (settings.places and only != "market"):
+    if settings.zone and (for_market or settings.home_prices):
+        zone = _ZoneFeeds(settings.zone, session, request, Days(since, today + DAY, MARKET_CLOCK))
+        found.append(zone.prices())
+        if for_market:
+            found += [*zone.other_auctions(), *zone.forecasts(), *zone.reserves()]
+    if (settings.points and for_market) or (settings.places and for_homes):
         weather = OpenMeteo(session)
-        if only != "homes":
-            found += _zone_weather(session, weather, raw / "market", since, today)
-        if only != "market":
-            found += _home_weather(session, weather, raw / "homes", since, today)
+        if for_market:
+            found += _zone_weather(session, weather, request.raw / "market", since, today)
+        if for_homes:
+            found += _home_weather(session, weather, request.raw / "homes", since, today)
     return [feed for feed in found if feed.wanted.dates]
 
 
-def _entsoe(zone: str, session: Session) -> "Entsoe":
-    from wattworth.connectors.entsoe_platform import Entsoe
-
-    return Entsoe(zone, session)
+def _route(provider: Provider, download: Callable[[Days], Values], longest_days: int) -> Route:
+    return Route(provider, download, partial(runs, longest=longest_days))
 
 
-def _bidding_inputs(session: Session, market: Market, folder: Path, days: Days) -> Iterator[Feed]:
-    settings, zone = session.settings, market.zone
-    if settings.wants_exaa:
-        entsoe = cast("Entsoe", market) if settings.service == "entsoe" else _entsoe(zone, session)
-        file = SeriesFile(folder, "exaa_eur_mwh", zone)
-        yield Feed(f"{zone} EXAA prices", entsoe, entsoe.exaa_prices, days, (file,), rechecked=True)
-    for name in dict.fromkeys(settings.forecasts):
-        # Both services publish the same auction, but their forecasts may cover different areas.
-        file = SeriesFile(folder, f"{name}_forecast_mw", f"{zone}_{settings.service}")
-        title = f"{zone} {name} forecast"
-        if name == "wind":
-            may_lack_offshore = country(zone) not in LANDLOCKED | MUCH_OFFSHORE_WIND
-            yield Feed(title, market, partial(_wind, market, file, session), days, (file,), may_lack_offshore)
-        elif name != "weather":
-            yield Feed(title, market, partial(market.forecast, name), days, (file,))
+def _entsoe(zone: str, session: Session, most_attempts: float = math.inf) -> "Entsoe":
+    from wattworth.connectors.entsoe_platform import Entsoe  # Its library is slow to import.
+
+    return Entsoe(zone, session, most_attempts)
+
+
+class _ZoneFeeds:
+    """Makes the feeds of a bidding zone. All that come from one service share one client."""
+
+    def __init__(self, zone: str, session: Session, request: Request, days: Days) -> None:
+        self.zone = zone
+        self.session = session
+        self.request = request
+        self.days = days
+        self.settings = session.settings
+        self.entsoe = cache(partial(_entsoe, zone, session))
+        self.market: Market = (
+            self.entsoe() if self.settings.service == "entsoe" else EnergyCharts(zone, session)
+        )
+        self.other_markets = request.needs.markets if self.settings.markets is None else self.settings.markets
+
+    def prices(self) -> Feed:
+        folders = ("market", "homes") if self.settings.home_prices else ("market",)
+        files = tuple(SeriesFile(self.request.raw / folder, "price_eur_mwh", self.zone) for folder in folders)
+        route = _route(self.market, self.market.prices, self.market.price_days)
+        other = self._other_price_service()
+        stand_in = _route(other, other.prices, other.price_days) if other else None
+        return Feed(f"{self.zone} prices", route, self.days, files, rechecked=True, stand_in=stand_in)
+
+    def other_auctions(self) -> Iterator[Feed]:
+        """Yield the auctions for energy that only ENTSO-E has."""
+        if self.settings.wants_exaa:
+            route = _route(self.entsoe(), self.entsoe().exaa_prices, self.entsoe().price_days)
+            yield Feed(
+                f"{self.zone} EXAA prices", route, self.days, self._file("exaa_eur_mwh"), rechecked=True
+            )
+        numbers = [number for name, number in INTRADAY_AUCTIONS.items() if name in self.other_markets]
+        if numbers and self.settings.markets is None and not ENTSOE_TOKEN.read():
+            self.session.note(
+                f"Intraday prices are not fetched: they need a token in {ENTSOE_TOKEN.variable}."
+            )
+            return
+        for number in numbers:
+            route = _route(
+                self.entsoe(), partial(self.entsoe().intraday_prices, number), self.entsoe().price_days
+            )
+            title = f"{self.zone} prices of intraday auction {number}"
+            days = self._days_from(INTRADAY_AUCTIONS_BEGIN)
+            yield Feed(title, route, days, self._file(f"ida{number}_eur_mwh"), rechecked=True)
+
+    def forecasts(self) -> Iterator[Feed]:
+        market = self.market
+        for name in dict.fromkeys(self.settings.forecasts):
+            if name == "weather":
+                continue
+            # Both services publish the same auction, but their forecasts may cover different areas.
+            area = f"{self.zone}_{self.settings.service}"
+            file = SeriesFile(self.request.raw / "market", f"{name}_forecast_mw", area)
+            download = (
+                partial(_wind, market, file, self.session)
+                if name == "wind"
+                else partial(market.forecast, name)
+            )
+            may_lack_offshore = name == "wind" and country(self.zone) not in LANDLOCKED | MUCH_OFFSHORE_WIND
+            route = _route(market, download, market.forecast_days)
+            yield Feed(f"{self.zone} {name} forecast", route, self.days, (file,), rechecked=may_lack_offshore)
+
+    def reserves(self) -> Iterator[Feed]:
+        wanted = [
+            reserve
+            for reserve in regelleistung.RESERVES
+            if reserve.market in self.other_markets and self.zone in RESERVE_COUNTRIES[reserve.market]
+        ]
+        if not wanted:
+            return
+        service = regelleistung.Regelleistung(self.zone, self.session, self.request.today)
+        days = self._days_from(regelleistung.BLOCKS_BEGIN)
+        for reserve in wanted:
+            for column in reserve.columns:
+                route = Route(service, partial(service.prices, reserve, column), service.spans)
+                yield Feed(f"{self.zone} {reserve.product} prices", route, days, self._file(column))
+
+    def _other_price_service(self) -> Market | None:
+        if self.settings.service == "energy-charts":
+            return _entsoe(self.zone, self.session, _ATTEMPTS_OF_A_STAND_IN) if ENTSOE_TOKEN.read() else None
+        if self.zone in ONLY_AT_ENTSOE:
+            return None
+        return EnergyCharts(self.zone, self.session, _ATTEMPTS_OF_A_STAND_IN)
+
+    def _file(self, column: str) -> tuple[SeriesFile]:
+        return (SeriesFile(self.request.raw / "market", column, self.zone),)
+
+    def _days_from(self, earliest: date) -> Days:
+        return Days(max(self.days.first, earliest), self.days.last, MARKET_CLOCK)
 
 
 def _wind(market: Market, file: SeriesFile, session: Session, days: Days) -> Values:
@@ -124,10 +246,12 @@ def _wind(market: Market, file: SeriesFile, session: Session, days: Days) -> Val
         return onshore
     offshore = days.on_grid(market.forecast("wind_offshore", days))
     times = onshore.index.union(offshore.index)  # One part may be in hours and the other in quarter-hours.
-    onshore, offshore = (part.reindex(times, method="ffill") for part in (onshore, offshore))
+    onshore = onshore.reindex(times, method="ffill")
+    offshore = offshore.reindex(times, method="ffill")
     if country(market.zone) in MUCH_OFFSHORE_WIND:
         return (onshore + offshore).round(3)
-    has_begun, stored = offshore.notna().cummax(), file.read().reindex(times)
+    has_begun = offshore.notna().cummax()
+    stored = file.read().reindex(times)
     total = (onshore + offshore.where(has_begun, 0.0)).round(3)
     if (~has_begun & onshore.notna() & stored.isna()).any():
         session.note(f"{market.name} has no offshore wind forecast for {market.zone}, so it counts as zero.")
@@ -144,7 +268,8 @@ def _zone_weather(
         for column, variable in open_meteo.FOR_MARKETS.items():
             file = SeriesFile(folder, column.format(spot.name), "_".join(spot.point))
             download = partial(weather.forecast, spot, variable, tuple(open_meteo.FOR_MARKETS.values()))
-            yield Feed(f"{session.settings.zone} weather forecast", weather, download, days, (file,))
+            route = _route(weather, download, weather.longest_days)
+            yield Feed(f"{session.settings.zone} weather forecast", route, days, (file,))
 
 
 def _home_weather(
@@ -155,9 +280,11 @@ def _home_weather(
         at = ", ".join(place.point)
         # West of the workspace's time zone, its yesterday may not be over yet.
         yesterday = min(today, session.now().astimezone(ZoneInfo(place.timezone)).date()) - DAY
-        past, measured = Days(since, yesterday, place.timezone), partial(weather.temperature, place)
-        yield Feed(f"Temperature at {at}", weather, measured, past, (file("temperature_c"),))
+        past = Days(since, yesterday, place.timezone)
+        archive = _route(weather, partial(weather.temperature, place), weather.longest_days)
+        yield Feed(f"Temperature at {at}", archive, past, (file("temperature_c"),))
         days = Days(max(since, FORECASTS_BEGIN), today + DAY, place.timezone)
         for column, variable in open_meteo.FOR_HOMES.items():
             download = partial(weather.forecast, place, variable, tuple(open_meteo.FOR_HOMES.values()))
-            yield Feed(f"Weather forecast at {at}", weather, download, days, (file(column),))
+            route = _route(weather, download, weather.longest_days)
+            yield Feed(f"Weather forecast at {at}", route, days, (file(column),))

@@ -68,7 +68,8 @@ class OpenMeteo:
     def forecast(self, place: Coordinates, variable: str, together: Sequence[str], days: Days) -> Values:
         """Return one variable's forecast. One request brings all of `together`, to spare the quota."""
         if (place, days) not in self._replies:
-            names, end = [name + _LEAD for name in together], days.last_minute.ceil("h")
+            names = [name + _LEAD for name in together]
+            end = days.last_minute.ceil("h")  # The last hour's radiation is stamped at its end.
             self._replies[place, days] = self._ask(self._previous_runs, names, place, days.start, end)
         values = self._replies[place, days][variable + _LEAD]
         if variable == "cloud_cover":

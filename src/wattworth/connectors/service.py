@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from http import HTTPStatus
 from importlib.metadata import version
 from threading import Thread
@@ -23,7 +23,7 @@ from xml.etree.ElementTree import ParseError
 import httpx
 from pydantic import ValidationError
 
-from wattworth.connectors import ServiceError
+from wattworth.connectors.errors import AccessError, ServiceError
 from wattworth.connectors.settings import FetchSettings
 from wattworth.errors import InputError
 
@@ -54,13 +54,20 @@ class ApiKey:
         return text
 
 
+ENTSOE_TOKEN = ApiKey("ENTSOE_API_KEY", "securityToken")
+
+
 @dataclass(frozen=True)
 class Reply:
     """What a service answered."""
 
     status: int
-    text: str = field(repr=False)
+    content: bytes = field(repr=False)
     retry_after: str = ""
+
+    @cached_property
+    def text(self) -> str:
+        return self.content.decode("utf-8-sig", errors="replace")
 
     @property
     def reason(self) -> str:
@@ -70,7 +77,9 @@ class Reply:
         except ValueError:
             marked = re.search(r"<(?:text|title)>([^<]*)<", self.text)
             return marked[1] if marked else re.sub(r"<[^<>]*>", " ", self.text)
-        return str(body.get("reason") or body.get("detail") or body) if isinstance(body, dict) else str(body)
+        if isinstance(body, dict):
+            return str(body.get("reason") or body.get("detail") or body.get("message") or body)
+        return str(body)
 
 
 class Session:
@@ -79,10 +88,14 @@ class Session:
     def __init__(
         self, settings: FetchSettings, client: httpx.Client, tell: Callable[[str], None], now: datetime | None
     ) -> None:
-        self.settings, self.client, self.tell = settings, client, tell
+        self.settings = settings
+        self.client = client
+        self.tell = tell
         self.notes: list[str] = []
-        self._began, self._ticks = (now or datetime.now(UTC)).astimezone(UTC), monotonic()
+        self._began = (now or datetime.now(UTC)).astimezone(UTC)
+        self._ticks = monotonic()
         self._until = math.inf
+        self._told: set[str] = set()
 
     def now(self) -> datetime:
         return self._began + timedelta(seconds=monotonic() - self._ticks)
@@ -94,6 +107,12 @@ class Session:
     @property
     def seconds_left(self) -> float:
         return self._until - monotonic()
+
+    def tell_once(self, line: str) -> None:
+        """Tell of progress, which several columns that share a request have in common."""
+        if line not in self._told:
+            self._told.add(line)
+            self.tell(line)
 
     def note(self, line: str) -> None:
         """Tell a line, once, and keep it for the result."""
@@ -107,18 +126,20 @@ class Service:
     """A web service for the length of one fetch. Once it is down or has refused the key, it is left alone.
 
     `cool_off` gives the seconds to wait after a 429 that names none, from the reason that came with it.
+    `most_attempts` lowers the setting `attempts` for a service that nobody has asked for by name.
     """
 
     name: str
     session: Session
     cool_off: Callable[[str], float]
     key: ApiKey | None = None
-    _given_up: str = ""
+    most_attempts: float = math.inf
+    _given_up: ServiceError | None = None
 
     def get(self, address: str, params: Mapping[str, str]) -> Reply:
         """Return the first reply that asking again would not change."""
         attempt = 0
-        while not self._given_up:
+        while self._given_up is None:
             attempt += 1
             wait: float = min(FIRST_WAIT_SECONDS * 2 ** (attempt - 1), LONGEST_WAIT_SECONDS)
             timeout = min(self.session.settings.timeout_seconds, self.session.seconds_left)
@@ -141,10 +162,10 @@ class Service:
                 elif reply.status == HTTPStatus.TOO_MANY_REQUESTS:
                     wait = self.cool_off(reply.reason)
             self._back_off(trouble, wait, attempt)
-        raise ServiceError(self._given_up)
+        raise self._given_up
 
-    def refusal(self, reply: Reply) -> ServiceError:
-        return ServiceError(f"{self.name} {self._describe(reply)}. Check the section fetch in params.yaml.")
+    def refusal(self, reply: Reply, cure: str = "Check the section fetch in params.yaml.") -> ServiceError:
+        return ServiceError(f"{self.name} {self._describe(reply)}. {cure}")
 
     @contextmanager
     def decoding(self) -> Iterator[None]:
@@ -174,27 +195,33 @@ class Service:
         return f"answered with status {reply.status}" + (f" ({reason})" if reason else "")
 
     def _admitted(self, reply: Reply) -> Reply:
-        if reply.status not in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+        """Return a reply unless it denies access. Open-Meteo does that with 400, and says so in words."""
+        is_denied = reply.status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
+        if self.key and reply.status == HTTPStatus.BAD_REQUEST:
+            is_denied = re.search(r"(?i)api.?key|security.?token", reply.reason) is not None
+        if not is_denied:
             return reply
         cure = f"Check {self.key.variable}." if self.key else "Check its terms of use, and your proxy."
-        self._given_up = f"{self.name} {self._describe(reply)}. {cure}"
-        raise ServiceError(self._given_up)
+        self._given_up = AccessError(f"{self.name} {self._describe(reply)}. {cure}")
+        raise self._given_up
 
     def _back_off(self, trouble: str, wait: float, attempt: int) -> None:
+        """Wait before the next attempt, or give the service up."""
         if wait > LONGEST_WAIT_SECONDS:
-            self._given_up = f"{self.name} {trouble}. Fetch again in {wait / 60:.0f} minutes."
-        elif attempt == self.session.settings.attempts:
-            self._given_up = f"{self.name} {trouble} on try {attempt} of {attempt}. Fetch again later."
+            ending = f". Fetch again in {wait / 60:.0f} minutes."
+        elif attempt >= min(self.session.settings.attempts, self.most_attempts):
+            ending = f" on try {attempt} of {attempt}. Fetch again later."
         elif wait >= self.session.seconds_left:
-            self._given_up = (
-                f"{self.name} {trouble}, and the deadline leaves no time to wait. Fetch again later."
-            )
+            ending = ", and the deadline leaves no time to wait. Fetch again later."
         else:
             self.session.tell(f"{self.name} {trouble}. Waiting {wait:.0f} s.")
             sleep(wait)
+            return
+        self._given_up = ServiceError(f"{self.name} {trouble}{ending}")
 
     def _send(self, address: str, params: Mapping[str, str], timeout: float) -> Reply:
-        deadline, body = monotonic() + timeout, bytearray()
+        deadline = monotonic() + timeout
+        body = bytearray()
         if self.key:
             _hide_from_logs(self.key)
             params = {**params, self.key.parameter: self.key.read()}
@@ -205,8 +232,7 @@ class Service:
                     raise httpx.ReadTimeout("the reply is too slow")
                 if len(body) > LARGEST_REPLY_BYTES:
                     raise self._nonsense(f"it is over {LARGEST_REPLY_BYTES:,} bytes long")
-        text = body.decode("utf-8-sig", errors="replace")
-        return Reply(response.status_code, text, response.headers.get("retry-after", ""))
+        return Reply(response.status_code, bytes(body), response.headers.get("retry-after", ""))
 
 
 def new_client() -> httpx.Client:
@@ -214,15 +240,15 @@ def new_client() -> httpx.Client:
     return httpx.Client(headers={"user-agent": f"wattworth/{version('wattworth')}"}, follow_redirects=False)
 
 
-def address(variable: str, usual: str) -> str:
+def address(variable: str, default: str) -> str:
     """Return an endpoint's address. Only the environment can change it, as a key is sent there."""
-    chosen = os.environ.get(variable, "").strip() or usual
+    chosen = os.environ.get(variable, "").strip() or default
     try:
         url = httpx.URL(chosen)
     except httpx.InvalidURL:
         url = httpx.URL()
     if url.scheme not in ("http", "https") or not url.host:
-        raise InputError(f"{variable} holds no web address. Unset it, or give one like {usual}")
+        raise InputError(f"{variable} holds no web address. Unset it, or give one like {default}")
     return chosen.rstrip("/")
 
 
@@ -268,7 +294,8 @@ def _hide_from_logs(key: ApiKey) -> None:
     """Blank the key in the HTTP library's records, which quote whole addresses and headers."""
 
     def blank(record: logging.LogRecord) -> bool:
-        record.msg, record.args = key.hide(record.getMessage()), ()
+        record.msg = key.hide(record.getMessage())
+        record.args = ()
         return True
 
     for name in _LOGGERS_OF_ADDRESSES:

@@ -1,9 +1,10 @@
-"""The `fetch` section of `params.yaml`, and the bidding zones that both price services cover."""
+"""The `fetch` section of `params.yaml`, and the bidding zones that the services cover."""
 
 import re
 from collections import Counter
-from collections.abc import Mapping
-from datetime import date
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -32,6 +33,7 @@ ENTSOE_AREAS = {
     "IT-Calabria": "IT_CALA",
     "IT-Sardinia": "IT_SARD",
     "IT-Sicily": "IT_SICI",
+    "IE-SEM": "IE_SEM",
 }
 """Each zone as Energy-Charts spells it, with its name in entsoe-py."""
 
@@ -41,6 +43,24 @@ MUCH_OFFSHORE_WIND = frozenset({"be", "de", "dk", "nl"})
 """Countries where a wind forecast without its offshore part would mislead."""
 
 _EXAA_ZONES = ("DE-LU", "AT", "DE-AT-LU")
+
+ONLY_AT_ENTSOE = ("IE-SEM",)
+
+_GERMANY_AND_AUSTRIA = {"DE-LU": "GERMANY", "DE-AT-LU": "GERMANY", "AT": "AUSTRIA"}
+RESERVE_COUNTRIES = {
+    "fcr": {
+        **_GERMANY_AND_AUSTRIA,
+        "BE": "BELGIUM",
+        "CH": "SWITZERLAND",
+        "CZ": "CZECH REPUBLIC",
+        "DK1": "DENMARK",
+        "FR": "FRANCE",
+        "NL": "NETHERLANDS",
+        "SI": "SLOVENIA",
+    },
+    "afrr": _GERMANY_AND_AUSTRIA,
+}
+"""For each reserve, the zones whose results regelleistung.net has, with the name that its files give them."""
 
 # Where the wind farms, the PV and the people are, spread so that each point sees other weather.
 _USUAL_POINTS = {
@@ -67,6 +87,11 @@ _USUAL_POINTS = {
 
 Forecast = Literal["load", "wind", "solar", "weather"]
 Part = Literal["load", "solar", "wind_onshore", "wind_offshore"]
+OtherMarket = Literal["intraday", "intraday-2", "fcr", "afrr"]
+Scope = Literal["market", "homes"]
+
+PublishedAt = Callable[[str, date], datetime | None]
+"""When a market column's values for a delivery day are assumed to be out; None where nothing is assumed."""
 
 
 def country(zone: str) -> str:
@@ -78,7 +103,7 @@ def _known_zone(name: str) -> str:
     def bare(zone: str) -> str:
         return re.sub(r"[-_/ ]", "", zone).lower()
 
-    zones = {bare(zone): zone for zone in ENTSOE_AREAS} | {"de": "DE-LU"}
+    zones = {bare(zone): zone for zone in ENTSOE_AREAS} | {"de": "DE-LU", "lu": "DE-LU", "ie": "IE-SEM"}
     if bare(name) not in zones:
         compatriots = [zone for zone in ENTSOE_AREAS if bare(zone)[:2] == bare(name)[:2]]
         raise ValueError(f"'{name}' is no bidding zone. {suggest(name, compatriots or ENTSOE_AREAS)}")
@@ -95,6 +120,21 @@ class Coordinates(Settings):
     def point(self) -> tuple[str, str]:
         """The coordinates to about a kilometre: as fine as a weather model, yet no street address."""
         return f"{self.latitude:.2f}", f"{self.longitude:.2f}"
+
+
+@dataclass(frozen=True)
+class StudyNeeds:
+    """What the studies' own settings ask to be downloaded.
+
+    Attributes:
+        markets: The markets that are traded. Their results are fetched unless `fetch.markets` says otherwise.
+        places: Where the prosumers study says that homes stand.
+        typical_years: Whether the homes' places need a typical year of weather.
+    """
+
+    markets: tuple[str, ...] = ()
+    places: tuple[Coordinates, ...] = ()
+    typical_years: bool = False
 
 
 class Place(Coordinates):
@@ -173,6 +213,11 @@ class FetchSettings(Settings):
         None,
         description="Download EXAA's auction (DE-LU, AT) from ENTSO-E; null: if the service is entsoe.",
     )
+    markets: tuple[OtherMarket, ...] | None = Field(
+        None,
+        description="Markets whose results to download beside the day-ahead prices: any of intraday, "
+        "intraday-2, fcr and afrr; null for those of arbitrage.markets.",
+    )
     home_prices: bool = Field(False, description="Give the zone's prices to the homes too.")
     places: tuple[Place, ...] = Field((), description="Where to download the homes' weather for.")
     home_assistant: HomeAssistantSettings | None = Field(
@@ -203,11 +248,18 @@ class FetchSettings(Settings):
             raise ValueError("add the first day to download, such as since: 2024-01-01.")
         if self.since is not None and self.since.year < 2000:
             raise ValueError(f"since is {self.since}. Give a day from 2000 on, such as 2024-01-01.")
-        for key in ("home_prices", "weather_points"):
+        for key in ("home_prices", "weather_points", "markets"):
             if getattr(self, key) and self.zone is None:
                 raise ValueError(f"{key} needs a zone, such as zone: DE-LU.")
         if self.exaa and self.zone not in _EXAA_ZONES:
             raise ValueError(f"EXAA's auction is for the zones {', '.join(_EXAA_ZONES)}. Leave out exaa.")
+        if self.zone in ONLY_AT_ENTSOE and self.service != "entsoe":
+            raise ValueError(f"only ENTSO-E has the prices of {self.zone}. Add service: entsoe.")
+        for reserve, zones in RESERVE_COUNTRIES.items():
+            if reserve in (self.markets or ()) and self.zone not in zones:
+                raise ValueError(
+                    f"regelleistung.net has {reserve} only for {', '.join(zones)}. Leave it out of markets."
+                )
         if self.zone and "weather" in self.forecasts and not self.points:
             raise ValueError(
                 f"{self.zone} has no usual points for the weather. Name some where its wind farms, PV and "

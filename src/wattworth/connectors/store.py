@@ -123,18 +123,20 @@ class Availability:
 
     `holes` are the old days that it lacks for good. `last_missed` is when a day still to come was last asked
     for in vain, so it was published between then and `first_seen`. `touched` are the days with news.
+    Without a `path`, the record is not stored.
     """
 
-    path: Path
-    key: str
-    holes: set[date]
-    first_seen: dict[date, datetime]
-    last_missed: dict[date, datetime]
+    path: Path | None = None
+    key: str = ""
+    holes: set[date] = field(default_factory=set)
+    first_seen: dict[date, datetime] = field(default_factory=dict)
+    last_missed: dict[date, datetime] = field(default_factory=dict)
     touched: set[date] = field(default_factory=set)
 
     @classmethod
     def of(cls, file: SeriesFile, provider: str) -> Self:
-        path, key = file.folder / ".fetched.json", f"{file.path.name} at {provider}"
+        path = file.folder / ".fetched.json"
+        key = f"{file.path.name} at {provider}"
         stored = _load(path)
         holes = {day for span in stored.holes.get(key, []) for day in Days(*span, "UTC").dates}
         spans = stored.first_seen.get(key, [])
@@ -153,11 +155,13 @@ class Availability:
         self.touched |= new
 
     def save(self) -> None:
+        if self.path is None:
+            return
         stored = _load(self.path)
         together = groupby(sorted(self.first_seen), key=self.first_seen.__getitem__)
         seen = [(*span, moment) for moment, days in together for span in runs(days)]
         parts: list[tuple[dict[str, Any], Any]] = [
-            (stored.holes, runs(self.holes)),
+            (stored.holes, [tuple(span) for span in runs(self.holes)]),
             (stored.first_seen, seen),
             (stored.last_missed, self.last_missed),
         ]

@@ -18,6 +18,9 @@ from wattworth.series.zones import HOUR, MINUTE, SECOND, Times
 SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 """Numbers the auctions of one zone. The coupled day-ahead auction is 1, and EXAA's is 2."""
 
+CONTRACT = "contract_MarketAgreement.type"
+"""A01 for a day-ahead auction, and A07 for an intraday one."""
+
 _QUARTER_HOURS_SINCE = int(datetime(2025, 9, 30, 22, tzinfo=UTC).timestamp()) * SECOND
 _REPEATS_LEFT_OUT = "A03"
 
@@ -115,7 +118,7 @@ def in_one_step(series: Iterable[Period]) -> list[Period]:
 
     def rank(period: Period) -> int:
         is_coupled = "currency_Unit.name" in period.fields and period.sequence == "1"
-        is_day_ahead = period.fields.get("contract_MarketAgreement.type", "A01") == "A01"
+        is_day_ahead = period.fields.get(CONTRACT, "A01") == "A01"
         has_hours = is_coupled and is_day_ahead and period.starts[0] < _QUARTER_HOURS_SINCE
         return -period.step if has_hours else period.step
 

@@ -212,3 +212,15 @@ def test_a_counter_that_runs_backwards_and_a_load_below_zero_are_reported():
     assert notes.endswith(
         "ran backwards, left empty: 1. Hours whose load came out below zero, set to zero: 1."
     )
+
+
+@pytest.mark.parametrize(("with_grid", "load"), [(True, [1, 1, 1, 1.5, 1.5]), (False, [1.5, 1.5])])
+def test_the_homes_own_meter_gives_the_load_and_the_balance_fills_in_before_it(
+    server, get, stored, with_grid, load
+):
+    server.record("sensor.import", EVE, np.ones(6), "kWh")
+    server.record("sensor.house", "2024-10-26T02:00+02:00", np.full(3, 1.5), "kWh")
+    sources = [{"type": "home", "stat_energy_to": "sensor.house"}, *[grid("sensor.import")] * with_grid]
+    server.ask("energy/save_prefs", energy_sources=sources)
+    assert "The load is that of the home's own meter, sensor.house." in get(server.url)
+    assert stored()["load_kwh"].dropna().tolist() == load

@@ -16,7 +16,7 @@ import httpx
 from websockets.exceptions import InvalidHandshake, WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
-from wattworth.connectors import ServiceError
+from wattworth.connectors.errors import ServiceError
 from wattworth.connectors.service import LARGEST_REPLY_BYTES, one_line, within
 from wattworth.connectors.settings import FetchSettings
 from wattworth.errors import InputError
@@ -48,7 +48,8 @@ class HomeAssistant:
                 "params.yaml names no Home Assistant. Give its address as fetch.home_assistant.url."
             )
         self.settings = settings.home_assistant
-        self._timeout_seconds, self._seconds_left = settings.timeout_seconds, seconds_left
+        self._timeout_seconds = settings.timeout_seconds
+        self._seconds_left = seconds_left
         self._token = os.environ.get(TOKEN, "").strip()
         if not re.fullmatch(r"[!-~]+", self._token):
             raise ServiceError(f"Home Assistant needs a token, and {TOKEN} holds none. {_NEW_TOKEN}")

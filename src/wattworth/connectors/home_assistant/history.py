@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wattworth.connectors import ServiceError
 from wattworth.connectors.days import DAY, HOUR_SECONDS, Days, Values, changed, merged, runs, spell_days
+from wattworth.connectors.errors import ServiceError
 from wattworth.connectors.home_assistant.client import HomeAssistant
 from wattworth.connectors.home_assistant.states import state_of_charge
 from wattworth.connectors.service import Session
@@ -21,6 +21,7 @@ from wattworth.series.columns import BALANCE_SIGNS
 # A battery's totals are named as the home sees them, but its four directions as the battery does.
 _FLOWS = {
     "grid": {"stat_energy_from": "import_kwh", "stat_energy_to": "export_kwh"},
+    "home": {"stat_energy_to": "load_kwh"},
     "solar": {"stat_energy_from": "pv_kwh"},
     "battery": {
         **dict.fromkeys(["stat_energy_from", "stat_energy_to_home", "stat_energy_to_grid"], "discharge_kwh"),
@@ -29,7 +30,8 @@ _FLOWS = {
 }
 _DAYS_PER_REQUEST = 366
 _RETIRED_AFTER_SECONDS = 7 * 24 * HOUR_SECONDS
-_DUSK_HOUR, _DAWN_HOUR = 15, 10
+_DUSK_HOUR = 15
+_DAWN_HOUR = 10
 
 
 def files(settings: HomeAssistantSettings, raw: Path, zone: str = "UTC") -> list[SeriesFile]:
@@ -46,13 +48,15 @@ def update(session: Session, raw: Path, today: date) -> None:
     sources = server.energy_sources()
     with server.decoding():
         sensors = sensors_of(sources)
-        if "import_kwh" not in sensors:
+        if not {"import_kwh", "load_kwh"} & sensors.keys():
             raise server.error(
                 "has no energy dashboard with the grid's consumption. Add that under Settings, "
                 "Dashboards, Energy."
             )
         days = Days(session.settings.since or today, today, server.ask("get_config")["time_zone"])
         rows = _statistics(server, [name for names in sensors.values() for name in names], days)
+    if "import_kwh" in sensors and not any(name in rows for name in sensors.get("load_kwh", ())):
+        sensors.pop("load_kwh", None)  # Until a new meter of the home has statistics, the balance serves.
     for names in sensors.values():
         if not any(name in rows for name in names):
             raise server.error(
@@ -110,8 +114,13 @@ def energies(
     days: Days,
     note: Callable[[str], None],
 ) -> pd.DataFrame:
-    """Return each flow and the load in kWh per hour, from the import's first reading on."""
-    start = min(rows[name].index[0] for name in sensors["import_kwh"] if name in rows)
+    """Return each flow and the load in kWh per hour, from the first reading of the import or the load on.
+
+    The load is what the home's own meter says. Without one, and in its gaps, it is
+    import + PV + discharge − export − charge.
+    """
+    meters = [*sensors.get("import_kwh", ()), *sensors.get("load_kwh", ())]
+    start = min(rows[name].index[0] for name in meters if name in rows)
     hours = pd.RangeIndex(start, max(each.index[-1] for each in rows.values()) + 1, HOUR_SECONDS)
     clock = pd.Series(pd.to_datetime(hours, unit="s", utc=True), hours).dt.tz_convert(days.zone)
     table = pd.DataFrame(index=hours)
@@ -124,15 +133,23 @@ def energies(
                 continue
             first, last = rows[name].index[[0, -1]]
             values = _hourly(rows[name]["change"].reindex(hours), clock.dt.hour, flow == "pv_kwh", name, note)
-            if first > start and np.isclose(*rows[name].loc[first]):  # Its sum began there.
+            if (
+                flow != "load_kwh" and first > start and np.isclose(*rows[name].loc[first])
+            ):  # Its sum began there.
                 note(f"{name} counts as zero before it began on {clock[first]:%Y-%m-%d}.")
                 values = values.mask(hours < first, 0.0)
             if last < newest - _RETIRED_AFTER_SECONDS:
                 note(f"{name} has ended, and counts as zero after its last hour.")
                 values = values.mask(hours > last, 0.0)
             table[flow] += values
-    load = (table * pd.Series(BALANCE_SIGNS)[table.columns]).sum(axis=1, skipna=False).round(6)
-    if "pv_kwh" in table and "export_kwh" not in table:
+    load = table.get("load_kwh", pd.Series(np.nan, hours))
+    if "import_kwh" in table:
+        flows = table.filter(list(BALANCE_SIGNS))
+        balance = (flows * pd.Series(BALANCE_SIGNS)[flows.columns]).sum(axis=1, skipna=False)
+        load = load.fillna(balance.round(6))
+    if "load_kwh" in table:
+        note(f"The load is that of the home's own meter, {sensors['load_kwh'][0]}.")
+    elif "pv_kwh" in table and "export_kwh" not in table:
         note("The dashboard has no return to the grid, so all PV counts as used at home.")
     if below := int((load < 0).sum()):
         note(f"Hours whose load came out below zero, set to zero: {below:,}.")
@@ -174,6 +191,7 @@ def _store(table: pd.DataFrame, targets: list[SeriesFile], days: Days, session: 
     write_together({file.path: content for file in after if (content := file.news(after[file]))})
     record.saw(set(days.incomplete(before[load])) - set(days.incomplete(after[load])), session.now())
     record.save()
-    gained, corrected = days.gained(before[load], after[load]), changed(before[load], after[load], days)
+    gained = days.gained(before[load], after[load])
+    corrected = changed(before[load], after[load], days)
     news = f"fetched {spell_days(gained)} from Home Assistant." if gained else "nothing new."
     return news + (f" Hours whose load it has corrected: {len(corrected):,}." if len(corrected) else "")
