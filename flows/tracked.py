@@ -48,7 +48,8 @@ def _in_prefect(task: Task[Any]) -> prefect.Task[..., Any]:
     """Make the Prefect task. Prefect's cache misses changed code and stores pickles, so cells have theirs."""
 
     def function(upstream: Mapping[int, Any]) -> State[Any]:
-        run, logger = TASK_RUN.get(), get_run_logger()
+        run = TASK_RUN.get()
+        logger = get_run_logger()
         try:
             result = run.call(upstream)
         except (TaskFailedError, InputError) as error:

@@ -130,7 +130,8 @@ class Task(Generic[R]):
         return self.run_name.partition(" {")[0]
 
     def submit(self, *inputs: Any, **axes: Any) -> Future[R]:
-        graph, run = GRAPH.get(), TaskRun(self, inputs, axes, VARIANT.get())
+        graph = GRAPH.get()
+        run = TaskRun(self, inputs, axes, VARIANT.get())
         graph.task_runs.append(run)
         return graph.submit(run)
 
@@ -166,7 +167,8 @@ class Computed:
 
 def compute(cell: Cell) -> Computed:
     """Inside a task: take a cell's result from the cache or from a worker, and log its first metrics."""
-    graph, run = GRAPH.get(), TASK_RUN.get()
+    graph = GRAPH.get()
+    run = TASK_RUN.get()
     run.execution = graph.executor.run(cell)
     graph.log_cell(run, cell)
     if isinstance(result := run.execution.result, Failure):

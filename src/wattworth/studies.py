@@ -38,8 +38,11 @@ class StudyResult:
     """
 
     def __init__(self, result: JobResult, outcome: Outcome) -> None:
-        self._result, self._report = result, outcome.report
-        self.answer, self.results, self.summary = result.answer, outcome.results, outcome.summary
+        self._result = result
+        self._report = outcome.report
+        self.answer = result.answer
+        self.results = outcome.results
+        self.summary = outcome.summary
         self.tables = {"results": outcome.results} | {Path(k).stem: v for k, v in outcome.tables.items()}
         self.metrics = {name: float(value) for name, value in outcome.metrics.items()}
         self.failures = {name: failure.message for name, failure in result.failures.items()}

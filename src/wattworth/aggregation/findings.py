@@ -149,9 +149,11 @@ class AggregationResults:
     @cached_property
     def distortions(self) -> pd.DataFrame:
         """A row per reduction and driving statistic: its `true` value, and its `value` in the days."""
-        rows, originals = [], {}
+        rows = []
+        originals = {}
         for key, cell in self.cells.items():
-            series, names = self.years[key.year][columns_of(key.scenario)], self.tracked.names[key.scenario]
+            series = self.years[key.year][columns_of(key.scenario)]
+            names = self.tracked.names[key.scenario]
             peak_mw = float(series[DEMAND].max())
             if key.method == FULL:
                 originals[key[:2]] = describe(series, names, peak_demand_mw=peak_mw)

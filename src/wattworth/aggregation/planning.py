@@ -44,14 +44,16 @@ def evaluate_plan(
     )
     lack_mw = residual_mw - plan.flexible_mw - plan.inert_mw
     if battery is None or plan.battery_mw == 0:
-        unserved_mw, shortfall_mw = np.maximum(lack_mw, 0), max(float(lack_mw.max()), 0)
+        unserved_mw = np.maximum(lack_mw, 0)
+        shortfall_mw = max(float(lack_mw.max()), 0)
         mended = replace(plan, flexible_mw=plan.flexible_mw + shortfall_mw)
         cost_eur = MeritOrder.of(system).cost_eur(mended.capacities_mw, residual_mw)
     else:
         from wattworth.capacity.model import cost_of_lp
 
         shaving = _PeakShaving(battery, plan.battery_mw, year.step_hours)
-        unserved_mw, shortfall_mw = shaving.unserved_mw(lack_mw), shaving.shortfall_mw(lack_mw)
+        unserved_mw = shaving.unserved_mw(lack_mw)
+        shortfall_mw = shaving.shortfall_mw(lack_mw)
         cost_eur = cost_of_lp(
             replace(plan, flexible_mw=plan.flexible_mw + shortfall_mw), system, year, battery
         )
@@ -68,7 +70,8 @@ class _PeakShaving:
 
     def unserved_mw(self, lack_mw: Floats) -> Floats:
         """Return what is still lacking in each step of a year that repeats."""
-        one_way, full = sqrt(self.battery.round_trip_efficiency), self.battery.hours * self.power_mw
+        one_way = sqrt(self.battery.round_trip_efficiency)
+        full = self.battery.hours * self.power_mw
         wanted_mw = np.clip(lack_mw, -self.power_mw, self.power_mw)
         gains = -self.step_hours * np.where(wanted_mw > 0, wanted_mw / one_way, wanted_mw * one_way)
         start = full if gains.sum() >= 0 else 0.0  # From there, one year leads to the level that repeats.
@@ -80,7 +83,8 @@ class _PeakShaving:
 
     def shortfall_mw(self, lack_mw: Floats) -> float:
         """Return the least further capacity with which nothing is lacking."""
-        low, high = 0.0, max(float(lack_mw.max()), 0)
+        low = 0.0
+        high = max(float(lack_mw.max()), 0)
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             enough = self.unserved_mw(lack_mw - middle).max() <= _ROUNDING_MW
@@ -145,7 +149,9 @@ def plan_in_full(planner: Planner, series: pd.DataFrame) -> CellResult:
 
 def plan_from_days(settings: DaysSettings, series: pd.DataFrame) -> CellResult:
     """Reduce the series, plan from what is left, and try that plan on the whole series."""
-    original, planner, reference = Original.of(series), settings.planner, settings.reference
+    original = Original.of(series)
+    planner = settings.planner
+    reference = settings.reference
     plan, tables, model = _plan(settings, original)
     evaluation = evaluate_plan(plan, planner.system, original.whole(), planner.battery)
     metrics = {
@@ -162,7 +168,9 @@ def _plan(
     settings: DaysSettings, original: Original
 ) -> tuple[CapacityPlan, dict[str, pd.DataFrame], FittedModel | None]:
     """Return a method's plan, with the days and the fitted model if it has any."""
-    planner, method, days = settings.planner, settings.method, settings.days
+    planner = settings.planner
+    method = settings.method
+    days = settings.days
     if method == BENDERS:
         from wattworth.aggregation.refined_model import solve_benders
 

@@ -61,7 +61,8 @@ def _over_all_years(
     joined = pd.concat(years.values())
     weights = np.concatenate([np.full(len(series), 1 / len(series)) for series in years.values()])
     best = solve_fast(system, weights=weights, **{str(name): joined[name].to_numpy() for name in joined})
-    wholes, rows = [Original.of(series).whole() for series in years.values()], {}
+    wholes = [Original.of(series).whole() for series in years.values()]
+    rows = {}
     for year, plan in plans.items():
         shortfall_mw = max(evaluate_plan(plan, system, whole).shortfall_mw for whole in wholes)
         mended = replace(plan, flexible_mw=plan.flexible_mw + shortfall_mw)

@@ -66,7 +66,8 @@ class Clustering:
         """Number the clusters in the order in which they first occur."""
         labels = np.zeros(len(table), dtype=np.intp)
         labels[apart] = -1 - np.arange(len(apart))
-        rest, clusters = labels == 0, count - len(apart)
+        rest = labels == 0
+        clusters = count - len(apart)
         kinds: dict[bytes, int] = {}
         distinct = [kinds.setdefault(row.tobytes(), len(kinds)) for row in table[rest].round(12) + 0.0]
         if rest.sum() <= clusters:
@@ -115,7 +116,8 @@ def equally_weighted(periods: Periods) -> Periods:
 
 def rescale(periods: Periods, original: Original) -> Periods:
     """Restore each column's mean, within its original bounds."""
-    rows, weights = periods.rows.copy(), periods.row_weights
+    rows = periods.rows.copy()
+    weights = periods.row_weights
     for values, source in zip(rows.T, original.rows.T, strict=True):
         values[:] = scaled_to_mean(values, weights, source.mean(), source.min(), source.max())
     return periods.with_rows(rows)
@@ -128,8 +130,10 @@ def scaled_to_mean(
 
     Zeros stay zero, so nights stay dark. If no factor can do it, or the signs are mixed, all values shift.
     """
-    shares, values = weights / weights.sum(), np.clip(values, low, high)
-    least, most = np.min(low), np.max(high)
+    shares = weights / weights.sum()
+    values = np.clip(values, low, high)
+    least = np.min(low)
+    most = np.max(high)
     for _ in range(2 * len(values) + 2):  # A round that does not end it brings another value to its bound.
         gap = mean - shares @ values
         movable = values < high if gap > 0 else values > low

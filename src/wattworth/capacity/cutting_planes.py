@@ -76,7 +76,8 @@ def solve_fast(
     """
     from wattworth.capacity.kelley import minimise
 
-    steps, merit = len(demand_mw), MeritOrder.of(system)
+    steps = len(demand_mw)
+    merit = MeritOrder.of(system)
     unit_mw = max(float(np.max(demand_mw)), 1e-9) / _MAGNITUDE
     series = np.array([demand_mw / unit_mw, *(np.zeros(steps) if s is None else s for s in (pv, wind))])
     shares = hours_of_year(weights, steps) / HOURS_PER_YEAR

@@ -23,17 +23,20 @@ class Distribution:
     """
 
     def __init__(self, values: Floats, weights: Floats, percents: tuple[int, ...]) -> None:
-        self.weights, self.order = weights, values.argsort()
+        self.weights = weights
+        self.order = values.argsort()
         self.levels, self.mass, self.ranks = _levels(values, weights, self.order)
         quantiles, self.mid_ranks, self.given, self.trimmed_mean = _by_rank(
             self.levels, self.mass, self.ranks, np.array(percents) / 100
         )
         self.quantiles: dict[int, float] = dict(zip(percents, quantiles.tolist(), strict=True))
-        self.median, self.mean = self.quantiles[50], float(self.mass @ self.levels)
+        self.median = self.quantiles[50]
+        self.mean = float(self.mass @ self.levels)
         self.variance, self.moment3, self.moment4, self.mad, self.mad_median = _spreads(
             self.levels, self.mass, self.mean, self.median
         )
-        self.weighted, self.centred = weights * values, values - self.mean
+        self.weighted = weights * values
+        self.centred = values - self.mean
         self.weighted_ranks = weights * self.mid_ranks
         self.rank_variance = float(self.weighted_ranks @ self.mid_ranks)
 
@@ -55,8 +58,11 @@ class Distribution:
 
 @compiled
 def _levels(values: Floats, weights: Floats, order: Indices) -> tuple[Floats, Floats, Indices]:
-    levels, mass, ranks = np.empty(len(order)), np.zeros(len(order)), np.empty(len(order), np.intp)
-    count, total = 0, 0.0
+    levels = np.empty(len(order))
+    mass = np.zeros(len(order))
+    ranks = np.empty(len(order), np.intp)
+    count = 0
+    total = 0.0
     for step in order:
         if count == 0 or values[step] != levels[count - 1]:
             levels[count] = values[step]
@@ -78,23 +84,31 @@ def _by_rank(
 
     A quantile is the level at which the mass reaches its share; between two levels, their middle.
     """
-    ends, reached, trimmed_mean = np.empty(len(mass)), 0.0, 0.0
+    ends = np.empty(len(mass))
+    reached = 0.0
+    trimmed_mean = 0.0
     for level in range(len(mass)):
         ends[level] = reached = reached + mass[level]
         trimmed_mean += levels[level] * max(min(reached, 0.9) - max(reached - mass[level], 0.1), 0.0) / 0.8
-    quantiles, below, above = np.empty(len(shares)), 0, 0
+    quantiles = np.empty(len(shares))
+    below = 0
+    above = 0
     for i in range(len(shares)):
         while below < len(ends) - 1 and ends[below] < shares[i] - _ROUNDING:
             below += 1
         while above < len(ends) - 1 and ends[above] < shares[i] + _ROUNDING:
             above += 1
         quantiles[i] = (levels[below] + levels[above]) / 2
-    mid_ranks, given = np.empty(len(ranks)), np.empty((4, len(ranks)))
+    mid_ranks = np.empty(len(ranks))
+    given = np.empty((4, len(ranks)))
     for step in range(len(ranks)):
         level = ranks[step]
-        end, start, per_mass = min(ends[level], 1.0), ends[level] - mass[level], 1 / mass[level]
+        end = min(ends[level], 1.0)
+        start = ends[level] - mass[level]
+        per_mass = 1 / mass[level]
         mid_ranks[step] = ends[level] - mass[level] / 2 - 0.5
-        given[0, step], given[1, step] = (level == 0) * per_mass, (level == len(mass) - 1) * per_mass
+        given[0, step] = (level == 0) * per_mass
+        given[1, step] = (level == len(mass) - 1) * per_mass
         given[2, step] = max(end - max(start, 0.5), 0.0) * 2 * per_mass
         given[3, step] = max(end - max(start, 0.9), 0.0) * 10 * per_mass
     return quantiles, mid_ranks, given, trimmed_mean
@@ -103,11 +117,17 @@ def _by_rank(
 @compiled
 def _spreads(levels: Floats, mass: Floats, mean: float, median: float) -> tuple[float, ...]:
     """Return the second to fourth moment, and the mean distances from the mean and from the median."""
-    second, third, fourth, from_mean, from_median = 0.0, 0.0, 0.0, 0.0, 0.0
+    second = 0.0
+    third = 0.0
+    fourth = 0.0
+    from_mean = 0.0
+    from_median = 0.0
     for level in range(len(mass)):
         deviation = levels[level] - mean
         square = mass[level] * deviation * deviation
-        second, third, fourth = second + square, third + square * deviation, fourth + square * deviation**2
+        second = second + square
+        third = third + square * deviation
+        fourth = fourth + square * deviation**2
         from_mean += mass[level] * abs(deviation)
         from_median += mass[level] * abs(levels[level] - median)
     return second, third, fourth, from_mean, from_median
@@ -116,8 +136,11 @@ def _spreads(levels: Floats, mass: Floats, mean: float, median: float) -> tuple[
 @compiled
 def _concordance(order: Indices, first: Indices, second: Indices, weights: Floats) -> float:
     """Sum concordant less discordant pairs in n log n steps, with a Fenwick tree over the second ranks."""
-    tree, level = np.zeros(len(order) + 1), np.zeros(len(order))
-    total, passed, entered = 0.0, 0.0, 0
+    tree = np.zeros(len(order) + 1)
+    level = np.zeros(len(order))
+    total = 0.0
+    passed = 0.0
+    entered = 0
     for step in order:
         while first[order[entered]] < first[step]:
             earlier = order[entered]
@@ -128,7 +151,8 @@ def _concordance(order: Indices, first: Indices, second: Indices, weights: Float
                 tree[node] += weights[earlier]
                 node += node & -node
             entered += 1
-        below, node = 0.0, second[step]
+        below = 0.0
+        node = second[step]
         while node > 0:
             below += tree[node]
             node -= node & -node

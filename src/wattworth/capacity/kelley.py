@@ -25,10 +25,15 @@ def minimise(costs: Floats, thresholds: Floats, series: Floats, shares: Floats) 
     `series` has the rows demand, PV and wind, and `shares` is the share of the year of each step.
     """
     planes = np.zeros((_UNKNOWNS + 3 * _MOST_ROUNDS, _UNKNOWNS + 1))
-    basis, inverse = np.zeros(_UNKNOWNS, dtype=np.intp), np.zeros((_UNKNOWNS, _UNKNOWNS))
-    duals, answer, dearest = np.zeros(_UNKNOWNS), np.zeros(_UNKNOWNS), 0.0
+    basis = np.zeros(_UNKNOWNS, dtype=np.intp)
+    inverse = np.zeros((_UNKNOWNS, _UNKNOWNS))
+    duals = np.zeros(_UNKNOWNS)
+    answer = np.zeros(_UNKNOWNS)
+    dearest = 0.0
     for i in range(_UNKNOWNS):  # The first planes say that no unknown is negative, and all of them bind.
-        planes[i, i + 1], inverse[i, i], basis[i] = 1.0, 1.0, i
+        planes[i, i + 1] = 1.0
+        inverse[i, i] = 1.0
+        basis[i] = i
         dearest = max(dearest, costs[i])
         duals[i] = costs[i] + _TIE_BREAK * dearest * (2.0 + i) ** 0.5  # Equal costs could make pivots cycle.
     count = _UNKNOWNS
@@ -50,38 +55,54 @@ def minimise(costs: Floats, thresholds: Floats, series: Floats, shares: Floats) 
 @summing
 def _write_planes(planes: Floats, answer: Floats, thresholds: Floats, series: Floats, shares: Floats) -> None:
     """Write the planes that touch at the answer: one for the load above each threshold, one for the peak."""
-    demand, pv, wind = series[0], series[1], series[2]
-    pv_mw, wind_mw = answer[0], answer[1]
+    demand = series[0]
+    pv = series[1]
+    wind = series[2]
+    pv_mw = answer[0]
+    wind_mw = answer[1]
     for k in range(2):
         level = thresholds[k, 2] * answer[2] + thresholds[k, 3] * answer[3]
-        load, sun, breeze, duration = 0.0, 0.0, 0.0, 0.0
+        load = 0.0
+        sun = 0.0
+        breeze = 0.0
+        duration = 0.0
         for step in range(len(shares)):
             share = shares[step] * (demand[step] - pv_mw * pv[step] - wind_mw * wind[step] > level)
             load += share * demand[step]
             sun += share * pv[step]
             breeze += share * wind[step]
             duration += share
-        planes[k, 0], planes[k, 1], planes[k, 2], planes[k, 5 + k] = load, sun, breeze, 1.0
-        planes[k, 3], planes[k, 4] = duration * thresholds[k, 2], duration * thresholds[k, 3]
-    peak, highest = 0, demand[0] - pv_mw * pv[0] - wind_mw * wind[0]
+        planes[k, 0] = load
+        planes[k, 1] = sun
+        planes[k, 2] = breeze
+        planes[k, 5 + k] = 1.0
+        planes[k, 3] = duration * thresholds[k, 2]
+        planes[k, 4] = duration * thresholds[k, 3]
+    peak = 0
+    highest = demand[0] - pv_mw * pv[0] - wind_mw * wind[0]
     for step in range(1, len(shares)):
         residual = demand[step] - pv_mw * pv[step] - wind_mw * wind[step]
         if residual > highest:
-            peak, highest = step, residual
-    planes[2, 0], planes[2, 1], planes[2, 2] = demand[peak], pv[peak], wind[peak]
+            peak = step
+            highest = residual
+    planes[2, 0] = demand[peak]
+    planes[2, 1] = pv[peak]
+    planes[2, 2] = wind[peak]
     planes[2, 3], planes[2, 4] = 1.0, 1.0  # The two plants cover the peak.
 
 
 @compiled
 def _most_violated(planes: Floats, answer: Floats) -> int:
     """Return the plane that the answer misses by most, or -1 if it meets all."""
-    worst, most = -1, _TOLERANCE
+    worst = -1
+    most = _TOLERANCE
     for row in range(len(planes)):
         missed = planes[row, 0]
         for j in range(_UNKNOWNS):
             missed -= planes[row, j + 1] * answer[j]
         if missed > most:
-            worst, most = row, missed
+            worst = row
+            most = missed
     return worst
 
 
@@ -93,10 +114,12 @@ def _pivot(planes: Floats, entering: int, basis: Indices, inverse: Floats, duals
         for j in range(_UNKNOWNS):
             parts[k] += planes[entering, j + 1] * inverse[j, k]
         largest = max(largest, abs(parts[k]))
-    leaving, ratio = -1, np.inf
+    leaving = -1
+    ratio = np.inf
     for k in range(_UNKNOWNS):
         if parts[k] > _SMALLEST_PIVOT * largest and duals[k] / parts[k] < ratio:
-            leaving, ratio = k, duals[k] / parts[k]
+            leaving = k
+            ratio = duals[k] / parts[k]
     if leaving < 0:
         return False
     for j in range(_UNKNOWNS):

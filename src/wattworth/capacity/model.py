@@ -102,7 +102,8 @@ def _add_balance(model: Any, periods: Periods) -> None:
 
 def _add_battery(model: Any, battery: GridBattery, periods: Periods, hours: list[float]) -> None:
     """Add a battery that ends the year at the level where it began."""
-    power, one_way = model.capacity["battery"], sqrt(battery.round_trip_efficiency)
+    power = model.capacity["battery"]
+    one_way = sqrt(battery.round_trip_efficiency)
     model.charge = pyo.Var(model.steps, within=pyo.NonNegativeReals)
     model.discharge = pyo.Var(model.steps, within=pyo.NonNegativeReals)
     model.within_power = pyo.Constraint(model.steps, rule=lambda m, t: m.charge[t] + m.discharge[t] <= power)
@@ -131,7 +132,8 @@ def _add_linked_level(model: Any, energy: Any, periods: Periods) -> None:
     that stands for it. That is within bounds in every step if it is so at the lowest and the highest swing.
     """
     count, length = periods.values.shape[:2]
-    order, originals = periods.order.tolist(), range(len(periods.order))
+    order = periods.order.tolist()
+    originals = range(len(periods.order))
     model.swing = pyo.Var(model.steps)
     model.lowest = pyo.Var(range(count))
     model.highest = pyo.Var(range(count))
@@ -164,12 +166,14 @@ class _Solver:
             for column, variable in enumerate(form.columns)
             if variable.parent_component() is model.capacity
         }
-        self._names, self._columns = list(capacities), np.array(list(capacities.values()), dtype=np.int32)
+        self._names = list(capacities)
+        self._columns = np.array(list(capacities.values()), dtype=np.int32)
         self._highs = new_solver(as_program(form), simplex_dual_edge_weight_strategy=DEVEX_PRICING)
 
     def solve(self, fixed: CapacityPlan | None = None) -> CapacityPlan:
         """Return the cheapest plan, or the `fixed` one with its least cost."""
-        low, high = np.zeros(len(self._names)), np.full(len(self._names), np.inf)
+        low = np.zeros(len(self._names))
+        high = np.full(len(self._names), np.inf)
         if fixed:
             low = high = np.array([getattr(fixed, name) for name in self._names]) + _SLACK_MW
         self._highs.changeColsBounds(len(self._names), self._columns, low, high)

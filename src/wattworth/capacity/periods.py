@@ -74,13 +74,15 @@ class Original:
     def of(cls, frame: pd.DataFrame, period_days: int = 1) -> Self:
         """Cut gapless series at midnight, standard time, so that all periods are equally long."""
         times = standard_time(pd.DatetimeIndex(frame.index))
-        step, period = _step_of(times), period_days * _DAY
+        step = _step_of(times)
+        period = period_days * _DAY
         if period % step:
             raise InputError(
                 f"Steps of {step / _HOUR:g} h do not fill a period of {period / _HOUR:g} h. "
                 "Resample the series to a step that does."
             )
-        rows, steps = np.ascontiguousarray(frame.to_numpy(dtype=float)), period // step
+        rows = np.ascontiguousarray(frame.to_numpy(dtype=float))
+        steps = period // step
         if len(rows) < steps:
             raise InputError(
                 f"The series covers {len(rows) * step / _HOUR:g} h, less than one period of "
@@ -152,7 +154,8 @@ class DurationCurves:
         for values in series:
             starts = np.arange(0, len(values), -(-len(values) // _MOST_CELLS))
             sums.append(np.add.reduceat(np.sort(values), starts))
-        table, sizes = np.array(sums), np.diff(starts, append=len(values))
+        table = np.array(sums)
+        sizes = np.diff(starts, append=len(values))
         return cls(table / sizes, (table.cumsum(axis=1) - table) / len(values), sizes[0] / len(values))
 
     def only(self, number: int) -> Self:

@@ -103,7 +103,8 @@ def reduce_to_days(
     request = _Request.check(
         {"days": days, "weeks": weeks, "method": method, "profiling": profiling, "seed": seed}
     )
-    count, period = request.days or request.weeks, "week" if weeks else "day"
+    count = request.days or request.weeks
+    period = "week" if weeks else "day"
     if count is None or (days and weeks):
         raise InputError("Give the number of days or the number of weeks, one of the two.")
     if request.method in (FULL, DOWNSAMPLE, REFINED, BENDERS):

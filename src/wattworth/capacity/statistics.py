@@ -172,7 +172,8 @@ def describe(
     time = np.ones(len(demand)) if weights is None else np.asarray(weights, dtype=float)
     counts = time > 0
     shares = time[counts] / time.sum()
-    values, weighted = {"demand": demand[counts]}, {}
+    values = {"demand": demand[counts]}
+    weighted = {}
     statistics, needed = _requested(tuple(names))
     for name in needed:
         for part in _RESIDUALS.get(name, (name,)):

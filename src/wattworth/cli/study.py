@@ -96,7 +96,8 @@ def run(arguments: Namespace) -> int:
     from wattworth.workspace.jobs import job_in
 
     name = arguments.command
-    workspace, study = Workspace.open(), catalogue.study(name)
+    workspace = Workspace.open()
+    study = catalogue.study(name)
     flags = [(key, getattr(arguments, key)) for key in ("timezone", *(flag[0] for flag in FLAGS[name]))]
     typed = [
         (key.removeprefix(f"{name}."), text) for key, text in (*flags, *arguments.set) if text is not None

@@ -210,7 +210,8 @@ class CNRSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
 
 def distinct_columns(table: Floats) -> Rows:
     """Return the columns that vary, leaving out any that is a linear function of an earlier one."""
-    least, most = table.min(axis=0), table.max(axis=0)
+    least = table.min(axis=0)
+    most = table.max(axis=0)
     varying = np.flatnonzero(most - least > 1e-12 * np.maximum(most, -least))
     centred = table[:, varying]
     centred -= centred.mean(axis=0)
@@ -255,7 +256,8 @@ def _exchanged(model: Rows, regressions: Regressions, features: int, rate: Rate,
         performances = performance_index(rate(shortlist), best)
         if performances.max() < performance + _LEAST_GAIN:
             break
-        model, performance = shortlist[performances.argmax()], performances.max()
+        model = shortlist[performances.argmax()]
+        performance = performances.max()
     return model
 
 

@@ -94,7 +94,8 @@ def batches(
 def build_batch(batch: Batch, series: pd.DataFrame) -> CellResult:
     """Return a row per bundle: how it was made, what it builds in each scenario, and its statistics."""
     names = list(dict.fromkeys(name for scenario in batch.scenarios for name in names_for(scenario)))
-    year, rows = Original.of(series), []
+    year = Original.of(series)
+    rows = []
     for number in range(batch.first, batch.last + 1):
         random = np.random.default_rng([batch.seed, crc32(batch.year.encode()), number])
         for bundle in family(year, number, random):
@@ -139,14 +140,17 @@ def family(year: Original, number: int, random: np.random.Generator) -> Iterator
 
 def _shifted(year: Original, random: np.random.Generator, moved: bool) -> tuple[Original, dict[str, float]]:
     """Delay each renewable against the demand, if `moved`. What falls off one end returns at the other."""
-    rows, step_hours, shift_hours = year.rows.copy(), year.step_hours, {}
+    rows = year.rows.copy()
+    step_hours = year.step_hours
+    shift_hours = {}
     for values, name in zip(rows.T, year.columns, strict=True):
         if name == DEMAND:
             continue
         within_day = _LONGEST_PV_SHIFT_HOURS if name == "pv" else 12
         days = random.integers(-_LONGEST_SHIFT_DAYS, _LONGEST_SHIFT_DAYS, endpoint=True)
         steps = round(moved * (24 * days + random.uniform(-within_day, within_day)) / step_hours)
-        values[:], shift_hours[name] = np.roll(values, steps), steps * step_hours
+        values[:] = np.roll(values, steps)
+        shift_hours[name] = steps * step_hours
     return year.with_rows(rows), shift_hours
 
 
@@ -155,7 +159,8 @@ def _clustered(
 ) -> Iterator[Bundle]:
     """Cluster the days once, then represent and weigh the clusters in all eight ways."""
     days = int(random.integers(1, min(_MOST_DAYS, len(original.values)), endpoint=True))
-    algorithm, extremes = (kmeans, ward)[random.integers(2)], bool(random.integers(2))
+    algorithm = (kmeans, ward)[random.integers(2)]
+    extremes = bool(random.integers(2))
     clustering = Clustering(algorithm, extremes=extremes, rescale=False)
     centroids = clustering(original, days, int(random.integers(2**31)))
     closest_days = replace(clustering, closest=True).represent(original, centroids.order)

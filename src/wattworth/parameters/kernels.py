@@ -21,9 +21,12 @@ def solve_subsets(gram: Floats, columns: Floats, subsets: Indices) -> tuple[Floa
     The rows of `columns` have length 1 and the cross products `gram`, and the last is the target.
     """
     models, size = subsets.shape
-    standardised, inflation = np.empty((models, size)), np.empty((models, size))
-    unexplained, rank = np.empty(models), np.empty(models)
-    block, chosen = np.empty((size + 1, size + 1, _LANES)), np.empty((size + 1, _LANES), dtype=np.uintp)
+    standardised = np.empty((models, size))
+    inflation = np.empty((models, size))
+    unexplained = np.empty(models)
+    rank = np.empty(models)
+    block = np.empty((size + 1, size + 1, _LANES))
+    chosen = np.empty((size + 1, _LANES), dtype=np.uintp)
     for first in range(0, models, _LANES):
         for lane in range(_LANES):
             for i in range(size):
@@ -31,11 +34,16 @@ def solve_subsets(gram: Floats, columns: Floats, subsets: Indices) -> tuple[Floa
             chosen[size, lane] = len(gram) - 1
         least_pivots = _sweep(gram, chosen, block)
         for lane in range(min(_LANES, models - first)):
-            model, squares, worst = first + lane, 1.0, 0.0
+            model = first + lane
+            squares = 1.0
+            worst = 0.0
             for i in range(size):
-                standardised[model, i], inflation[model, i] = block[size, i, lane], -block[i, i, lane]
-                squares, worst = squares + standardised[model, i] ** 2, max(worst, inflation[model, i])
-            unexplained[model], rank[model] = block[size, size, lane], size
+                standardised[model, i] = block[size, i, lane]
+                inflation[model, i] = -block[i, i, lane]
+                squares = squares + standardised[model, i] ** 2
+                worst = max(worst, inflation[model, i])
+            unexplained[model] = block[size, size, lane]
+            rank[model] = size
             delicate = worst > _WORST_CONDITION or squares > _WORST_CONDITION * unexplained[model]
             if delicate or least_pivots[lane] * _WORST_CONDITION < 1:
                 unexplained[model], rank[model] = _orthogonalise(
@@ -54,7 +62,9 @@ def _sweep(gram: Floats, chosen: NDArray[np.uintp], block: Floats) -> Floats:
     axis runs over the models, so that the processor takes many in each instruction.
     """
     width, _, lanes = block.shape
-    line, scaled, least = np.empty((width, lanes)), np.empty((width, lanes)), np.ones(lanes)
+    line = np.empty((width, lanes))
+    scaled = np.empty((width, lanes))
+    least = np.ones(lanes)
     for i in range(width):
         for j in range(i + 1):
             for lane in range(lanes):
@@ -66,7 +76,8 @@ def _sweep(gram: Floats, chosen: NDArray[np.uintp], block: Floats) -> Floats:
             scaled[k, lane] = -sound / max(block[k, k, lane], 1 / _WORST_CONDITION)
         for i in range(width):
             if i != k:
-                row, column = max(i, k), min(i, k)
+                row = max(i, k)
+                column = min(i, k)
                 for lane in range(lanes):
                     line[i, lane] = block[row, column, lane]
                     scaled[i, lane] = -line[i, lane] * scaled[k, lane]
@@ -89,16 +100,21 @@ def _orthogonalise(
 
     A column that earlier ones add up to gets the coefficient 0. Their inflation is infinite, written -1.
     """
-    size, height = len(subset), columns.shape[1]
+    size = len(subset)
+    height = columns.shape[1]
     rest, mix = np.empty((size + 1, height)), np.zeros((size + 1, size + 1))  # rest = mix @ their columns
     for i in range(size + 1):
-        source, mix[i, i] = subset[i] if i < size else len(columns) - 1, 1.0
+        source = subset[i] if i < size else len(columns) - 1
+        mix[i, i] = 1.0
         for row in range(np.uintp(height)):
             rest[i, row] = columns[source, row]
-    inflation[:], rank, reach = 0.0, 0, 0
+    inflation[:] = 0.0
+    rank = 0
+    reach = 0
     for k in range(size):
         reach = min(max(reach, subset[k] + 1), height)  # Below that, the triangular root has zeros.
-        square, length = _dot(rest, k, k, reach), _dot(mix, k, k, k + 1)
+        square = _dot(rest, k, k, reach)
+        length = _dot(mix, k, k, k + 1)
         if square <= RANK_TOLERANCE**2 * length:
             for i in range(k + 1):
                 inflation[i] = -1.0 if mix[k, i] ** 2 > 1e-6 * length else inflation[i]
@@ -129,7 +145,8 @@ def _dot(table: Floats, one: int, other: int, length: int) -> float:
 def in_own_units(standardised: Floats, subsets: Indices, scales: Floats, means: Floats) -> Floats:
     """Return each model's coefficients and then its intercept. The target's scale and mean come last."""
     models, size = subsets.shape
-    terms, units = np.empty((models, size + 1)), scales[-1] / scales
+    terms = np.empty((models, size + 1))
+    units = scales[-1] / scales
     for model in range(models):
         intercept = means[-1]
         for i in range(size):
@@ -171,29 +188,59 @@ def absolute_errors(
     of coefficients and the intercept. Passes over the table are what takes the time, so each serves both
     fits and takes five features.
     """
-    size, length, kind = subsets.shape[1], np.uintp(table.shape[1]), table.dtype
-    width, target = size // 5 * 5 + 5, np.uintp(len(table) - 1)
-    left_a, left_b = np.empty(length, kind), np.empty(length, kind)
-    a, b, chosen = np.zeros(width, kind), np.zeros(width, kind), np.full(width, len(table) - 2, np.uintp)
+    size = subsets.shape[1]
+    length = np.uintp(table.shape[1])
+    kind = table.dtype
+    width = size // 5 * 5 + 5
+    target = np.uintp(len(table) - 1)
+    left_a = np.empty(length, kind)
+    left_b = np.empty(length, kind)
+    a = np.zeros(width, kind)
+    b = np.zeros(width, kind)
+    chosen = np.full(width, len(table) - 2, np.uintp)
     zero = a[0]
     for model in models:
-        start_a, start_b = first[model, size] - means[target], second[model, size] - means[target]
+        start_a = first[model, size] - means[target]
+        start_b = second[model, size] - means[target]
         for i in range(size):
-            chosen[i], a[i], b[i] = subsets[model, i], first[model, i], second[model, i]
+            chosen[i] = subsets[model, i]
+            a[i] = first[model, i]
+            b[i] = second[model, i]
             start_a += first[model, i] * means[chosen[i]]
             start_b += second[model, i] * means[chosen[i]]
-        a[size], b[size] = start_a, start_b
+        a[size] = start_a
+        b[size] = start_b
         for n in range(length):
             left_a[n] = left_b[n] = table[target, n]
         for k in range(0, width, 5):
-            i0, i1, i2, i3, i4 = chosen[k], chosen[k + 1], chosen[k + 2], chosen[k + 3], chosen[k + 4]
-            a0, a1, a2, a3, a4 = a[k], a[k + 1], a[k + 2], a[k + 3], a[k + 4]
-            b0, b1, b2, b3, b4 = b[k], b[k + 1], b[k + 2], b[k + 3], b[k + 4]
-            sum_a, sum_b = zero, zero
+            i0 = chosen[k]
+            i1 = chosen[k + 1]
+            i2 = chosen[k + 2]
+            i3 = chosen[k + 3]
+            i4 = chosen[k + 4]
+            a0 = a[k]
+            a1 = a[k + 1]
+            a2 = a[k + 2]
+            a3 = a[k + 3]
+            a4 = a[k + 4]
+            b0 = b[k]
+            b1 = b[k + 1]
+            b2 = b[k + 2]
+            b3 = b[k + 3]
+            b4 = b[k + 4]
+            sum_a = zero
+            sum_b = zero
             for n in range(length):
-                x0, x1, x2, x3, x4 = table[i0, n], table[i1, n], table[i2, n], table[i3, n], table[i4, n]
+                x0 = table[i0, n]
+                x1 = table[i1, n]
+                x2 = table[i2, n]
+                x3 = table[i3, n]
+                x4 = table[i4, n]
                 error_a = left_a[n] - a0 * x0 - a1 * x1 - a2 * x2 - a3 * x3 - a4 * x4
                 error_b = left_b[n] - b0 * x0 - b1 * x1 - b2 * x2 - b3 * x3 - b4 * x4
-                left_a[n], left_b[n] = error_a, error_b
-                sum_a, sum_b = sum_a + abs(error_a), sum_b + abs(error_b)
-        sums[model, 0], sums[model, 1] = sum_a, sum_b
+                left_a[n] = error_a
+                left_b[n] = error_b
+                sum_a = sum_a + abs(error_a)
+                sum_b = sum_b + abs(error_b)
+        sums[model, 0] = sum_a
+        sums[model, 1] = sum_b

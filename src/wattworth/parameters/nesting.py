@@ -33,11 +33,14 @@ class Merits:
     """
 
     def __init__(self, features: Floats, target: Floats, tests: Sequence[Rows]) -> None:
-        self._features, self._target, self._tests = features, target, tests
+        self._features = features
+        self._target = target
+        self._tests = tests
         roots = [root_of(with_constant(features[test], target[test])) for test in tests]
         others = [root_of(np.vstack(roots[:fold] + roots[fold + 1 :])) for fold in range(len(tests))]
         root = root_of(np.vstack([roots[0], others[0]]))
-        self.regressions, self.points = Regressions(root), root[:, 1:-1].T
+        self.regressions = Regressions(root)
+        self.points = root[:, 1:-1].T
         self._folds = [Regressions(each) for each in others]
 
     def on(self, rows: Rows) -> Rate:
@@ -60,7 +63,8 @@ class Merits:
 
 
 def _oriented(losses: Rate, without_features: Floats, subsets: Subsets) -> Floats:
-    lost, plain_mae = losses(subsets), without_features[:, TRAIN_MAE:]
+    lost = losses(subsets)
+    plain_mae = without_features[:, TRAIN_MAE:]
     least_mae = _EXACT * plain_mae + np.finfo(float).tiny
     falls = without_features[:, :TRAIN_MAE] - lost[:, :TRAIN_MAE]
     return np.hstack([falls, plain_mae / np.maximum(lost[:, TRAIN_MAE:], least_mae)])
@@ -150,7 +154,8 @@ def _distinct(models: Subsets, extras: Sequence[Rows]) -> tuple[Subsets, Rows]:
 
 def significance_index(levels: Sequence[Level], operator: Operator, quantile: float) -> "pd.Series[float]":
     """Return Equation 3.8, by feature: `operator` over the performance lost whenever it leaves a model."""
-    features, losses = [], []
+    features = []
+    losses = []
     for below, level in pairwise(levels):
         features.append(level.subsets[level.nested].ravel())
         losses.append((level.performance[level.nested, None] - below.performance[level.children]).ravel())
@@ -195,7 +200,8 @@ def _extend(
 ) -> dict[int, tuple[float, tuple[int, ...]]]:
     """Carry the best chain into each row of `below`, with its summed performance, one level up."""
     allowed = np.isin(level.nested, ranked)
-    rows, children = level.nested[allowed], level.children[allowed]
+    rows = level.nested[allowed]
+    children = level.children[allowed]
     gain = level.merits[rows, None] - below.merits[children]
     coherent = (
         np.isin(children, list(ends))
@@ -206,7 +212,8 @@ def _extend(
     )
     longer: dict[int, tuple[float, tuple[int, ...]]] = {}
     for place, left_out in np.argwhere(coherent):
-        row, (performance, features) = rows[place], ends[children[place, left_out]]
+        row = rows[place]
+        (performance, features) = ends[children[place, left_out]]
         option = performance + level.performance[row], (*features, int(level.subsets[row, left_out]))
         longer[row] = max(longer.get(row, option), option)
     return longer

@@ -40,7 +40,8 @@ class _Moments:
     @classmethod
     def of(cls, products: Floats) -> Self:
         """Take the cross products of the columns 1, features and target."""
-        means, rows = products[0, 1:] / products[0, 0], round(products[0, 0])
+        means = products[0, 1:] / products[0, 0]
+        rows = round(products[0, 0])
         centred = products[1:, 1:] - rows * np.outer(means, means)
         return cls(means, centred[:-1, :-1].copy(), centred[-1, :-1].copy(), rows)
 
@@ -56,7 +57,8 @@ _Path = Callable[[_Moments, Floats], Floats]
 
 
 def _by_coordinate_descent(l1_ratio: float, train: _Moments, penalties: Floats) -> Floats:
-    path, coefficients = [], np.zeros(len(train.gram))
+    path = []
+    coefficients = np.zeros(len(train.gram))
     for penalty in train.rows * penalties:
         _descend(train.gram, train.with_target, l1_ratio * penalty, (1 - l1_ratio) * penalty, coefficients)
         path.append(coefficients.copy())
@@ -71,7 +73,9 @@ def _descend(gram: Floats, with_target: Floats, l1: float, l2: float, coefficien
     few columns that are in the model or about to enter it, and that choice is renewed in each round.
     """
     columns = np.uintp(len(gram))
-    slopes, active, block = np.empty(columns), np.empty(columns, np.intp), np.empty((columns, columns))
+    slopes = np.empty(columns)
+    active = np.empty(columns, np.intp)
+    block = np.empty((columns, columns))
     for _ in range(_MOST_ROUNDS):
         size = 0
         for i in range(columns):
@@ -79,7 +83,8 @@ def _descend(gram: Floats, with_target: Floats, l1: float, l2: float, coefficien
             for j in range(columns):
                 slope -= gram[i, j] * coefficients[j]
             if coefficients[i] != 0 or abs(slope) > l1:
-                active[size], slopes[size] = i, slope
+                active[size] = i
+                slopes[size] = slope
                 size += 1
         for i in range(size):
             for j in range(size):
@@ -92,12 +97,18 @@ def _descend(gram: Floats, with_target: Floats, l1: float, l2: float, coefficien
 def _sweeps(block: Floats, slopes: Floats, active: Rows, l1: float, l2: float, coefficients: Floats) -> int:
     """Sweep over the `active` columns until they settle, and return the number of sweeps."""
     size = np.uintp(len(active))
-    values, reciprocals = np.empty(size), np.empty(size)
+    values = np.empty(size)
+    reciprocals = np.empty(size)
     for i in range(size):
-        values[i], reciprocals[i] = coefficients[active[i]], 1 / (block[i, i] + l2)
-    sweeps, moved, largest = 0, 1.0, 0.0
+        values[i] = coefficients[active[i]]
+        reciprocals[i] = 1 / (block[i, i] + l2)
+    sweeps = 0
+    moved = 1.0
+    largest = 0.0
     while sweeps < _SWEEPS and moved > _TOLERANCE * largest:
-        sweeps, moved, largest = sweeps + 1, 0.0, 0.0
+        sweeps = sweeps + 1
+        moved = 0.0
+        largest = 0.0
         for i in range(size):
             pull = slopes[i] + block[i, i] * values[i]
             new = (max(pull - l1, 0.0) + min(pull + l1, 0.0)) * reciprocals[i]
@@ -105,7 +116,9 @@ def _sweeps(block: Floats, slopes: Floats, active: Rows, l1: float, l2: float, c
             if change != 0:
                 for j in range(size):
                     slopes[j] -= block[i, j] * change
-            values[i], moved, largest = new, max(moved, abs(change)), max(largest, abs(new))
+            values[i] = new
+            moved = max(moved, abs(change))
+            largest = max(largest, abs(new))
     for i in range(size):
         coefficients[active[i]] = values[i]
     return sweeps
@@ -127,7 +140,8 @@ def _cross_validated(
     total = np.sum(products, axis=0)
     everyone = _Moments.of(total)
     strongest = max(np.abs(everyone.with_target).max() / len(target) / l1_ratio, np.finfo(float).resolution)
-    penalties, errors = np.geomspace(strongest, WEAKEST * strongest, count), np.zeros(count)
+    penalties = np.geomspace(strongest, WEAKEST * strongest, count)
+    errors = np.zeros(count)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # Some statistics are sums of others.
         for held_out in products:

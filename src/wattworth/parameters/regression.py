@@ -104,7 +104,8 @@ class Regressions:
     """
 
     def __init__(self, root: Floats) -> None:
-        self._rows, self._mean = round(root[0, 0] ** 2), root[0, 1:] / root[0, 0]
+        self._rows = round(root[0, 0] ** 2)
+        self._mean = root[0, 1:] / root[0, 0]
         lengths = np.linalg.norm(root[1:, 1:], axis=0)
         varies = lengths > 1e-13 * np.abs(root[0, 1:])
         self._scale = np.where(varies, lengths / np.sqrt(self._rows), 1)
@@ -140,7 +141,8 @@ class Sample:
 
     def __init__(self, features: Floats, target: Floats) -> None:
         columns = np.vstack([features.T, np.ones(len(target)), target])
-        self._rows, self._means = len(target), columns.mean(axis=1)
+        self._rows = len(target)
+        self._means = columns.mean(axis=1)
         self._means[-2] = 0
         self._double = np.zeros((len(columns), self._rows + -self._rows % _VECTOR))
         np.subtract(columns, self._means[:, None], out=self._double[:, : self._rows])
@@ -148,7 +150,8 @@ class Sample:
 
     def mae(self, first: Fits, second: Fits) -> Floats:
         """Return, in two columns, the mean absolute errors of two fits of the same subsets."""
-        sums, cancelling = np.empty((len(first.subsets), 2)), first.cancelling | second.cancelling
+        sums = np.empty((len(first.subsets), 2))
+        cancelling = first.cancelling | second.cancelling
         for table, chosen in ((self._single, ~cancelling), (self._double, cancelling)):
             if (models := np.flatnonzero(chosen)).size:
                 absolute_errors(table, self._means, first.subsets, models, first.terms, second.terms, sums)

@@ -38,7 +38,8 @@ def _answer(findings: SelectionResults) -> str:
     if not findings.explained:
         return "No capacity could be explained by the statistics of the series."
     target = findings.explained[0]
-    names, plant = list(_effects(findings, target)["statistic"]), target.plant.replace("the ", "of the ")
+    names = list(_effects(findings, target)["statistic"])
+    plant = target.plant.replace("the ", "of the ")
     errors = findings.mean_by_scenario("test_mae_mw").mean(axis=1).dropna().sort_values()
     answer = (
         f"In the scenario {target.scenario}, {len(names)} statistic{'s' * (len(names) > 1)} chosen by "
@@ -192,7 +193,8 @@ def _error_by_size(findings: SelectionResults) -> Chart:
     def panel(axes: "Axes", target: Target) -> None:
         for selector in findings.selectors:
             if trial := findings.trials.get((target, selector)):
-                models, (colour, marker) = trial.tables["models"], _look(findings, selector)
+                models = trial.tables["models"]
+                (colour, marker) = _look(findings, selector)
                 leads = selector == findings.lead
                 (line,) = axes.plot(
                     models["size"], models["test_mae_mw"], color=colour, marker=marker, ms=3.5

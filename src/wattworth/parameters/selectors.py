@@ -77,7 +77,8 @@ def _penalised(fit: Callable[..., Floats], problem: SelectionProblem) -> Selecti
 
     Those with a coefficient of zero follow in the order in which a weaker penalty would admit them.
     """
-    features, capacity_mw = unit_range(problem.statistics.to_numpy()), problem.capacity_mw.to_numpy()
+    features = unit_range(problem.statistics.to_numpy())
+    capacity_mw = problem.capacity_mw.to_numpy()
     target = (capacity_mw - capacity_mw.mean()) / (capacity_mw.std() or 1)
     coefficients = fit(features, target, split_rows(len(target), problem.groups, problem.seed))
     residuals = target - features @ coefficients
@@ -91,7 +92,8 @@ def _leading(problem: SelectionProblem, ranking: Rows) -> dict[int, list[str]]:
 
 def _users(path: str, problem: SelectionProblem) -> Selection:
     """Call `function(statistics, capacity_mw, size)`, which returns the names of `size` columns."""
-    function, by_size = load_plugin(path), {}
+    function = load_plugin(path)
+    by_size = {}
     for size in problem.sizes:
         names = list(function(problem.statistics.copy(), problem.capacity_mw.copy(), size))
         if len(names) != size or len(set(names) & set(problem.statistics.columns)) != size:
@@ -134,7 +136,8 @@ def run_trial(trial: Trial, statistics: pd.DataFrame, bundles: pd.DataFrame) -> 
     folds, predicted_mw = _hold_out(trial, statistics, bundles)
     errors_mw = predicted_mw.sub(bundles["capacity_mw"].to_numpy(), axis=0).abs().mean()
     problem = _selection_problem(trial, statistics, bundles)
-    selection, largest = select(trial.selector, problem), max(trial.sizes)
+    selection = select(trial.selector, problem)
+    largest = max(trial.sizes)
 
     refits = _Refits(problem, [*selection.by_size.values(), selection.chain])
     models = pd.DataFrame(refits.model_row(names) for names in selection.by_size.values())
@@ -165,7 +168,8 @@ def _hold_out(
     trial: Trial, statistics: pd.DataFrame, bundles: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return each fold's choices and errors, and the held-out predictions with a column per size."""
-    actual_mw, groups = bundles["capacity_mw"].to_numpy(), _groups(bundles)
+    actual_mw = bundles["capacity_mw"].to_numpy()
+    groups = _groups(bundles)
     predicted_mw = {size: np.empty(len(bundles)) for size in trial.sizes}
     folds = []
     for train, test in GroupKFold(min(trial.folds, groups.max() + 1)).split(groups, groups=groups):
@@ -216,10 +220,8 @@ class _Refits:
 
     def __init__(self, problem: SelectionProblem, choices: Iterable[Sequence[str]]) -> None:
         self.names = list(dict.fromkeys(name for choice in choices for name in choice))
-        self._table, self._capacity_mw = (
-            problem.statistics[self.names].to_numpy(),
-            np.asarray(problem.capacity_mw),
-        )
+        self._table = problem.statistics[self.names].to_numpy()
+        self._capacity_mw = np.asarray(problem.capacity_mw)
         self._regressions = Regressions.of(self._table, self._capacity_mw)
 
     def fit(self, names: Sequence[str]) -> Fits:

@@ -60,8 +60,10 @@ class BundleDatabase:
     def selection_cell(self, scenario: Scenario, technology: str, selector: str) -> Cell:
         from wattworth.parameters.selectors import Trial, run_trial
 
-        settings, capacity_mw = self.settings, self.bundles[capacity_column(scenario, technology)]
-        sizes, cnr = tuple(sorted(set(settings.sizes))), settings.cnr if selector == "cnr" else None
+        settings = self.settings
+        capacity_mw = self.bundles[capacity_column(scenario, technology)]
+        sizes = tuple(sorted(set(settings.sizes)))
+        cnr = settings.cnr if selector == "cnr" else None
         trial = Trial(selector=selector, sizes=sizes, folds=settings.folds, cnr=cnr, seed=settings.seed)
         data = {
             "statistics": self.bundles[list(names_for(scenario))],

@@ -13,7 +13,8 @@ _SECONDS_BETWEEN_LINES = 20
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[int, int], None]]:
     """Give a function of the ended and the submitted tasks that moves a bar, or in a log writes a line."""
-    console, last_line = Console(stderr=True), time.monotonic()
+    console = Console(stderr=True)
+    last_line = time.monotonic()
 
     def write(ended: int, submitted: int) -> None:
         nonlocal last_line

@@ -22,7 +22,9 @@ def market(seed: int = 0) -> Dataset:
     random = np.random.default_rng([seed, 1])
     sky = weather(seed)
     size = len(sky)
-    load, wind, solar = _demand(sky, seed), _WIND_MW * sky["wind"], _PV_MW * sky["pv"]
+    load = _demand(sky, seed)
+    wind = _WIND_MW * sky["wind"]
+    solar = _PV_MW * sky["pv"]
     residual_gw = (load - wind - solar) / 1000
     fuel = np.exp(0.15 * drift(random, size, 1500))
     merit_order = fuel * (8 + 2.1 * residual_gw + 0.25 * (residual_gw - 52).clip(lower=0) ** 2)

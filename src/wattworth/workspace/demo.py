@@ -53,7 +53,8 @@ def create_demo(root: Path) -> None:
 
 def _quick_params() -> str:
     yaml = YAML()
-    yaml.default_flow_style, yaml.width = None, 200
+    yaml.default_flow_style = None
+    yaml.width = 200
     yaml.representer.add_representer(type(None), _write_null)
     params = yaml.load(template("params.yaml"))
     for key, value in _QUICK.items():

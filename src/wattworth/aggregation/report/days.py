@@ -97,7 +97,8 @@ def _draw_curves(
 
 
 def _draw_days(days: pd.DataFrame, colour: str, figure: "Figure") -> None:
-    series, weights = for_plots(days), days.groupby("day")["weight"].first()
+    series = for_plots(days)
+    weights = days.groupby("day")["weight"].first()
     position = days["day"] + (days["step"] + 0.5) / (days["step"].max() + 1)
     column = figure.subplots(len(series.columns), sharex=True)
     for axes, name in zip(column, series.columns, strict=True):

@@ -83,7 +83,8 @@ def _with_the_model_in_the_loop(findings: AggregationResults) -> Iterator[str]:
     refined = findings.reduced[findings.reduced["profiling"] == "prices"]
     if not refined.empty:
         costs = refined.groupby("days")["extra_cost_eur"].mean()
-        least, most = costs.index[0], costs.index[-1]
+        least = costs.index[0]
+        most = costs.index[-1]
         fewer = f", or {_money(costs[least])} with those of {least}" if least < most else ""
         yield (
             f"Refined segments cost {_money(costs[most])} too much with the steps of {_days(most, most)}"
@@ -184,8 +185,10 @@ def _on_the_full_year(findings: AggregationResults) -> Section:
 
 def _by_reduction(findings: AggregationResults) -> Table:
     errors = findings.reduced.groupby(["method", "days", "profiling"], sort=False)["capacity_error_mw"]
-    means, spreads = errors.mean(), errors.std(ddof=0)
-    text, caption = means.map("{:,.0f}".format), "Capacity error in MW by reduction."
+    means = errors.mean()
+    spreads = errors.std(ddof=0)
+    text = means.map("{:,.0f}".format)
+    caption = "Capacity error in MW by reduction."
     if len(findings.full) > 1:
         text += " ± " + spreads.map("{:,.0f}".format)
         caption += " It is the mean and the standard deviation over years and scenarios."

@@ -28,9 +28,12 @@ def profile_as_published(periods: Periods, original: Original, demand: Sequence[
     unit = peaks(original.rows)
     unit[~is_demand & (unit <= 1)] = 1  # Shares of capacity are normalised already (Equation 3.2).
     targets = _Targets.of(original.rows / unit, original.columns, is_demand)
-    rows, shares = periods.rows / unit, periods.row_weights / periods.row_weights.sum()
+    rows = periods.rows / unit
+    shares = periods.row_weights / periods.row_weights.sum()
 
-    best, least, stale = rows, np.inf, 0
+    best = rows
+    least = np.inf
+    stale = 0
     for _ in range(_MOST_ROUNDS):
         rows = shift_to_correlation(rows, shares, targets.rows, is_demand)
         locked = copy_extremes(rows, targets.rows, targets.series)
@@ -39,7 +42,8 @@ def profile_as_published(periods: Periods, original: Original, demand: Sequence[
         deviation = targets.deviation(rows, shares)
         stale = 0 if deviation < (1 - _LEAST_GAIN) * least else stale + 1
         if deviation < least:
-            best, least = rows, deviation
+            best = rows
+            least = deviation
         if stale == _PATIENCE:
             break
     return rescale(
@@ -50,7 +54,8 @@ def profile_as_published(periods: Periods, original: Original, demand: Sequence[
 def shift_to_correlation(rows: Floats, shares: Floats, original: Floats, is_demand: Mask) -> Floats:
     """Rotate each supply by the steps that bring its correlation with demand closest (Equation 3.19)."""
     rows, load = rows.copy(), rows[:, is_demand].sum(axis=1)
-    true_load, equal = original[:, is_demand].sum(axis=1), np.full(len(original), 1 / len(original))
+    true_load = original[:, is_demand].sum(axis=1)
+    equal = np.full(len(original), 1 / len(original))
     for column in np.flatnonzero(~is_demand):
         wanted = _correlations(true_load, original[:, column], equal)[0]
         errors = np.abs(_correlations(load, rows[:, column], shares) - wanted)
@@ -81,7 +86,8 @@ def copy_extremes(rows: Floats, original: Floats, series: Floats) -> Mask:
         source = int((original @ direction).argmax())
         if source not in copied and 2 * len(copied) + 2 <= len(rows):
             step = np.where(locked, -np.inf, rows @ direction).argmax()
-            rows[step], locked[step] = original[source], True
+            rows[step] = original[source]
+            locked[step] = True
             copied.add(source)
     return locked
 
@@ -116,10 +122,12 @@ class _Targets:
 
     def fit_curves(self, rows: Floats, shares: Floats, locked: Mask) -> None:
         """Move each series to the original's duration curve (Equation 3.30), the residual loads last."""
-        low, high = self.rows.min(axis=0), self.rows.max(axis=0)
+        low = self.rows.min(axis=0)
+        high = self.rows.max(axis=0)
         self._fit_ratio(rows, shares, locked)
         for number, steps, curve in self._curves_in_turn(rows, shares):
-            direction, values = self.series[number], rows[steps]
+            direction = self.series[number]
+            values = rows[steps]
             gaps = curve.targets((values @ direction)[None], shares[steps] / shares[steps].sum())[0]
             gaps = (gaps - values @ direction) * ~locked[steps]
             pace = direction * (self.is_demand | (values != 0) | (number < len(low)))
@@ -143,8 +151,10 @@ class _Targets:
         """Fit the duration curve of the ratio of two supplies, where both produce, and keep their sum."""
         if (supplies := np.flatnonzero(~self.is_demand)).size != 2:
             return
-        pairs, true_pairs = rows[:, supplies], self.rows[:, supplies]
-        steps, true_pairs = (pairs > 0).all(axis=1), true_pairs[(true_pairs > 0).all(axis=1)]
+        pairs = rows[:, supplies]
+        true_pairs = self.rows[:, supplies]
+        steps = (pairs > 0).all(axis=1)
+        true_pairs = true_pairs[(true_pairs > 0).all(axis=1)]
         if steps.any() and len(true_pairs):
             totals = pairs[steps].sum(axis=1)
             curve = DurationCurves.of((true_pairs[:, 0] / true_pairs.sum(axis=1))[None])

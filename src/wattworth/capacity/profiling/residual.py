@@ -76,7 +76,8 @@ class Mixes:
     def of(cls, original: Original, demand: Sequence[str], seed: int = 0) -> Self:
         """Take the columns in `demand` as loads, and all others as supply."""
         series = np.ascontiguousarray(original.rows.T)
-        is_demand, varies = np.isin(original.columns, demand), np.ptp(series, axis=1) > 0
+        is_demand = np.isin(original.columns, demand)
+        varies = np.ptp(series, axis=1) > 0
         scale = np.where(varies, series.std(axis=1), 1.0) * np.where(is_demand, 1, -1)
         directions = _directions(is_demand & varies, ~is_demand & varies, np.random.default_rng(seed))
         peak_steps = np.array([(load @ series).argmax() for load in directions / scale])
@@ -136,7 +137,8 @@ def profile_residuals(periods: Periods, original: Original, mixes: Mixes) -> Per
     shares = periods.row_weights / periods.row_weights.sum()
     rows = _fit_curves(values, shares, mixes, bounds, periods.step_hours)
 
-    low, high = bounds.low.reshape(rows.shape), bounds.high.reshape(rows.shape)
+    low = bounds.low.reshape(rows.shape)
+    high = bounds.high.reshape(rows.shape)
     for _ in range(_TRIMS):
         rows = np.clip(rows - mixes.above_peaks(rows), low, high)
     for column, mean in enumerate(original.rows.mean(axis=0)):
@@ -162,7 +164,8 @@ class _Bounds:
             lit = periods.values != 0
             return cls(original.rows.min(axis=0) * lit, original.rows.max(axis=0) * lit)
         members = [original.values[periods.order == period] for period in range(len(periods.values))]
-        low, high = np.array([m.min(axis=0) for m in members]), np.array([m.max(axis=0) for m in members])
+        low = np.array([m.min(axis=0) for m in members])
+        high = np.array([m.max(axis=0) for m in members])
         reach = _REACH * (high - low)
         return cls(
             np.maximum(low - reach, original.values.min(axis=0)),
@@ -179,7 +182,8 @@ class _Bounds:
 def _pin_peaks(periods: Periods, original: Original, mixes: Mixes, bounds: _Bounds) -> Floats:
     """Write each step that sets a peak over the most similar one at its time of day, and leave it no room."""
     values = np.clip(periods.values, bounds.low, bounds.high)
-    steps, ease = np.arange(values.shape[1]), bounds.ease
+    steps = np.arange(values.shape[1])
+    ease = bounds.ease
     for source in mixes.steps_that_set_peaks()[: min(_MOST_PINS, len(periods.rows) // _STEPS_PER_PIN)]:
         peak = original.rows[source]
         distances = np.square((values - peak) / mixes.scale).sum(axis=2)
@@ -202,7 +206,8 @@ def _fit_curves(values: Floats, shares: Floats, mixes: Mixes, bounds: _Bounds, s
     steps, columns = values.shape[1:]
     frequencies = np.pi * np.arange(steps) / (steps * step_hours)
     damping = 1 / (1 + (frequencies[:, None] * _SMOOTHING_HOURS) ** 4)
-    ease, last_move = bounds.ease, np.zeros_like(values)
+    ease = bounds.ease
+    last_move = np.zeros_like(values)
     for batch in islice(cycle(mixes.batches), _ROUNDS):
         wanted = batch.towards_curves(values.reshape(-1, columns), shares).reshape(values.shape)
         smooth = ease * idct(damping * dct(wanted * ease, axis=1), axis=1)
