@@ -61,7 +61,7 @@ aggregation:
 
 # Which statistics of demand, PV and wind drive that plan.
 parameters:
-  bundles: 9000                 # variants of the years that are solved
+  bundles: null                 # variants of the years that are solved; null: 9,000, or 600 with a battery
 
 # The nightly retrain of `wattworth serve`.
 retrain:

@@ -30,6 +30,12 @@ def plan_from_days(system: SystemYears, reference: Computed, **key: Any) -> Comp
     return compute(system.reduction_cell(PlanKey(**key), reference.result))
 
 
+@task("solve as observed {year} {scenario}")
+def solve_as_observed(system: SystemYears, reference: Computed, **key: Any) -> Computed:
+    """Plan for the climate of the data, and check that plan in the future climate."""
+    return compute(system.climate_cell(PlanKey(**key), reference.result))
+
+
 @task("write report")
 def write_report(system: SystemYears, plans: list[Computed]) -> Outcome:
     """Compare the plans, and draw the answer."""

@@ -12,7 +12,7 @@ from wattworth.tasks.graph import Computed, by_name, compute, log, log_scores, t
 def read_system(settings: ParametersSettings, data: Dataset) -> Batches:
     """Cut demand, PV and wind into years, and share the bundles out among batches."""
     batches = batches_of(settings, data)
-    log(f"{settings.bundles:,} bundles in {len(batches)} batches")
+    log(f"{settings.bundle_count:,} bundles in {len(batches)} batches")
     return batches
 
 

@@ -59,7 +59,6 @@ def explain(error: ValidationError, where: str = "") -> str:
 
 
 @cache
-@cache
 def zone_names() -> Mapping[str, str]:
     """Return each time zone's name under its spelling in lower case. Listing them reads the disk."""
     return {zone.lower(): zone for zone in available_timezones()}

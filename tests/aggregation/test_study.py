@@ -10,6 +10,7 @@ from wattworth.aggregation.study import STUDY
 from wattworth.csvfile import to_csv
 from wattworth.errors import InputError
 from wattworth.report import render
+from wattworth.report.formats import percent, rounded_money
 
 SMALL = {"years": [2023], "scenarios": ["pv+wind"], "methods": ["ward"], "days": [6]}
 
@@ -43,10 +44,14 @@ def test_profiling_lowers_the_error(outcome):
 
 
 def test_the_report_opens_with_money_and_compares_before_and_after(outcome):
-    best_eur = outcome.results.query("method != 'full'").groupby("profiling")["extra_cost_eur"].mean().min()
-    assert f"cost {best_eur / 1e6:,.1f} M€ a year too much" in outcome.report.answer
+    plans = outcome.results.query("method != 'full'")
+    best = plans[plans["profiling"] == plans.groupby("profiling")["extra_cost_eur"].mean().idxmin()]
+    mean, worst = (percent(share) for share in best["extra_cost_share"].agg(["mean", "max"]))
+    assert f"cost {mean} too much on average, and {worst} at worst, in 2023." in outcome.report.answer
+    cost, _, plain = outcome.report.key_figures
+    assert cost.value == rounded_money(best["extra_cost_eur"].mean())
     assert outcome.report.sections[0].title == "The plans on the full year"
-    assert f"{outcome.metrics['capacity_error_none_mw']:,.0f} MW with no profiling" in outcome.report.answer
+    assert f"{outcome.metrics['capacity_error_none_mw']:,.0f} MW" in plain.basis
     page = render(outcome.report)
     assert page.count("<img") == len(outcome.report.charts()) == 9
     assert "What the days keep" in page
@@ -64,6 +69,22 @@ def test_pooled_years_are_reduced_as_one(system_data):
     outcome = run_study(system_data, years=[2022, 2023], pool_years=True)
     assert outcome.results[["year", "days"]].to_numpy().tolist() == [["2022-2023", 730], ["2022-2023", 6]]
     assert outcome.tables["days.parquet"]["weight"].sum() == 730 * 24
+
+
+def test_days_are_profiled_towards_a_future_climate_and_the_report_says_what_it_changes(system_data):
+    climate = {"demand": {"mean": 0.1}, "wind": {"mean": -0.1, "highest": 0}}
+    future, today = (run_study(system_data, climate=each) for each in (climate, {}))
+    days = future.tables["days.parquet"]
+    before = today.tables["days.parquet"]
+    for column, factor in (("demand_mw", 1.1), ("wind", 0.9), ("pv", 1)):
+        assert days[column] @ days["weight"] == pytest.approx(factor * before[column] @ before["weight"])
+    (change,) = future.tables["climate.csv"].to_dict("records")
+    added = future.results.iloc[0].filter(like="_mw") - today.results.iloc[0].filter(like="_mw")
+    assert change["flexible_change_mw"] == pytest.approx(added["flexible_mw"])
+    assert change["shortfall_mw"] > 0.05 * days["demand_mw"].max()
+    assert future.metrics["extra_cost_eur"] < change["extra_cost_eur"]
+    assert "the mean wind changes by -10.0 %" in render(future.report)
+    assert "climate.csv" not in today.tables
 
 
 def test_a_battery_is_planned_and_counts_in_the_error(system_data):
@@ -87,7 +108,7 @@ def test_with_a_battery_the_default_methods_include_those_with_the_model_in_the_
     assert (len(segments), segments["weight"].sum()) == (4 * 24, 14 * 24)
     assert "refined segments" in render(outcome.report)
     assert outcome.report.answer.startswith("Plans from 4 days with residual profiling")
-    assert "too much with the steps of 4 days." in outcome.report.answer
+    assert "with the steps of 4 days." in outcome.report.answer
 
 
 @pytest.mark.parametrize("method", ["refined", "benders"])
@@ -137,6 +158,7 @@ def test_a_users_own_grouping(system_data, tmp_path, monkeypatch):
     ("spoil", "values", "message"),
     [
         (lambda f: f, {"years": [1999]}, "the data has no 1999"),
+        (lambda f: f, {"climate": {"demand": {"mean": 0.5, "highest": -0.2}}}, "climate.demand: a mean of"),
         (lambda f: f, {"days": [366]}, "366 is more than the 365"),
         (lambda f: f, {"inert": {"efficiency": 1.2}}, "inert.efficiency"),
         (lambda f: f, {"methods": ["nowhere:nothing"]}, "Cannot import"),

@@ -57,3 +57,18 @@ def test_each_scenario_has_over_170_statistics_in_distinct_words(scenario):
     names = names_for(scenario)
     assert len(set(map(in_words, names))) == len(names) > 170
     assert set(DRIVERS[scenario]) <= set(names)
+
+
+def test_the_shapes_of_two_weighted_days_by_hand():
+    # One day is flat at 40. The other, which counts three times, is 100 for four hours and else 40.
+    series = {"demand_mw": [40.0] * 12 + [100] * 2 + [40] * 10}
+    names = [
+        "demand_daily_range",
+        "demand_daily_mad",
+        "demand_top_4h",
+        "demand_top_8h",
+        "demand_max_daily_mean",
+    ]
+    found = describe(series, names, peak_demand_mw=100, weights=[1] * 12 + [3] * 12, step_hours=2)
+    assert list(found.values()) == pytest.approx([0.75 * 0.6, 0.75 * (4 * 0.5 + 20 * 0.1) / 24, 1, 0.7, 0.5])
+    assert np.isnan(describe(series, names, peak_demand_mw=100)["demand_top_4h"])

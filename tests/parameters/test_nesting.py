@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from wattworth.parameters.nesting import Merits, coherent_chains, nest, significance_index
+from wattworth.parameters.nesting import Criteria, coherent_chains, nest, significance_index
 
 PERFORMANCE = {(0, 1, 2): 5, (1, 2): 3, (0, 2): 4.5, (0, 1): 4, (2,): 2, (1,): 2.5, (0,): 3}
 SCALE = 6 / 5  # Six equal criteria, each as a share of the best, which is 5.
@@ -36,6 +36,6 @@ def test_a_chain_ends_where_a_feature_brings_nothing():
 def test_every_criterion_is_higher_for_the_better_model():
     random = np.random.default_rng(0)
     features, rows = random.normal(size=(100, 2)), np.arange(100)
-    merits = Merits(features, features[:, 0] + random.normal(size=100), [rows[:70], rows[70:]])
-    driver, noise = merits.on(rows)(np.array([[0], [1]]))
+    criteria = Criteria(features, features[:, 0] + random.normal(size=100), [rows[:70], rows[70:]])
+    driver, noise = criteria.on(rows)(np.array([[0], [1]]))
     assert (driver > noise).all()

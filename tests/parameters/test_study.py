@@ -9,7 +9,9 @@ from sklearn.linear_model import LinearRegression
 from in_process import outcome_of
 from wattworth.capacity.cutting_planes import solve_fast
 from wattworth.capacity.drivers import tracked_statistics
-from wattworth.capacity.technologies import PowerSystem
+from wattworth.capacity.model import solve_lp
+from wattworth.capacity.periods import Original
+from wattworth.capacity.technologies import GridBattery, PowerSystem
 from wattworth.csvfile import to_csv
 from wattworth.errors import InputError
 from wattworth.parameters.selectors import SelectionProblem, select
@@ -93,8 +95,21 @@ def test_the_aggregation_study_tracks_the_statistics_of_the_tables(outcome, tmp_
 def test_one_year_is_optimistic_and_what_is_never_built_is_not_regressed(system_data):
     outcome = run_study(system_data, years=[2023], selectors=["forward"], pv={"investment_eur_mw": 1e9})
     assert "optimistic" in outcome.report.caveats[0]
-    assert "PV is never built" in outcome.report.caveats[1]
+    assert "PV is never built" in outcome.report.notes[0]
     assert outcome.results.query("technology == 'pv'")["parameters"].tolist() == ["never built"]
+
+
+def test_a_battery_is_explained_too_and_the_days_shapes_are_among_the_statistics(system_data):
+    week = replace(system_data, frame=system_data.frame.loc["2023-06-05":"2023-06-11"])
+    battery = {"enabled": True, "investment_eur_mw": 300_000}
+    outcome = run_study(week, years=[], battery=battery, selectors=["cnr"], sizes=[2])
+    database = outcome.tables["database.parquet"]
+    series = week.frame[["demand_mw", "pv"]]
+    plan = solve_lp(PowerSystem(), Original.of(series).whole(), GridBattery(**battery))
+    assert database["battery_mw_in_pv"].iloc[0] == pytest.approx(plan.battery_mw)
+    assert database["pv_daily_range"].notna().all()
+    (error_mw,) = outcome.results.query("technology == 'battery'")["test_mae_mw"]
+    assert error_mw < (database["battery_mw_in_pv"] - database["battery_mw_in_pv"].median()).abs().mean()
 
 
 @pytest.fixture(scope="module")

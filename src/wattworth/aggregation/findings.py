@@ -10,7 +10,7 @@ import pandas as pd
 from wattworth.aggregation.representative_year import COLUMNS, rank_years
 from wattworth.aggregation.settings import AggregationSettings
 from wattworth.capacity.drivers import TrackedStatistics
-from wattworth.capacity.methods import BENDERS, FULL, Repair
+from wattworth.capacity.methods import BENDERS, DOWNSAMPLE, FULL, REFINED, Repair
 from wattworth.capacity.statistics import describe
 from wattworth.capacity.technologies import DEMAND, SCENARIOS, TECHNOLOGIES, CapacityPlan, Scenario
 from wattworth.capacity.years import columns_of
@@ -30,6 +30,11 @@ class PlanKey(NamedTuple):
     profiling: Repair
 
     @property
+    def case(self) -> tuple[str, Scenario]:
+        """What plans must share to be compared."""
+        return self.year, self.scenario
+
+    @property
     def name(self) -> str:
         reduction = "" if self.method in (FULL, BENDERS) else f" {self.days} days"
         profiling = "" if self.profiling == "none" else f" {self.profiling}"
@@ -38,12 +43,16 @@ class PlanKey(NamedTuple):
 
 @dataclass(frozen=True)
 class AggregationResults:
-    """The series of each year, the cells that succeeded, and the statistics that the report tracks."""
+    """The series of each year, the cells that succeeded, and the statistics that the report tracks.
+
+    For a future climate, `as_observed` holds the plan for the data's own climate under each reference's key.
+    """
 
     settings: AggregationSettings
     years: Mapping[str, pd.DataFrame]
     cells: Mapping[PlanKey, CellResult]
     tracked: TrackedStatistics
+    as_observed: Mapping[PlanKey, CellResult]
 
     @property
     def technologies(self) -> list[str]:
@@ -112,6 +121,20 @@ class AggregationResults:
         }
         return pd.DataFrame(figures).reset_index()
 
+    @cached_property
+    def climate(self) -> pd.DataFrame:
+        """A row per year and scenario: what the climate changes, and how the observed year's plan fares."""
+        rows = []
+        for key, observed in self.as_observed.items():
+            future = self.cells[key].metrics
+            row: dict[str, object] = {"year": key.year, "scenario": key.scenario}
+            for name in self.technologies:
+                row[f"{name}_mw"] = future[f"{name}_mw"]
+                row[f"{name}_change_mw"] = future[f"{name}_mw"] - observed.metrics[f"{name}_mw"]
+            row["cost_change_eur"] = future["cost_eur"] - observed.metrics["cost_eur"]
+            rows.append(row | {gap: observed.metrics[gap] for gap in _GAPS})
+        return pd.DataFrame(rows)
+
     def days(self) -> pd.DataFrame:
         """Return the representative days behind each row of the results."""
         tables = [
@@ -155,12 +178,15 @@ class AggregationResults:
             series = self.years[key.year][columns_of(key.scenario)]
             names = self.tracked.names[key.scenario]
             peak_mw = float(series[DEMAND].max())
+            step_hours = (series.index[1] - series.index[0]) / pd.Timedelta(hours=1)
             if key.method == FULL:
-                originals[key[:2]] = describe(series, names, peak_demand_mw=peak_mw)
+                originals[key.case] = describe(series, names, peak_demand_mw=peak_mw, step_hours=step_hours)
             if (days := cell.tables.get("days")) is None:
                 continue
-            for name, value in describe(days, names, peak_demand_mw=peak_mw, weights=days["weight"]).items():
-                rows.append((*key, name, originals[key[:2]][name], value))
+            day_step = None if key.method in (DOWNSAMPLE, REFINED) else step_hours  # Those are no days.
+            kept = describe(days, names, peak_demand_mw=peak_mw, weights=days["weight"], step_hours=day_step)
+            for name, value in kept.items():
+                rows.append((*key, name, originals[key.case][name], value))
         return pd.DataFrame(rows, columns=[*PlanKey._fields, "statistic", "true", "value"])
 
     @cached_property

@@ -46,8 +46,8 @@ def evaluate_plan(
     if battery is None or plan.battery_mw == 0:
         unserved_mw = np.maximum(lack_mw, 0)
         shortfall_mw = max(float(lack_mw.max()), 0)
-        mended = replace(plan, flexible_mw=plan.flexible_mw + shortfall_mw)
-        cost_eur = MeritOrder.of(system).cost_eur(mended.capacities_mw, residual_mw)
+        sufficient = replace(plan, flexible_mw=plan.flexible_mw + shortfall_mw)
+        cost_eur = MeritOrder.of(system).cost_eur(sufficient.capacities_mw, residual_mw)
     else:
         from wattworth.capacity.model import cost_of_lp
 
@@ -88,7 +88,10 @@ class _PeakShaving:
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             enough = self.unserved_mw(lack_mw - middle).max() <= _ROUNDING_MW
-            low, high = (low, middle) if enough else (middle, high)
+            if enough:
+                high = middle
+            else:
+                low = middle
         return high
 
 
@@ -115,6 +118,13 @@ class DaysSettings(Settings):
     profiling: Repair
     rescale: bool
     seed: int
+    planner: Planner
+    reference: CapacityPlan
+
+
+class ClimateSettings(Settings):
+    """The planner, and its plan from every step of a year in the future climate."""
+
     planner: Planner
     reference: CapacityPlan
 
@@ -147,45 +157,70 @@ def plan_in_full(planner: Planner, series: pd.DataFrame) -> CellResult:
     return CellResult({"cost_eur": plan.cost_eur} | asdict(plan))
 
 
-def plan_from_days(settings: DaysSettings, series: pd.DataFrame) -> CellResult:
-    """Reduce the series, plan from what is left, and try that plan on the whole series."""
+def compare_climates(settings: ClimateSettings, series: pd.DataFrame, observed: pd.DataFrame) -> CellResult:
+    """Plan from every step of the observed year, and try that plan on the `series` of the future climate."""
+    plan = settings.planner.plan(Original.of(observed).whole())
+    return CellResult(_metrics(plan, settings.planner, settings.reference, Original.of(series)))
+
+
+def plan_from_days(
+    settings: DaysSettings, series: pd.DataFrame, observed: pd.DataFrame | None = None
+) -> CellResult:
+    """Reduce the series, plan from what is left, and try that plan on the whole series.
+
+    For a future climate, the days are chosen from the `observed` year and profiled towards the `series`.
+    """
     original = Original.of(series)
-    planner = settings.planner
-    reference = settings.reference
-    plan, tables, model = _plan(settings, original)
-    evaluation = evaluate_plan(plan, planner.system, original.whole(), planner.battery)
-    metrics = {
+    reduced = _plan(settings, original, original if observed is None else Original.of(observed))
+    metrics = _metrics(reduced.plan, settings.planner, settings.reference, original)
+    return CellResult(metrics, {} if reduced.days is None else {"days": reduced.days}, reduced.model)
+
+
+def _metrics(
+    plan: CapacityPlan, planner: Planner, reference: CapacityPlan, year: Original
+) -> dict[str, float]:
+    evaluation = evaluate_plan(plan, planner.system, year.whole(), planner.battery)
+    return {
         "capacity_error_mw": plan.error_mw(reference),
         "extra_cost_eur": evaluation.cost_eur - reference.cost_eur,
         "unserved_mwh": evaluation.unserved_mwh,
         "shortfall_mw": evaluation.shortfall_mw,
         **asdict(plan),
     }
-    return CellResult(metrics, tables, model)
 
 
-def _plan(
-    settings: DaysSettings, original: Original
-) -> tuple[CapacityPlan, dict[str, pd.DataFrame], FittedModel | None]:
-    """Return a method's plan, with the days and the fitted model if it has any."""
+@dataclass(frozen=True)
+class _ReducedPlan:
+    """A method's plan, with its days and their fitted model if it has any."""
+
+    plan: CapacityPlan
+    days: pd.DataFrame | None = None
+    model: FittedModel | None = None
+
+
+def _plan(settings: DaysSettings, original: Original, observed: Original) -> _ReducedPlan:
     planner = settings.planner
-    method = settings.method
-    days = settings.days
-    if method == BENDERS:
+    if settings.method == BENDERS:
         from wattworth.aggregation.refined_model import solve_benders
 
-        return solve_benders(planner.system, original.whole(), planner.battery), {}, None
+        return _ReducedPlan(solve_benders(planner.system, original.whole(), planner.battery))
     if settings.profiling == "prices":
         from wattworth.aggregation.refined_model import solve_refined
 
-        steps = days * original.values.shape[1]
-        plan, segments = solve_refined(planner.system, original.whole(), planner.battery, steps)
-        return plan, {"days": segments}, None
+        steps = settings.days * original.values.shape[1]
+        return _ReducedPlan(*solve_refined(planner.system, original.whole(), planner.battery, steps))
     periods = represent(
-        original, days, method, settings.profiling, [DEMAND], rescale=settings.rescale, seed=settings.seed
+        observed,
+        settings.days,
+        settings.method,
+        settings.profiling,
+        [DEMAND],
+        rescale=settings.rescale,
+        seed=settings.seed,
+        towards=original,
     )
-    model = None if method == DOWNSAMPLE else _fitted_model(periods, original)
-    return planner.plan(periods), {"days": periods.table()}, model
+    model = None if settings.method == DOWNSAMPLE else _fitted_model(periods, original)
+    return _ReducedPlan(planner.plan(periods), periods.table(), model)
 
 
 def _fitted_model(periods: Periods, original: Original) -> FittedModel:

@@ -36,16 +36,17 @@ def rank_years(
         {year: [*plan.capacities_mw, plan.battery_mw] for year, plan in plans.items()}
     ).T
     peak_mw = max(float(series[DEMAND].max()) for series in years.values())
-    values = pd.DataFrame(
-        {year: describe(series, statistics, peak_demand_mw=peak_mw) for year, series in years.items()}
-    ).T
+    described = {
+        year: describe(series, statistics, peak_demand_mw=peak_mw, step_hours=Original.of(series).step_hours)
+        for year, series in years.items()
+    }
+    values = pd.DataFrame(described).T
     spread = values.std(ddof=0)
+    standard_scores = (values - values.mean()).abs() / spread.where(spread > 1e-12)
     table = pd.DataFrame(
         {
             "capacity_distance_mw": (capacities - capacities.mean()).abs().sum(axis=1),
-            "statistics_distance": ((values - values.mean()).abs() / spread.where(spread > 1e-12)).mean(
-                axis=1
-            ),
+            "statistics_distance": standard_scores.mean(axis=1),
         }
     )
     if system:
@@ -61,11 +62,11 @@ def _over_all_years(
     joined = pd.concat(years.values())
     weights = np.concatenate([np.full(len(series), 1 / len(series)) for series in years.values()])
     best = solve_fast(system, weights=weights, **{str(name): joined[name].to_numpy() for name in joined})
-    wholes = [Original.of(series).whole() for series in years.values()]
+    whole_years = [Original.of(series).whole() for series in years.values()]
     rows = {}
     for year, plan in plans.items():
-        shortfall_mw = max(evaluate_plan(plan, system, whole).shortfall_mw for whole in wholes)
-        mended = replace(plan, flexible_mw=plan.flexible_mw + shortfall_mw)
-        cost_eur = np.mean([evaluate_plan(mended, system, whole).cost_eur for whole in wholes])
+        shortfall_mw = max(evaluate_plan(plan, system, whole).shortfall_mw for whole in whole_years)
+        sufficient = replace(plan, flexible_mw=plan.flexible_mw + shortfall_mw)
+        cost_eur = np.mean([evaluate_plan(sufficient, system, whole).cost_eur for whole in whole_years])
         rows[year] = {"extra_cost_eur": cost_eur - best.cost_eur, "shortfall_mw": shortfall_mw}
     return pd.DataFrame(rows).T

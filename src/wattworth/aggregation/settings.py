@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from wattworth.capacity.climate import Climate
 from wattworth.capacity.drivers import USUAL_FOLDER
 from wattworth.capacity.methods import (
     BENDERS,
@@ -39,6 +40,7 @@ class AggregationSettings(StudySettings, PowerSystem):
     )
     rescale: bool = Field(True, description="Whether clustered days are scaled to each series' true mean.")
     battery: GridBattery = Field(GridBattery(), description="A battery that the planner may build.")
+    climate: Climate = Field(Climate(), description="The climate to plan for, as changes from the data.")
     solver: SolverName = Field(
         "fast", description="fast uses cutting planes unless there is a battery; pyomo always solves the LP."
     )
@@ -56,7 +58,8 @@ class AggregationSettings(StudySettings, PowerSystem):
 PUBLISHED: dict[str, Any] = {
     **PUBLISHED_SYSTEM,
     "methods": [method for method in CLUSTERINGS if "uniform" not in method],
+    "days": list(range(6, 21)),
     "profiling": ["none", "published"],
     "battery": {"enabled": False},
 }
-"""The thesis's costs, its eight ways to cluster, and its profiling."""
+"""The thesis's costs, its eight ways to cluster, its 6 to 20 days, and its profiling."""

@@ -8,7 +8,14 @@ from typing import Self
 import pandas as pd
 
 from wattworth.aggregation.findings import AggregationResults, PlanKey
-from wattworth.aggregation.planning import DaysSettings, Planner, plan_from_days, plan_in_full
+from wattworth.aggregation.planning import (
+    ClimateSettings,
+    DaysSettings,
+    Planner,
+    compare_climates,
+    plan_from_days,
+    plan_in_full,
+)
 from wattworth.aggregation.report.page import write_report
 from wattworth.aggregation.settings import PUBLISHED, AggregationSettings
 from wattworth.capacity.drivers import TrackedStatistics, tracked_statistics
@@ -23,19 +30,24 @@ from wattworth.study import Cell, CellResult, Objective, Outcome, Results, Study
 
 @dataclass(frozen=True)
 class SystemYears:
-    """The series of each year, the scenarios that are planned on them, and the statistics to track."""
+    """The series of each year, the scenarios that are planned on them, and the statistics to track.
+
+    `years` are in the climate that is planned for, and `observed` are the same years as the data has them.
+    """
 
     settings: AggregationSettings
     years: Mapping[str, pd.DataFrame]
+    observed: Mapping[str, pd.DataFrame]
     scenarios: Sequence[Scenario]
     tracked: TrackedStatistics
 
     @classmethod
     def of(cls, settings: AggregationSettings, data: Dataset) -> Self:
         scenarios = scenarios_of(settings.scenarios, data.frame)
-        years = system_years(data.frame, scenarios, settings.years, settings.timezone, settings.pool_years)
+        observed = system_years(data.frame, scenarios, settings.years, settings.timezone, settings.pool_years)
+        years = {year: settings.climate.applied_to(series) for year, series in observed.items()}
         tracked = tracked_statistics(settings.parameters_result, scenarios, data.synthetic)
-        return cls(settings, years, scenarios, tracked)
+        return cls(settings, years, observed, scenarios, tracked)
 
     @property
     def references(self) -> list[PlanKey]:
@@ -68,7 +80,12 @@ class SystemYears:
             reference=CapacityPlan(**reference.metrics),
         )
         plugins = (key.method,) if is_plugin(key.method) else ()
-        return Cell(key.name, plan_from_days, reduction, self._series(key), plugins)
+        data = self._series(key) | (self._observed(key) if self.settings.climate.changes else {})
+        return Cell(key.name, plan_from_days, reduction, data, plugins)
+
+    def climate_cell(self, key: PlanKey, reference: CellResult) -> Cell:
+        settings = ClimateSettings(planner=self._planner, reference=CapacityPlan(**reference.metrics))
+        return Cell(_climate_name(key), compare_climates, settings, self._series(key) | self._observed(key))
 
     @property
     def _planner(self) -> Planner:
@@ -78,22 +95,30 @@ class SystemYears:
     def _series(self, key: PlanKey) -> dict[str, pd.DataFrame]:
         return {"series": self.years[key.year][columns_of(key.scenario)]}
 
+    def _observed(self, key: PlanKey) -> dict[str, pd.DataFrame]:
+        return {"observed": self.observed[key.year][columns_of(key.scenario)]}
+
+
+def _climate_name(key: PlanKey) -> str:
+    return f"{key.year} {key.scenario} as observed"
+
 
 def check(settings: AggregationSettings, data: Dataset) -> int:
-    """Check the settings and the data, and count the references."""
+    """Check the settings and the data, and count the plans."""
     for method in filter(is_plugin, settings.methods):
         if not callable(load_plugin(method)):
             raise InputError(
                 f"methods: {method} is no function. Name one that takes (table, clusters, seed)."
             )
-    references = SystemYears.of(settings, data).references
+    system = SystemYears.of(settings, data)
+    references = system.references
     for key in references:
         if key.days < max(settings.days) and set(settings.chosen_methods()) - {FULL, BENDERS}:
             raise InputError(
                 f"days: {max(settings.days)} is more than the {key.days} that the data has in {key.year}. "
                 "Ask for fewer, or give a longer series."
             )
-    return len(references)
+    return sum(1 + len(system.reductions(key)) for key in references)
 
 
 def conclude(system: SystemYears, plans: Results) -> Outcome:
@@ -101,7 +126,8 @@ def conclude(system: SystemYears, plans: Results) -> Outcome:
     references = system.references
     keys = [*references, *(key for full in references for key in system.reductions(full))]
     results = {key: plans[key.name] for key in keys if key.name in plans}
-    findings = AggregationResults(system.settings, system.years, results, system.tracked)
+    observed = {key: plans[_climate_name(key)] for key in references if _climate_name(key) in plans}
+    findings = AggregationResults(system.settings, system.years, results, system.tracked, observed)
     return Outcome(
         results=findings.results(),
         summary=findings.summary(),
@@ -111,6 +137,7 @@ def conclude(system: SystemYears, plans: Results) -> Outcome:
             "errors.csv": findings.errors(["scenario", "method", "days", "profiling", "technology"]),
             "days.parquet": findings.days(),
             "years.csv": findings.ranked_years,
+            **({"climate.csv": findings.climate} if observed else {}),
         },
     )
 

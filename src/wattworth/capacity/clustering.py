@@ -48,9 +48,8 @@ class Clustering:
     def __call__(self, original: Original, count: int, seed: int = 0, alone: Sequence[int] = ()) -> Periods:
         """Return at most `count` periods. The original periods listed in `alone` form clusters of one."""
         apart = [*alone, *(extreme_periods(original) if self.extremes else ())]
-        return self.represent(
-            original, self._assign(_table(original), count, seed, list(dict.fromkeys(apart))[: count - 1])
-        )
+        apart = list(dict.fromkeys(apart))[: count - 1]
+        return self.represent(original, self._assign(_table(original), count, seed, apart))
 
     def represent(self, original: Original, order: Indices) -> Periods:
         """Return a period for each cluster, where `order` gives the cluster of each original period."""
@@ -66,16 +65,16 @@ class Clustering:
         """Number the clusters in the order in which they first occur."""
         labels = np.zeros(len(table), dtype=np.intp)
         labels[apart] = -1 - np.arange(len(apart))
-        rest = labels == 0
+        grouped = labels == 0
         clusters = count - len(apart)
         kinds: dict[bytes, int] = {}
-        distinct = [kinds.setdefault(row.tobytes(), len(kinds)) for row in table[rest].round(12) + 0.0]
-        if rest.sum() <= clusters:
-            labels[rest] = np.arange(rest.sum())
+        distinct = [kinds.setdefault(row.tobytes(), len(kinds)) for row in table[grouped].round(12) + 0.0]
+        if grouped.sum() <= clusters:
+            labels[grouped] = np.arange(grouped.sum())
         elif len(kinds) <= clusters:
-            labels[rest] = distinct
+            labels[grouped] = distinct
         elif clusters > 1:
-            labels[rest] = self.grouping(table[rest], clusters, seed)
+            labels[grouped] = self.grouping(table[grouped], clusters, seed)
         _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
         return np.argsort(np.argsort(first))[inverse]
 
@@ -139,10 +138,10 @@ def scaled_to_mean(
         movable = values < high if gap > 0 else values > low
         if abs(gap) <= 1e-13 * max(abs(least), abs(most)) or not movable.any():
             break
-        pace = np.abs(values) * movable
-        if least < 0 < most or not pace.any():
-            pace = movable.astype(float)
-        values = np.clip(values + gap * pace / (shares @ pace), low, high)
+        step_sizes = np.abs(values) * movable
+        if least < 0 < most or not step_sizes.any():
+            step_sizes = movable.astype(float)
+        values = np.clip(values + gap * step_sizes / (shares @ step_sizes), low, high)
     return values
 
 

@@ -46,7 +46,8 @@ class MeritOrder:
         running = np.array([0, 0, system.flexible.running_eur_mwh, system.inert.running_eur_mwh])
         must_run = np.array([0, 0, system.flexible.must_run, system.inert.must_run])
         yearly = np.array([getattr(system, name).yearly_eur_mw(system.interest) for name in TECHNOLOGIES])
-        cheap, dear = (2, 3) if running[2] <= running[3] else (3, 2)
+        plants = [TECHNOLOGIES.index(name) for name in ("flexible", "inert")]
+        cheap, dear = sorted(plants, key=running.__getitem__)
         cheap_at_limit = np.where(np.arange(4) == cheap, 1.0, must_run)
         return cls(
             standing_eur_mw=yearly + HOURS_PER_YEAR * must_run * running,

@@ -18,15 +18,16 @@ _ROUNDING = 1e-10
 class Distribution:
     """A series' distinct `levels`, in order, and their `mass`, which sums to 1 as the `weights` do.
 
-    `ranks` gives each step's level, and `mid_ranks` its place from -1/2 to 1/2. The four rows of `given` are
-    weights for a mean over the steps of the lowest level, of the highest, and of the top half and tenth.
+    `ranks` gives each step's level, and `mid_ranks` its place from -1/2 to 1/2. The four rows of
+    `conditional_weights` give a mean over the steps of the lowest level, of the highest, and of the top
+    half and tenth.
     """
 
     def __init__(self, values: Floats, weights: Floats, percents: tuple[int, ...]) -> None:
         self.weights = weights
         self.order = values.argsort()
         self.levels, self.mass, self.ranks = _levels(values, weights, self.order)
-        quantiles, self.mid_ranks, self.given, self.trimmed_mean = _by_rank(
+        quantiles, self.mid_ranks, self.conditional_weights, self.trimmed_mean = _by_rank(
             self.levels, self.mass, self.ranks, np.array(percents) / 100
         )
         self.quantiles: dict[int, float] = dict(zip(percents, quantiles.tolist(), strict=True))
@@ -40,11 +41,11 @@ class Distribution:
         self.weighted_ranks = weights * self.mid_ranks
         self.rank_variance = float(self.weighted_ranks @ self.mid_ranks)
 
-    def mean_under(self, forth: np.ufunc, back: np.ufunc) -> float:
-        """Return the mean of transformed values, transformed back. It tends to 0 as any value does."""
+    def mean_under(self, transform: np.ufunc, inverse: np.ufunc) -> float:
+        """Return the mean of transformed values, transformed inverse. It tends to 0 as any value does."""
         if self.levels[0] <= 0:
             return 0.0 if self.levels[0] == 0 else nan
-        return float(back(self.mass @ forth(self.levels)))
+        return float(inverse(self.mass @ transform(self.levels)))
 
     @cached_property
     def untied(self) -> float:
@@ -80,7 +81,7 @@ def _levels(values: Floats, weights: Floats, order: Indices) -> tuple[Floats, Fl
 def _by_rank(
     levels: Floats, mass: Floats, ranks: Indices, shares: Floats
 ) -> tuple[Floats, Floats, Floats, float]:
-    """Return the quantiles of the rising `shares`, the mid-ranks, `given`, and the mean of the middle 80 %.
+    """Return the quantiles of the rising `shares`, the mid-ranks, conditional weights and trimmed mean.
 
     A quantile is the level at which the mass reaches its share; between two levels, their middle.
     """
@@ -100,18 +101,18 @@ def _by_rank(
             above += 1
         quantiles[i] = (levels[below] + levels[above]) / 2
     mid_ranks = np.empty(len(ranks))
-    given = np.empty((4, len(ranks)))
+    conditional_weights = np.empty((4, len(ranks)))
     for step in range(len(ranks)):
         level = ranks[step]
         end = min(ends[level], 1.0)
         start = ends[level] - mass[level]
         per_mass = 1 / mass[level]
         mid_ranks[step] = ends[level] - mass[level] / 2 - 0.5
-        given[0, step] = (level == 0) * per_mass
-        given[1, step] = (level == len(mass) - 1) * per_mass
-        given[2, step] = max(end - max(start, 0.5), 0.0) * 2 * per_mass
-        given[3, step] = max(end - max(start, 0.9), 0.0) * 10 * per_mass
-    return quantiles, mid_ranks, given, trimmed_mean
+        conditional_weights[0, step] = (level == 0) * per_mass
+        conditional_weights[1, step] = (level == len(mass) - 1) * per_mass
+        conditional_weights[2, step] = max(end - max(start, 0.5), 0.0) * 2 * per_mass
+        conditional_weights[3, step] = max(end - max(start, 0.9), 0.0) * 10 * per_mass
+    return quantiles, mid_ranks, conditional_weights, trimmed_mean
 
 
 @compiled

@@ -67,6 +67,14 @@ def smallest_good_model(models: pd.DataFrame) -> tuple[list[str], float]:
     return model["parameters"].split(), float(model["test_mae_mw"])
 
 
+@dataclass(frozen=True)
+class _Result:
+    """What a parameters study found for each scenario, and whether its data was synthetic."""
+
+    names: dict[str, tuple[str, ...]]
+    synthetic: bool
+
+
 def tracked_statistics(
     folder: str | None, scenarios: Sequence[Scenario], synthetic: bool
 ) -> TrackedStatistics:
@@ -79,8 +87,8 @@ def tracked_statistics(
     advice = "Run wattworth parameters on your data first, and this report tracks what drives your own plan."
     if folder == USUAL_FOLDER:
         found = _read(Path(folder))
-        if found and (synthetic or not found[1]):
-            own = found[0]
+        if found and (synthetic or not found.synthetic):
+            own = found.names
         elif found:
             advice = f"The result in {folder} is passed over, since it is from the synthetic sample. {advice}"
         elif Path(folder, "results.csv").exists():
@@ -91,7 +99,7 @@ def tracked_statistics(
                 f"parameters_result: {folder} holds no result of the parameters study that can be read. Name "
                 "the folder that wattworth parameters wrote, or null for the built-in statistics."
             )
-        own = found[0]
+        own = found.names
 
     names = {scenario: own.get(scenario, DRIVERS[scenario]) for scenario in map(str, scenarios)}
     lacking = [scenario for scenario in scenarios if scenario not in own]
@@ -105,8 +113,8 @@ def tracked_statistics(
     return TrackedStatistics(names, source)
 
 
-def _read(folder: Path) -> tuple[dict[str, tuple[str, ...]], bool] | None:
-    """Return a result's statistics by scenario and whether its data was synthetic, or None if it is none."""
+def _read(folder: Path) -> _Result | None:
+    """Return the result in a folder, or None if there is none that can be read."""
     by_scenario: dict[str, tuple[str, ...]] = {}
     try:
         record = json.loads((folder / "run.json").read_bytes())
@@ -116,7 +124,10 @@ def _read(folder: Path) -> tuple[dict[str, tuple[str, ...]], bool] | None:
         for (scenario, _), rows in models.groupby(["scenario", "technology"], sort=False):
             names = (*by_scenario.get(str(scenario), ()), *smallest_good_model(rows)[0])
             by_scenario[str(scenario)] = tuple(dict.fromkeys(names))
-        known = all(set(names) <= set(names_for(scenario)) for scenario, names in by_scenario.items())
-        return (by_scenario, bool(record["synthetic"])) if known else None
+        known = all(
+            set(names) <= set(names_for(scenario, with_storage=True))
+            for scenario, names in by_scenario.items()
+        )
+        return _Result(by_scenario, bool(record["synthetic"])) if known else None
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return None

@@ -10,6 +10,9 @@ import numpy as np
 from wattworth.numerics.arrays import Floats, Indices
 from wattworth.numerics.compiled import compiled, summing
 
+_BOUND, _PV, _WIND, _FLEXIBLE, _INERT, _ABOVE = range(6)
+"""The columns of a plane: its bound b, then the four capacities, then the load above each threshold."""
+
 _UNKNOWNS = 6
 _MOST_ROUNDS = 500
 _MOST_PIVOTS = 1000
@@ -29,13 +32,15 @@ def minimise(costs: Floats, thresholds: Floats, series: Floats, shares: Floats) 
     inverse = np.zeros((_UNKNOWNS, _UNKNOWNS))
     duals = np.zeros(_UNKNOWNS)
     answer = np.zeros(_UNKNOWNS)
-    dearest = 0.0
+    highest_cost = 0.0
     for i in range(_UNKNOWNS):  # The first planes say that no unknown is negative, and all of them bind.
         planes[i, i + 1] = 1.0
         inverse[i, i] = 1.0
         basis[i] = i
-        dearest = max(dearest, costs[i])
-        duals[i] = costs[i] + _TIE_BREAK * dearest * (2.0 + i) ** 0.5  # Equal costs could make pivots cycle.
+        highest_cost = max(highest_cost, costs[i])
+        duals[i] = (
+            costs[i] + _TIE_BREAK * highest_cost * (2.0 + i) ** 0.5
+        )  # Equal costs could make pivots cycle.
     count = _UNKNOWNS
     for _ in range(_MOST_ROUNDS):
         _write_planes(planes[count : count + 3], answer, thresholds, series, shares)
@@ -63,21 +68,21 @@ def _write_planes(planes: Floats, answer: Floats, thresholds: Floats, series: Fl
     for k in range(2):
         level = thresholds[k, 2] * answer[2] + thresholds[k, 3] * answer[3]
         load = 0.0
-        sun = 0.0
-        breeze = 0.0
+        mean_pv = 0.0
+        mean_wind = 0.0
         duration = 0.0
         for step in range(len(shares)):
             share = shares[step] * (demand[step] - pv_mw * pv[step] - wind_mw * wind[step] > level)
             load += share * demand[step]
-            sun += share * pv[step]
-            breeze += share * wind[step]
+            mean_pv += share * pv[step]
+            mean_wind += share * wind[step]
             duration += share
-        planes[k, 0] = load
-        planes[k, 1] = sun
-        planes[k, 2] = breeze
-        planes[k, 5 + k] = 1.0
-        planes[k, 3] = duration * thresholds[k, 2]
-        planes[k, 4] = duration * thresholds[k, 3]
+        planes[k, _BOUND] = load
+        planes[k, _PV] = mean_pv
+        planes[k, _WIND] = mean_wind
+        planes[k, _ABOVE + k] = 1.0
+        planes[k, _FLEXIBLE] = duration * thresholds[k, 2]
+        planes[k, _INERT] = duration * thresholds[k, 3]
     peak = 0
     highest = demand[0] - pv_mw * pv[0] - wind_mw * wind[0]
     for step in range(1, len(shares)):
@@ -85,10 +90,11 @@ def _write_planes(planes: Floats, answer: Floats, thresholds: Floats, series: Fl
         if residual > highest:
             peak = step
             highest = residual
-    planes[2, 0] = demand[peak]
-    planes[2, 1] = pv[peak]
-    planes[2, 2] = wind[peak]
-    planes[2, 3], planes[2, 4] = 1.0, 1.0  # The two plants cover the peak.
+    planes[2, _BOUND] = demand[peak]
+    planes[2, _PV] = pv[peak]
+    planes[2, _WIND] = wind[peak]
+    planes[2, _FLEXIBLE] = 1.0  # The two plants cover the peak.
+    planes[2, _INERT] = 1.0
 
 
 @compiled
@@ -97,7 +103,7 @@ def _most_violated(planes: Floats, answer: Floats) -> int:
     worst = -1
     most = _TOLERANCE
     for row in range(len(planes)):
-        missed = planes[row, 0]
+        missed = planes[row, _BOUND]
         for j in range(_UNKNOWNS):
             missed -= planes[row, j + 1] * answer[j]
         if missed > most:
@@ -109,7 +115,8 @@ def _most_violated(planes: Floats, answer: Floats) -> int:
 @compiled
 def _pivot(planes: Floats, entering: int, basis: Indices, inverse: Floats, duals: Floats) -> bool:
     """Put a plane into the basis, in place of the first whose dual then falls to 0. Say if there was one."""
-    parts, largest = np.zeros(_UNKNOWNS), 0.0  # The entering plane, as a sum of those of the basis.
+    parts = np.zeros(_UNKNOWNS)  # The entering plane, as a sum of those of the basis.
+    largest = 0.0
     for k in range(_UNKNOWNS):
         for j in range(_UNKNOWNS):
             parts[k] += planes[entering, j + 1] * inverse[j, k]
@@ -137,7 +144,7 @@ def _intersect(planes: Floats, basis: Indices, inverse: Floats, answer: Floats) 
     missed = np.zeros(_UNKNOWNS)
     for _ in range(2):
         for k in range(_UNKNOWNS):
-            missed[k] = planes[basis[k], 0]
+            missed[k] = planes[basis[k], _BOUND]
             for j in range(_UNKNOWNS):
                 missed[k] -= planes[basis[k], j + 1] * answer[j]
         for j in range(_UNKNOWNS):

@@ -1,6 +1,6 @@
 """Series cut into days or weeks, the few periods that stand for them, and their duration curves."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta, timezone
 from typing import Self
@@ -41,6 +41,10 @@ class Periods:
 
     def column(self, name: str) -> Floats:
         return self.rows[:, self.columns.index(name)]
+
+    def with_columns(self, names: Sequence[str]) -> Self:
+        places = [self.columns.index(name) for name in names]
+        return replace(self, values=self.values.take(places, axis=2), columns=tuple(names))
 
     def with_rows(self, rows: Floats) -> Self:
         return replace(self, values=rows.reshape(self.values.shape))
@@ -90,13 +94,17 @@ class Original:
             )
         lead = (times[0] - times[0].normalize()) // step
         count = -(-(lead + len(rows)) // steps)
-        borrowed, shares = _layout(len(rows), lead, count, steps)
+        source_rows, shares = _layout(len(rows), lead, count, steps)
         starts = pd.date_range(times[0] - lead * step, periods=count, freq=period)
-        return cls(rows, rows[borrowed], shares, starts, lead, tuple(map(str, frame.columns)), step / _HOUR)
+        return cls(
+            rows, rows[source_rows], shares, starts, lead, tuple(map(str, frame.columns)), step / _HOUR
+        )
 
     def with_rows(self, rows: Floats) -> Self:
         """Return other series on the same steps."""
-        return replace(self, rows=rows, values=rows[_layout(len(rows), self.lead, *self.values.shape[:2])[0]])
+        periods, steps, _ = self.values.shape
+        source_rows, _ = _layout(len(rows), self.lead, periods, steps)
+        return replace(self, rows=rows, values=rows[source_rows])
 
     def locate(self, row: int) -> tuple[int, int]:
         """Return the period of a row, and its step in that period."""
@@ -110,8 +118,8 @@ class Original:
 def _layout(rows: int, lead: int, periods: int, steps: int) -> tuple[Indices, Floats]:
     """Return the row that fills each step of each period, and the share of each period that is its own."""
     position = np.arange(periods * steps).reshape(periods, steps) - lead
-    borrowed = position + steps * (position < 0) - steps * (position >= rows)
-    return borrowed, (borrowed == position).mean(axis=1)
+    source_rows = position + steps * (position < 0) - steps * (position >= rows)
+    return source_rows, (source_rows == position).mean(axis=1)
 
 
 def standard_time(times: pd.DatetimeIndex) -> pd.DatetimeIndex:

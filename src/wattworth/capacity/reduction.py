@@ -175,22 +175,30 @@ def represent(
     *,
     rescale: bool = True,
     seed: int = 0,
+    towards: Original | None = None,
 ) -> Periods:
-    """Return at most `count` periods. The columns in `demand` are loads, and all others are supply."""
+    """Return at most `count` periods. The columns in `demand` are loads, and all others are supply.
 
-    def choose(alone: Sequence[int] = ()) -> Periods:
+    The periods are chosen from the `original`. Profiling fits them to it, or else to the series `towards`
+    on the same steps, such as those of a future climate.
+    """
+    target = towards or original
+
+    def choose(source: Original, alone: Sequence[int] = ()) -> Periods:
         if method == DOWNSAMPLE:
-            return downsample(original, min(count * original.values.shape[1], len(original.rows)))
-        return _clustering(method, rescale)(original, count, seed, alone)
+            return downsample(source, min(count * source.values.shape[1], len(source.rows)))
+        return _clustering(method, rescale)(source, count, seed, alone)
 
-    if profiling == "none" or len({period.tobytes() for period in original.values}) <= count:
-        return choose()
+    if profiling == "none":
+        return choose(original)
+    if len({period.tobytes() for period in target.values}) <= count:
+        return choose(target)
     if profiling == "published":
-        return profile_as_published(choose(), original, demand)
-    mixes = Mixes.of(original, demand, seed)
+        return profile_as_published(choose(original), target, demand)
+    mixes = Mixes.of(target, demand, seed)
     # With uniform weights, a period that stands for itself alone would count as much as all others.
-    alone = () if "uniform" in method.split("-") else critical_periods(original, mixes, count)
-    return profile_residuals(choose(alone), original, mixes)
+    alone = () if "uniform" in method.split("-") else critical_periods(target, mixes, count)
+    return profile_residuals(choose(original, alone), target, mixes)
 
 
 def _clustering(method: str, rescale: bool) -> Clustering:

@@ -1,4 +1,12 @@
-"""Clustering and nested regression (CNR) as a scikit-learn feature selector."""
+"""Clustering and nested regression (CNR) as a scikit-learn feature selector (Fladerer, 2024, section 3.2.3).
+
+1. Features are clustered. A *parent* is a linear model with one feature from each cluster.
+2. *Nesting* leaves out one feature at a time, down to models of one. Each model gets a performance index
+   (Equation 3.7), and each feature a significance index from the performance lost without it (Equation 3.8).
+3. The pre-selection nests random parents, and drops the least significant features, round by round.
+4. The in-depth selection nests every parent of the features that remain, and ranks the models of each size.
+5. A *coherent chain* adds one feature at a time, and improves with each (Equation 3.9).
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -20,14 +28,14 @@ from wattworth.numerics.arrays import Floats
 from wattworth.parameters.nesting import (
     BIC,
     Chain,
+    Criteria,
     Level,
-    Merits,
-    Rate,
+    Rating,
     Rows,
     coherent_chains,
+    memoised,
     nest,
     performance_index,
-    remembering,
     significance_index,
 )
 from wattworth.parameters.regression import Regressions
@@ -151,35 +159,41 @@ class CNRSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             )
         size = min(max(self.n_clusters, self.n_features_to_select or 1), largest)
         features = unit_range(table[:, distinct])
-        merits = Merits(features, target, split_rows(len(table), groups, random))
+        criteria = Criteria(features, target, split_rows(len(table), groups, random))
 
-        screening = merits.on(random.permutation(len(table))[:_SCREENING_ROWS])
-        clusters = self._preselect(merits.points, screening, size, random)
-        rate = remembering(merits.on(np.arange(len(table))))
-        parents = np.stack(np.meshgrid(*clusters, copy=False), axis=-1).reshape(-1, len(clusters))
-        levels = nest(parents, rate, self.n_top)
+        rough_rating = criteria.on(random.permutation(len(table))[:_SCREENING_ROWS])
+        clusters = self._preselect(criteria.feature_coordinates, rough_rating, size, random)
+
+        rating = memoised(criteria.on(np.arange(len(table))))
+        every_parent = np.stack(np.meshgrid(*clusters, copy=False), axis=-1).reshape(-1, len(clusters))
+        levels = nest(every_parent, rating, self.n_top)
         if self.exchange:
-            best = np.max([level.merits.max(axis=0) for level in levels], axis=0)
+            best = np.max([level.criteria.max(axis=0) for level in levels], axis=0)
             improved = [
-                _exchanged(level.top[0], merits.regressions, len(distinct), rate, best) for level in levels
+                _exchanged(level.top[0], criteria.regressions, len(distinct), rating, best)
+                for level in levels
             ]
-            levels = nest(levels[-1].top, rate, self.n_top, improved)
+            levels = nest(levels[-1].top, rating, self.n_top, improved)
         self._keep(levels, distinct, clusters)
         return self
 
-    def _preselect(self, points: Floats, rate: Rate, size: int, random: np.random.RandomState) -> list[Rows]:
-        """Drop the least significant features, round by round, and return the clusters of the rest."""
+    def _preselect(
+        self, points: Floats, rating: Rating, size: int, random: np.random.RandomState
+    ) -> list[Rows]:
+        """Drop the least significant features, round by round, and return the clusters of the others.
+
+        `points` has a row of coordinates for each feature, and `size` is the number of clusters.
+        """
         remaining = np.arange(len(points))
         while True:
             clusters = [remaining[members] for members in _cluster(points[remaining], size, random)]
-            if (
-                len(remaining) <= max(self.n_candidates, size)
-                and prod(map(len, clusters)) <= self.max_parents
-            ):
+            parent_count = prod(len(members) for members in clusters)
+            if len(remaining) <= max(self.n_candidates, size) and parent_count <= self.max_parents:
                 return clusters
             draws = max(self.n_draws, *map(len, clusters))  # Every feature gets its turn.
             parents = np.column_stack([random.permutation(np.resize(members, draws)) for members in clusters])
-            significance = significance_index(nest(parents, rate, None), self.operator, self.quantile)
+            significance = significance_index(nest(parents, rating, None), self.operator, self.quantile)
+            # Few enough features may still form too many parents. Then a round drops two at most.
             floor = self.n_candidates if len(remaining) > self.n_candidates else len(remaining) - 2
             kept = max(len(remaining) - ceil(self.step * len(remaining)), floor, size)
             remaining = np.sort(significance.nlargest(kept).index)
@@ -193,7 +207,7 @@ class CNRSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             np.unique(np.concatenate([*clusters, *(level.top[0] for level in levels)]))
         ]
         self.models_ = {size: distinct[level.top] for size, level in enumerate(levels, 1)}
-        chain = max(coherent_chains(levels, self.rank_limit), key=partial(_evidence, len(distinct)))
+        chain = max(coherent_chains(levels, self.rank_limit), key=partial(_extended_bic_gain, len(distinct)))
         self.chain_ = distinct[list(chain.features)]
         chosen = self.models_[self.n_features_to_select][0] if self.n_features_to_select else self.chain_
         self.support_ = np.isin(np.arange(self.n_features_in_), chosen)
@@ -216,12 +230,13 @@ def distinct_columns(table: Floats) -> Rows:
     centred = table[:, varying]
     centred -= centred.mean(axis=0)
     centred /= np.sqrt(np.einsum("ij,ij->j", centred, centred))
-    # Twins have the same shadow on any direction, up to its sign, so only those pairs need comparing.
-    shadows = np.abs(np.random.default_rng(0).normal(size=(3, len(table))) @ centred)
-    close = (np.abs(shadows[:, :, None] - shadows[:, None]) < 1e-5).all(axis=0)
+    # Columns that are linear functions of each other are now equal or opposite. So are their projections on
+    # any direction, and only pairs whose projections agree need their correlation computed.
+    projections = np.abs(np.random.default_rng(0).normal(size=(3, len(table))) @ centred)
+    close = (np.abs(projections[:, :, None] - projections[:, None]) < 1e-5).all(axis=0)
     pairs = np.argwhere(np.triu(close, k=1))
-    twins = [later for first, later in pairs if abs(centred[:, first] @ centred[:, later]) > 1 - 1e-13]
-    return np.delete(varying, np.array(twins, dtype=np.intp))
+    duplicates = [later for first, later in pairs if abs(centred[:, first] @ centred[:, later]) > 1 - 1e-13]
+    return np.delete(varying, np.array(duplicates, dtype=np.intp))
 
 
 def unit_range(table: Floats) -> Floats:
@@ -236,24 +251,22 @@ def split_rows(rows: int, groups: ArrayLike | None, random: Any) -> list[Rows]:
     """Return the test rows of each fold: whole groups if there are several, else rows at random."""
     if groups is not None and (count := len(np.unique(groups))) > 1:
         return [test for _, test in GroupKFold(min(count, _FOLDS)).split(np.arange(rows), groups=groups)]
-    return [
-        test for _, test in KFold(min(rows, _FOLDS), shuffle=True, random_state=random).split(np.arange(rows))
-    ]
+    folds = KFold(min(rows, _FOLDS), shuffle=True, random_state=random)
+    return [test for _, test in folds.split(np.arange(rows))]
 
 
-def _exchanged(model: Rows, regressions: Regressions, features: int, rate: Rate, best: Floats) -> Rows:
+def _exchanged(model: Rows, regressions: Regressions, features: int, rating: Rating, best: Floats) -> Rows:
     """Exchange one feature of the model for any other, for as long as that raises the performance index.
 
     Only the exchanges with the least squared error are rated in full.
     """
-    performance = performance_index(rate(model[None]), best)[0]
+    performance = performance_index(rating(model[None]), best)[0]
     while (others := np.setdiff1d(np.arange(features), model)).size:
         in_place = np.eye(len(model), dtype=bool)
         neighbours = np.where(in_place, others[:, None, None], model).reshape(-1, len(model))
-        shortlist = neighbours[
-            np.argsort(regressions.fit(neighbours).unexplained, kind="stable")[:_SHORTLIST]
-        ]
-        performances = performance_index(rate(shortlist), best)
+        by_squared_error = np.argsort(regressions.fit(neighbours).unexplained, kind="stable")
+        shortlist = neighbours[by_squared_error[:_SHORTLIST]]
+        performances = performance_index(rating(shortlist), best)
         if performances.max() < performance + _LEAST_GAIN:
             break
         model = shortlist[performances.argmax()]
@@ -261,12 +274,13 @@ def _exchanged(model: Rows, regressions: Regressions, features: int, rate: Rate,
     return model
 
 
-def _evidence(features: int, chain: Chain) -> float:
-    """Return the fall in BIC, less a charge for the number of models that chance had to choose from.
+def _extended_bic_gain(features: int, chain: Chain) -> float:
+    """Return the fall in BIC − 2 ln C(p, k), for a chain of k among p features.
 
-    This is the extended BIC of Chen and Chen (2008). The plain one admits noise when features are many.
+    This is the fall in the extended BIC of Chen and Chen (2008).
+    The plain one admits noise when features are many.
     """
-    return float(chain.merits[BIC]) - 2 * log(comb(features, len(chain.features)))
+    return float(chain.criteria[BIC]) - 2 * log(comb(features, len(chain.features)))
 
 
 def _cluster(points: Floats, count: int, random: np.random.RandomState) -> list[Rows]:

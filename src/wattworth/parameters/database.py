@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 
 from wattworth.capacity.clustering import Clustering, downsample, equally_weighted, kmeans, rescale, ward
-from wattworth.capacity.cutting_planes import solve_fast
+from wattworth.capacity.cutting_planes import solve_periods
 from wattworth.capacity.periods import Original, Periods
 from wattworth.capacity.statistics import describe, names_for
-from wattworth.capacity.technologies import DEMAND, PowerSystem, Scenario, renewables
-from wattworth.numerics.arrays import Floats
+from wattworth.capacity.technologies import DEMAND, GridBattery, PowerSystem, Scenario, renewables
+from wattworth.capacity.years import columns_of
+from wattworth.parameters.settings import ParametersSettings
 from wattworth.settings import Settings
 from wattworth.study import Cell, CellResult
 
@@ -26,6 +27,7 @@ FORMAT_VERSION = 1
 
 _FAMILY = 8
 _FAMILIES_PER_BATCH = 48
+_FAMILIES_PER_BATCH_WITH_BATTERY = 2
 _CYCLE = 16  # Of so many families, one is shifted only, one is downsampled, and the rest are clustered.
 _MOST_DAYS = 50
 _LONGEST_BLOCK_HOURS = 60
@@ -37,6 +39,7 @@ class Batch(Settings):
     """The families `first` to `last` of one year."""
 
     system: PowerSystem
+    battery: GridBattery | None
     scenarios: tuple[Scenario, ...]
     year: str
     first: int
@@ -54,9 +57,10 @@ class Bundle:
     periods: Periods
 
 
-def technologies_of(scenario: Scenario) -> tuple[str, ...]:
+def technologies_of(scenario: Scenario, with_battery: bool) -> tuple[str, ...]:
     """Name what may be built in a scenario."""
-    return (*renewables(scenario), "flexible", "inert")
+    plants = (*renewables(scenario), "flexible", "inert")
+    return (*plants, "battery") if with_battery else plants
 
 
 def capacity_column(scenario: str, technology: str) -> str:
@@ -65,58 +69,68 @@ def capacity_column(scenario: str, technology: str) -> str:
 
 
 def batches(
-    system: PowerSystem,
-    scenarios: Sequence[Scenario],
-    years: Mapping[str, pd.DataFrame],
-    bundles: int,
-    seed: int,
+    settings: ParametersSettings, scenarios: Sequence[Scenario], years: Mapping[str, pd.DataFrame]
 ) -> dict[tuple[str, int], Cell]:
-    """Lay out cells that build at least so many bundles, equally many from each year."""
-    families = ceil(bundles / _FAMILY / len(years))
+    """Lay out cells that build at least the bundles asked for, equally many from each year."""
+    families = ceil(settings.bundle_count / _FAMILY / len(years))
+    per_batch = _FAMILIES_PER_BATCH_WITH_BATTERY if settings.battery.enabled else _FAMILIES_PER_BATCH
     peak_demand_mw = max(float(series[DEMAND].max()) for series in years.values())
     cells = {}
-    for (year, series), first in product(years.items(), range(0, families, _FAMILIES_PER_BATCH)):
-        end = min(first + _FAMILIES_PER_BATCH, families)
+    for (year, series), first in product(years.items(), range(0, families, per_batch)):
+        end = min(first + per_batch, families)
         batch = Batch(
-            system=system,
+            system=settings.power_system(),
+            battery=settings.offered_battery,
             scenarios=tuple(scenarios),
             year=year,
             first=first,
             last=end - 1,
             peak_demand_mw=peak_demand_mw,
-            seed=seed,
+            seed=settings.seed,
         )
         name = f"{year} bundles {first * _FAMILY + 1}-{end * _FAMILY}"
-        cells[year, first // _FAMILIES_PER_BATCH + 1] = Cell(name, build_batch, batch, {"series": series})
+        cells[year, first // per_batch + 1] = Cell(name, build_batch, batch, {"series": series})
     return cells
 
 
 def build_batch(batch: Batch, series: pd.DataFrame) -> CellResult:
     """Return a row per bundle: how it was made, what it builds in each scenario, and its statistics."""
-    names = list(dict.fromkeys(name for scenario in batch.scenarios for name in names_for(scenario)))
+    with_battery = batch.battery is not None
+    names = list(dict.fromkeys(name for each in batch.scenarios for name in names_for(each, with_battery)))
     year = Original.of(series)
     rows = []
     for number in range(batch.first, batch.last + 1):
         random = np.random.default_rng([batch.seed, crc32(batch.year.encode()), number])
         for bundle in family(year, number, random):
             periods = bundle.periods
-            columns = {name: periods.column(name) for name in periods.columns}
+            statistics = describe(
+                {name: periods.column(name) for name in periods.columns},
+                names,
+                peak_demand_mw=batch.peak_demand_mw,
+                weights=periods.row_weights,
+                step_hours=periods.step_hours,
+            )
             rows.append(
                 {"format_version": FORMAT_VERSION, "year": batch.year, "family": number}
                 | {"method": bundle.method, "steps": len(periods.rows), "step_hours": periods.step_hours}
                 | {f"{name}_shift_hours": hours for name, hours in bundle.shift_hours.items()}
-                | _capacities(batch, columns, periods.row_weights)
-                | describe(columns, names, peak_demand_mw=batch.peak_demand_mw, weights=periods.row_weights)
+                | _capacities(batch, periods)
+                | statistics
             )
     return CellResult(metrics={"bundles": len(rows)}, tables={"bundles": pd.DataFrame(rows)})
 
 
-def _capacities(batch: Batch, columns: Mapping[str, Floats], weights: Floats) -> dict[str, float]:
+def _capacities(batch: Batch, periods: Periods) -> dict[str, float]:
     capacities = {}
     for scenario in batch.scenarios:
-        offered = {name: columns[name] for name in renewables(scenario)}
-        plan = solve_fast(batch.system, columns[DEMAND], weights=weights, **offered)
-        for technology in technologies_of(scenario):
+        offered = periods.with_columns(columns_of(scenario))
+        if batch.battery:
+            from wattworth.capacity.model import solve_lp
+
+            plan = solve_lp(batch.system, offered, batch.battery)
+        else:
+            plan = solve_periods(batch.system, offered)
+        for technology in technologies_of(scenario, batch.battery is not None):
             capacities[capacity_column(scenario, technology)] = getattr(plan, f"{technology}_mw")
     return capacities
 

@@ -14,7 +14,13 @@ from wattworth.study import CellResult
 _NOTHING_MW = 1e-6
 _RARE = 0.02
 _COLUMNS = ["scenario", "technology", "selector", "size", "parameters", "test_mae_mw"]
-_PLANTS = {"pv": "PV", "wind": "wind power", "flexible": "the flexible plant", "inert": "the inert plant"}
+_PLANTS = {
+    "pv": "PV",
+    "wind": "wind power",
+    "flexible": "the flexible plant",
+    "inert": "the inert plant",
+    "battery": "the battery",
+}
 
 
 @dataclass(frozen=True)

@@ -44,8 +44,8 @@ def solve_subsets(gram: Floats, columns: Floats, subsets: Indices) -> tuple[Floa
                 worst = max(worst, inflation[model, i])
             unexplained[model] = block[size, size, lane]
             rank[model] = size
-            delicate = worst > _WORST_CONDITION or squares > _WORST_CONDITION * unexplained[model]
-            if delicate or least_pivots[lane] * _WORST_CONDITION < 1:
+            ill_conditioned = worst > _WORST_CONDITION or squares > _WORST_CONDITION * unexplained[model]
+            if ill_conditioned or least_pivots[lane] * _WORST_CONDITION < 1:
                 unexplained[model], rank[model] = _orthogonalise(
                     columns, subsets[model], standardised[model], inflation[model]
                 )
@@ -102,35 +102,38 @@ def _orthogonalise(
     """
     size = len(subset)
     height = columns.shape[1]
-    rest, mix = np.empty((size + 1, height)), np.zeros((size + 1, size + 1))  # rest = mix @ their columns
+    residuals = np.empty((size + 1, height))
+    combinations = np.zeros((size + 1, size + 1))  # residuals = combinations @ their columns
     for i in range(size + 1):
         source = subset[i] if i < size else len(columns) - 1
-        mix[i, i] = 1.0
+        combinations[i, i] = 1.0
         for row in range(np.uintp(height)):
-            rest[i, row] = columns[source, row]
+            residuals[i, row] = columns[source, row]
     inflation[:] = 0.0
     rank = 0
-    reach = 0
+    nonzero_rows = 0
     for k in range(size):
-        reach = min(max(reach, subset[k] + 1), height)  # Below that, the triangular root has zeros.
-        square = _dot(rest, k, k, reach)
-        length = _dot(mix, k, k, k + 1)
+        nonzero_rows = min(
+            max(nonzero_rows, subset[k] + 1), height
+        )  # Below that, the triangular root has zeros.
+        square = _dot(residuals, k, k, nonzero_rows)
+        length = _dot(combinations, k, k, k + 1)
         if square <= RANK_TOLERANCE**2 * length:
             for i in range(k + 1):
-                inflation[i] = -1.0 if mix[k, i] ** 2 > 1e-6 * length else inflation[i]
+                inflation[i] = -1.0 if combinations[k, i] ** 2 > 1e-6 * length else inflation[i]
             continue
         rank += 1
         for i in range(k + 1):
-            inflation[i] += mix[k, i] ** 2 / square if inflation[i] >= 0 else 0.0
+            inflation[i] += combinations[k, i] ** 2 / square if inflation[i] >= 0 else 0.0
         for j in range(k + 1, size + 1):
-            share = _dot(rest, k, j, reach) / square
-            for row in range(np.uintp(reach)):
-                rest[j, row] -= share * rest[k, row]
+            share = _dot(residuals, k, j, nonzero_rows) / square
+            for row in range(np.uintp(nonzero_rows)):
+                residuals[j, row] -= share * residuals[k, row]
             for i in range(k + 1):
-                mix[j, i] -= share * mix[k, i]
+                combinations[j, i] -= share * combinations[k, i]
     for i in range(size):
-        standardised[i] = -mix[size, i]
-    return _dot(rest, size, size, height), rank
+        standardised[i] = -combinations[size, i]
+    return _dot(residuals, size, size, height), rank
 
 
 @summing

@@ -1,7 +1,7 @@
 """Nested regressions and their indices: Equations 3.7 to 3.9 of Fladerer (2024)."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
@@ -14,22 +14,22 @@ from wattworth.parameters.regression import Regressions, Sample, Subsets, root_o
 from wattworth.parameters.settings import Operator
 
 Rows = NDArray[np.intp]
-Rate = Callable[[Subsets], Floats]
-"""Takes models of one size, and returns their merits, a row each."""
+Rating = Callable[[Subsets], Floats]
+"""Takes models of one size, and returns their criteria, a row each."""
 
 R2, P, AIC, BIC, TRAIN_MAE, TEST_MAE = range(6)
-"""The columns of a table of merits."""
+"""The columns of a table of criteria."""
 
 _EXACT = 1e-10  # Below this share of the target's spread, errors are rounding, and count alike.
 
 
-class Merits:
+class Criteria:
     """Rates models by six criteria, each turned so that higher is better.
 
     They are R², one minus the mean p-value, how far AIC and BIC fall below those of the model without
     features, and how many times smaller than that model's the training MAE and the test MAE are. `tests`
-    gives each fold's test rows for the last, and holds every row once. `points` has a row per feature; they
-    are as far apart as the features, in fewer dimensions.
+    gives each fold's test rows for the last, and holds every row once. `feature_coordinates` has a row
+    per feature: its column of the QR factor R. These are as far apart as the features, but far shorter.
     """
 
     def __init__(self, features: Floats, target: Floats, tests: Sequence[Rows]) -> None:
@@ -40,10 +40,10 @@ class Merits:
         others = [root_of(np.vstack(roots[:fold] + roots[fold + 1 :])) for fold in range(len(tests))]
         root = root_of(np.vstack([roots[0], others[0]]))
         self.regressions = Regressions(root)
-        self.points = root[:, 1:-1].T
+        self.feature_coordinates = root[:, 1:-1].T
         self._folds = [Regressions(each) for each in others]
 
-    def on(self, rows: Rows) -> Rate:
+    def on(self, rows: Rows) -> Rating:
         """Return the rating that measures absolute errors on these rows. The fits always use all rows."""
         folds = [
             (regressions, Sample(self._features[shared], self._target[shared]), len(shared) / len(rows))
@@ -62,7 +62,8 @@ class Merits:
         return partial(_oriented, losses, losses(np.empty((1, 0), dtype=np.intp)))
 
 
-def _oriented(losses: Rate, without_features: Floats, subsets: Subsets) -> Floats:
+def _oriented(losses: Rating, without_features: Floats, subsets: Subsets) -> Floats:
+    """Turn losses into criteria: loss₀ − loss for the first four, and MAE₀ / MAE for the last two."""
     lost = losses(subsets)
     plain_mae = without_features[:, TRAIN_MAE:]
     least_mae = _EXACT * plain_mae + np.finfo(float).tiny
@@ -70,17 +71,17 @@ def _oriented(losses: Rate, without_features: Floats, subsets: Subsets) -> Float
     return np.hstack([falls, plain_mae / np.maximum(lost[:, TRAIN_MAE:], least_mae)])
 
 
-def remembering(rate: Rate) -> Rate:
+def memoised(rating: Rating) -> Rating:
     """Return a rating that rates no model twice."""
     known: dict[bytes, Floats] = {}
 
-    def recall(subsets: Subsets) -> Floats:
+    def rate_once(subsets: Subsets) -> Floats:
         keys = _keys(np.sort(subsets)).tolist()
         if new := [row for row, key in enumerate(keys) if key not in known]:
-            known.update(zip([keys[row] for row in new], rate(subsets[new]), strict=True))
+            known.update(zip([keys[row] for row in new], rating(subsets[new]), strict=True))
         return np.array([known[key] for key in keys])
 
-    return recall
+    return rate_once
 
 
 def _keys(subsets: Subsets) -> NDArray[np.void]:
@@ -88,22 +89,22 @@ def _keys(subsets: Subsets) -> NDArray[np.void]:
     return subsets.astype(">u4").view(f"V{4 * subsets.shape[1]}")[:, 0]
 
 
-def performance_index(merits: Floats, best: Floats) -> Floats:
-    """Return Equation 3.7: the sum of the merits, each as a share of its `best`. No share is below 0."""
-    shares = np.divide(np.maximum(merits, 0), best, out=np.zeros_like(merits), where=best > 0)
+def performance_index(criteria: Floats, best: Floats) -> Floats:
+    """Return Equation 3.7 for each model: Σ over the criteria of max(criterion, 0) / its `best` value."""
+    shares = np.divide(np.maximum(criteria, 0), best, out=np.zeros_like(criteria), where=best > 0)
     return np.asarray(shares.sum(axis=1))
 
 
 @dataclass(frozen=True)
 class Level:
-    """The models of one size.
+    """The models of one size: a row of `subsets`, of `criteria` and of `performance` for each.
 
     The rows `nested` had sub-models derived: `children[i, j]` is the row, in the level below, of the model
     `nested[i]` without its `j`-th feature.
     """
 
     subsets: Subsets
-    merits: Floats
+    criteria: Floats
     performance: Floats
     nested: Rows
     children: Rows
@@ -114,33 +115,31 @@ class Level:
         return self.subsets[self.nested[np.argsort(-self.performance[self.nested], kind="stable")]]
 
 
-def nest(parents: Subsets, rate: Rate, top: int | None, extras: Sequence[Rows] = ()) -> list[Level]:
-    """Rate the parents and their sub-models, and return the levels from size 1 up.
+def nest(parents: Subsets, rating: Rating, top: int | None, extras: Sequence[Rows] = ()) -> list[Level]:
+    """Rating the parents and their sub-models, and return the levels from size 1 up.
 
     The `top` models of each size have their sub-models derived. With None, every parent is followed on its
     own, through its best sub-model. `extras` are further models, each of which joins those of its size.
     """
     subsets, rows = _distinct(parents, extras)
     children = rows[:, None]
-    found = []
+    levels = []
     for size in range(parents.shape[1], 0, -1):
-        merits = rate(subsets)
-        performance = performance_index(merits, merits.max(axis=0))
-        if top is None:
+        criteria = rating(subsets)
+        performance = performance_index(criteria, criteria.max(axis=0))
+        if top is None:  # For each model of the size above, the best of its sub-models.
             nested = np.unique(children[np.arange(len(children)), performance[children].argmax(axis=1)])
         else:
             nested = np.argsort(-performance, kind="stable")[:top]
         leave_one_out = np.nonzero(~np.eye(size, dtype=bool))[1].reshape(size, size - 1)
         below, rows = _distinct(subsets[nested][:, leave_one_out].reshape(len(nested) * size, -1), extras)
         children = rows.reshape(len(nested), size)
-        found.append((subsets, merits, nested, children))
+        levels.append(Level(subsets, criteria, performance, nested, children))
         subsets = below
 
-    best = np.max([merits.max(axis=0) for _, merits, _, _ in found], axis=0)
-    return [
-        Level(subsets, merits, performance_index(merits, best), nested, children)
-        for subsets, merits, nested, children in reversed(found)
-    ]
+    # So far each index was relative to the best of its own size. Across sizes, they need one scale.
+    best = np.max([level.criteria.max(axis=0) for level in levels], axis=0)
+    return [replace(level, performance=performance_index(level.criteria, best)) for level in reversed(levels)]
 
 
 def _distinct(models: Subsets, extras: Sequence[Rows]) -> tuple[Subsets, Rows]:
@@ -153,7 +152,10 @@ def _distinct(models: Subsets, extras: Sequence[Rows]) -> tuple[Subsets, Rows]:
 
 
 def significance_index(levels: Sequence[Level], operator: Operator, quantile: float) -> "pd.Series[float]":
-    """Return Equation 3.8, by feature: `operator` over the performance lost whenever it leaves a model."""
+    """Return Equation 3.8, by feature: `operator` over the performance lost whenever it leaves a model.
+
+    The loss of the feature f in the model M is performance(M) − performance(M without f).
+    """
     features = []
     losses = []
     for below, level in pairwise(levels):
@@ -171,7 +173,7 @@ class Chain:
 
     features: tuple[int, ...]
     mean_performance: float
-    merits: Floats
+    criteria: Floats
 
 
 def coherent_chains(levels: Sequence[Level], rank_limit: int) -> list[Chain]:
@@ -181,39 +183,47 @@ def coherent_chains(levels: Sequence[Level], rank_limit: int) -> list[Chain]:
     `s` must rank among the best `s * rank_limit` of its size.
     """
     chains: list[Chain] = []
-    ends: dict[int, tuple[float, tuple[int, ...]]] = {}
+    paths: dict[int, _Path] = {}
     for size, level in enumerate(levels, start=1):
         ranked = np.argsort(-level.performance, kind="stable")[: size * rank_limit]
         if size == 1:
-            ends = {row: (level.performance[row], (int(level.subsets[row, 0]),)) for row in ranked}
+            paths = {row: _Path(level.performance[row], (int(level.subsets[row, 0]),)) for row in ranked}
         else:
-            ends = _extend(ends, levels[size - 2], level, ranked)
-        if not ends:
+            paths = _extend(paths, levels[size - 2], level, ranked)
+        if not paths:
             break
-        row = max(ends, key=ends.__getitem__)
-        chains.append(Chain(ends[row][1], float(ends[row][0]) / size, level.merits[row]))
+        row = max(paths, key=paths.__getitem__)
+        mean_performance = float(paths[row].total_performance) / size
+        chains.append(Chain(paths[row].features, mean_performance, level.criteria[row]))
     return chains
 
 
-def _extend(
-    ends: dict[int, tuple[float, tuple[int, ...]]], below: Level, level: Level, ranked: Rows
-) -> dict[int, tuple[float, tuple[int, ...]]]:
-    """Carry the best chain into each row of `below`, with its summed performance, one level up."""
+@dataclass(frozen=True, order=True)
+class _Path:
+    """The best coherent chain that ends in some model."""
+
+    total_performance: float
+    features: tuple[int, ...]
+
+
+def _extend(paths: dict[int, _Path], below: Level, level: Level, ranked: Rows) -> dict[int, _Path]:
+    """From the best chain into each model of `below`, find that into each `ranked` model of `level`."""
     allowed = np.isin(level.nested, ranked)
     rows = level.nested[allowed]
     children = level.children[allowed]
-    gain = level.merits[rows, None] - below.merits[children]
+    gain = level.criteria[rows, None] - below.criteria[children]
     coherent = (
-        np.isin(children, list(ends))
+        np.isin(children, list(paths))
         & (level.performance[rows, None] >= below.performance[children])
         & (gain[..., AIC] > 0)
         & (gain[..., BIC] > 0)
         & (gain[..., TRAIN_MAE] + gain[..., TEST_MAE] >= 0)
     )
-    longer: dict[int, tuple[float, tuple[int, ...]]] = {}
-    for place, left_out in np.argwhere(coherent):
+    longer: dict[int, _Path] = {}
+    for place, added in np.argwhere(coherent):
         row = rows[place]
-        (performance, features) = ends[children[place, left_out]]
-        option = performance + level.performance[row], (*features, int(level.subsets[row, left_out]))
-        longer[row] = max(longer.get(row, option), option)
+        shorter = paths[children[place, added]]
+        features = (*shorter.features, int(level.subsets[row, added]))
+        path = _Path(shorter.total_performance + level.performance[row], features)
+        longer[row] = max(longer.get(row, path), path)
     return longer

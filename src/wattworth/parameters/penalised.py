@@ -12,20 +12,15 @@ from typing import Self
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import lars_path_gram
+from sklearn.linear_model import enet_path, lars_path_gram
 
 from wattworth.numerics.arrays import Floats
-from wattworth.numerics.compiled import summing
 from wattworth.parameters.nesting import Rows
 from wattworth.parameters.regression import with_constant
 
 PENALTIES = 30
 WEAKEST = 1e-3
 """The weakest penalty that is tried, as a share of the least one that leaves out every column."""
-
-_TOLERANCE = 1e-4
-_SWEEPS = 20
-_MOST_ROUNDS = 50
 
 
 @dataclass(frozen=True)
@@ -35,6 +30,7 @@ class _Moments:
     means: Floats
     gram: Floats
     with_target: Floats
+    target_variance: float
     rows: int
 
     @classmethod
@@ -43,7 +39,8 @@ class _Moments:
         means = products[0, 1:] / products[0, 0]
         rows = round(products[0, 0])
         centred = products[1:, 1:] - rows * np.outer(means, means)
-        return cls(means, centred[:-1, :-1].copy(), centred[-1, :-1].copy(), rows)
+        target_variance = max(centred[-1, -1], 0) / rows
+        return cls(means, centred[:-1, :-1].copy(), centred[-1, :-1].copy(), target_variance, rows)
 
     def squared_errors(self, coefficients: Floats, products: Floats) -> Floats:
         """Return the mean squared error of each column of coefficients, on the rows with these products."""
@@ -57,71 +54,22 @@ _Path = Callable[[_Moments, Floats], Floats]
 
 
 def _by_coordinate_descent(l1_ratio: float, train: _Moments, penalties: Floats) -> Floats:
-    path = []
-    coefficients = np.zeros(len(train.gram))
-    for penalty in train.rows * penalties:
-        _descend(train.gram, train.with_target, l1_ratio * penalty, (1 - l1_ratio) * penalty, coefficients)
-        path.append(coefficients.copy())
-    return np.column_stack(path)
+    """Minimise |y − Xw|² / 2n + α ρ Σ |w| + α (1 − ρ) |w|² / 2, for each penalty α and the `l1_ratio` ρ.
 
-
-@summing
-def _descend(gram: Floats, with_target: Floats, l1: float, l2: float, coefficients: Floats) -> None:
-    """Minimise ½ |y - Xw|² + l1 Σ |w| + ½ l2 |w|² over the `coefficients` w, one at a time and in place.
-
-    Near copies among the columns call for hundreds of sweeps. Unlike in scikit-learn, these visit only the
-    few columns that are in the model or about to enter it, and that choice is renewed in each round.
+    Given the cross products, scikit-learn reads only the shape of the features and the target's length |y|.
     """
-    columns = np.uintp(len(gram))
-    slopes = np.empty(columns)
-    active = np.empty(columns, np.intp)
-    block = np.empty((columns, columns))
-    for _ in range(_MOST_ROUNDS):
-        size = 0
-        for i in range(columns):
-            slope = with_target[i]
-            for j in range(columns):
-                slope -= gram[i, j] * coefficients[j]
-            if coefficients[i] != 0 or abs(slope) > l1:
-                active[size] = i
-                slopes[size] = slope
-                size += 1
-        for i in range(size):
-            for j in range(size):
-                block[i, j] = gram[active[i], active[j]]
-        if _sweeps(block, slopes, active[:size], l1, l2, coefficients) == 1:
-            return
-
-
-@summing
-def _sweeps(block: Floats, slopes: Floats, active: Rows, l1: float, l2: float, coefficients: Floats) -> int:
-    """Sweep over the `active` columns until they settle, and return the number of sweeps."""
-    size = np.uintp(len(active))
-    values = np.empty(size)
-    reciprocals = np.empty(size)
-    for i in range(size):
-        values[i] = coefficients[active[i]]
-        reciprocals[i] = 1 / (block[i, i] + l2)
-    sweeps = 0
-    moved = 1.0
-    largest = 0.0
-    while sweeps < _SWEEPS and moved > _TOLERANCE * largest:
-        sweeps = sweeps + 1
-        moved = 0.0
-        largest = 0.0
-        for i in range(size):
-            pull = slopes[i] + block[i, i] * values[i]
-            new = (max(pull - l1, 0.0) + min(pull + l1, 0.0)) * reciprocals[i]
-            change = new - values[i]
-            if change != 0:
-                for j in range(size):
-                    slopes[j] -= block[i, j] * change
-            values[i] = new
-            moved = max(moved, abs(change))
-            largest = max(largest, abs(new))
-    for i in range(size):
-        coefficients[active[i]] = values[i]
-    return sweeps
+    features = np.empty((train.rows, len(train.gram)), order="F")
+    target = np.full(train.rows, np.sqrt(train.target_variance))
+    _, coefficients, _ = enet_path(
+        features,
+        target,
+        l1_ratio=l1_ratio,
+        alphas=penalties,
+        precompute=train.gram,
+        Xy=train.with_target,
+        check_input=False,
+    )
+    return np.asarray(coefficients)
 
 
 def _by_least_angles(train: _Moments, penalties: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The report: which statistics an aggregation has to keep, and how well they were found."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -12,8 +12,8 @@ from wattworth.capacity.statistics import in_words
 from wattworth.parameters.database import capacity_column
 from wattworth.parameters.findings import SelectionResults, Target
 from wattworth.parameters.settings import SELECTORS
-from wattworth.report import COLOURS, GREY, Chart, Report, Section, Table
-from wattworth.report.formats import power
+from wattworth.report import COLOURS, GREY, Chart, KeyFigure, Report, Section, Table
+from wattworth.report.formats import counted, listed, power
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,28 +31,44 @@ def write_report(findings: SelectionResults) -> Report:
     if findings.explained:
         fit = Section("Predicted against true capacity", [_predicted_against_true(findings)])
         sections = [_drivers(findings), _selectors(findings), fit, *_chains(findings), *sections]
-    return Report(_TITLE, _answer(findings), sections, list(_caveats(findings)))
+    return Report(
+        title=_TITLE,
+        answer=_answer(findings),
+        sections=sections,
+        caveats=list(_caveats(findings)),
+        key_figures=list(_key_figures(findings)),
+        picture=_error_by_size(findings) if findings.explained else None,
+        notes=list(_notes(findings)),
+    )
 
 
 def _answer(findings: SelectionResults) -> str:
     if not findings.explained:
         return "No capacity could be explained by the statistics of the series."
     target = findings.explained[0]
-    names = list(_effects(findings, target)["statistic"])
+    names = [f"the {in_words(name)}" for name in _effects(findings, target)["statistic"]]
+    which = f": {listed(names)}" if len(names) <= _MOST_NAMED else f", above all {names[0]}"
+    verb = "predicts" if len(names) == 1 else "predict"
     plant = target.plant.replace("the ", "of the ")
-    errors = findings.mean_by_scenario("test_mae_mw").mean(axis=1).dropna().sort_values()
-    answer = (
-        f"In the scenario {target.scenario}, {len(names)} statistic{'s' * (len(names) > 1)} chosen by "
-        f"{findings.lead} predict{'s' * (len(names) == 1)} how much {plant} is "
-        f"built to within {power(findings.drivers(target)[1])} on average"
-        + (f": {_listed(names)}." if len(names) <= _MOST_NAMED else f", above all {_listed(names[:1])}.")
-    )
-    if len(errors) < 2:
-        return answer
+    _, error_mw = findings.drivers(target)
     return (
-        f"{answer} Over all capacities and model sizes, {errors.index[0]} chooses best, with a mean test "
-        f"error of {power(errors.iloc[0])} against {power(errors.iloc[1])} for {errors.index[1]}."
+        f"In the scenario {target.scenario}, {counted(len(names), 'statistic')} chosen by {findings.lead} "
+        f"{verb} how much {plant} is built to within {power(error_mw)} on average{which}."
     )
+
+
+def _key_figures(findings: SelectionResults) -> Iterator[KeyFigure]:
+    """Give the test errors of the two best selectors with their range over the folds, and the database."""
+    errors = findings.mean_by_scenario("test_mae_mw").mean(axis=1).dropna().sort_values()
+    by_fold = findings.folds().groupby(["selector", "held_out"])["test_mae_mw"].mean()
+    for label, (selector, error_mw) in zip(("Best selector", "Runner-up"), errors.items(), strict=False):
+        folds = by_fold[str(selector)]
+        basis = f"mean test error; {power(folds.min())} to {power(folds.max())} by held-out year"
+        yield KeyFigure(
+            f"{label}: {selector}", power(error_mw), basis if len(folds) > 1 else "mean test error"
+        )
+    years = listed(list(findings.database["year"].unique()))
+    yield KeyFigure("Variants solved", f"{len(findings.database):,}", f"from {years}")
 
 
 def _effects(findings: SelectionResults, target: Target) -> pd.DataFrame:
@@ -68,6 +84,9 @@ def _caveats(findings: SelectionResults) -> Iterator[str]:
             "With a single year, the test error is optimistic: the bundles that are held out are near copies "
             "of those that the models learnt from. Give two or more years for a fair test."
         )
+
+
+def _notes(findings: SelectionResults) -> Iterator[str]:
     for target in findings.targets:
         subject = f"In the scenario {target.scenario}, {target.plant}"
         if not target.varies:
@@ -120,7 +139,6 @@ def _selectors(findings: SelectionResults) -> Section:
         _by_selector(
             errors, "Mean test error in MW, over technologies and model sizes, by scenario.", ",.0f"
         ),
-        _error_by_size(findings),
     ]
     if not selectivity.empty:
         caption = "Selectivity by scenario: the share of the statistics that a selector rules out."
@@ -182,11 +200,6 @@ def _as_given(findings: SelectionResults, target: Target) -> "pd.Series[float]":
     return unchanged[capacity_column(target.scenario, target.technology)]
 
 
-def _listed(names: Sequence[str]) -> str:
-    *first, last = (f"the {in_words(name)}" for name in names)
-    return f"{', '.join(first)} and {last}" if first else last
-
-
 def _error_by_size(findings: SelectionResults) -> Chart:
     """Show how each selector's test error falls as its model grows."""
 
@@ -194,7 +207,7 @@ def _error_by_size(findings: SelectionResults) -> Chart:
         for selector in findings.selectors:
             if trial := findings.trials.get((target, selector)):
                 models = trial.tables["models"]
-                (colour, marker) = _look(findings, selector)
+                (colour, marker) = _colour_and_marker(findings, selector)
                 leads = selector == findings.lead
                 (line,) = axes.plot(
                     models["size"], models["test_mae_mw"], color=colour, marker=marker, ms=3.5
@@ -226,7 +239,7 @@ def _predicted_against_true(findings: SelectionResults) -> Chart:
     return _grid("predicted-against-true", caption, findings, panel, labels)
 
 
-def _look(findings: SelectionResults, selector: str) -> tuple[str, str]:
+def _colour_and_marker(findings: SelectionResults, selector: str) -> tuple[str, str]:
     place = list(dict.fromkeys([*SELECTORS, *findings.selectors])).index(selector)
     return COLOURS[place % len(COLOURS)], _MARKERS[place % len(_MARKERS)]
 

@@ -184,9 +184,8 @@ def _hold_out(
             folds.append(
                 {"held_out": years, "size": size, "parameters": " ".join(names), "test_mae_mw": error_mw}
             )
-    return pd.DataFrame(folds).sort_values(["held_out", "size"], ignore_index=True), pd.DataFrame(
-        predicted_mw
-    )
+    by_fold = pd.DataFrame(folds).sort_values(["held_out", "size"], ignore_index=True)
+    return by_fold, pd.DataFrame(predicted_mw)
 
 
 def _groups(bundles: pd.DataFrame) -> Rows:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from wattworth.capacity.technologies import PUBLISHED_SYSTEM, SCENARIOS, PowerSystem, Scenario
+from wattworth.capacity.technologies import PUBLISHED_SYSTEM, SCENARIOS, GridBattery, PowerSystem, Scenario
 from wattworth.settings import Settings
 from wattworth.study import StudySettings
 
@@ -46,7 +46,12 @@ class ParametersSettings(StudySettings, PowerSystem):
     scenarios: tuple[Scenario, ...] = Field(
         (), description="Renewables that may be built; empty takes all that the data has columns for."
     )
-    bundles: int = Field(9000, ge=100, description="The least number of bundles, over all years.")
+    bundles: int | None = Field(
+        None,
+        ge=100,
+        description="The least number of bundles, over all years; empty for 9,000, or 600 with a battery.",
+    )
+    battery: GridBattery = Field(GridBattery(), description="A battery that the planner may build.")
     selectors: tuple[Annotated[str, Field(json_schema_extra={"examples": list(SELECTORS)})], ...] = Field(
         (), description="Ways to choose statistics, or your own as module:function; empty takes all built in."
     )
@@ -56,6 +61,15 @@ class ParametersSettings(StudySettings, PowerSystem):
     folds: int = Field(5, ge=2, description="The most groups of years; each is held out once for testing.")
     cnr: CnrSettings = Field(CnrSettings(), description="Settings of clustering and nested regression.")
     seed: int = Field(0, ge=0, lt=2**32, description="Seeds the bundles and the selectors.")
+
+    @property
+    def offered_battery(self) -> GridBattery | None:
+        return self.battery if self.battery.enabled else None
+
+    @property
+    def bundle_count(self) -> int:
+        """With a battery each bundle is a linear program of its own, which takes a thousand times as long."""
+        return self.bundles or (600 if self.battery.enabled else 9000)
 
 
 PUBLISHED: dict[str, Any] = {**PUBLISHED_SYSTEM, "scenarios": list(SCENARIOS[:2]), "cnr": {"exchange": False}}

@@ -36,7 +36,7 @@ def batches_of(settings: ParametersSettings, data: Dataset) -> Batches:
     for year, series in years.items():
         if series.index[-1] - series.index[0] < pd.Timedelta(days=_LEAST_DAYS - 1):
             raise InputError(f"years: the data has under {_LEAST_DAYS} days of {year}. Give a longer series.")
-    return batches(settings.power_system(), scenarios, years, settings.bundles, settings.seed)
+    return batches(settings, scenarios, years)
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class BundleDatabase:
         targets = [
             Target.of(scenario, technology, bundles[capacity_column(scenario, technology)])
             for scenario in scenarios_of(settings.scenarios, data.frame)
-            for technology in technologies_of(scenario)
+            for technology in technologies_of(scenario, settings.battery.enabled)
         ]
         return cls(settings, bundles, targets)
 
@@ -66,7 +66,7 @@ class BundleDatabase:
         cnr = settings.cnr if selector == "cnr" else None
         trial = Trial(selector=selector, sizes=sizes, folds=settings.folds, cnr=cnr, seed=settings.seed)
         data = {
-            "statistics": self.bundles[list(names_for(scenario))],
+            "statistics": self.bundles[list(names_for(scenario, settings.battery.enabled))],
             "bundles": self.bundles[["year", "family"]].assign(capacity_mw=capacity_mw),
         }
         plugins = (selector,) if is_plugin(selector) else ()

@@ -3,7 +3,7 @@ import pytest
 
 from wattworth.capacity.cutting_planes import solve_periods
 from wattworth.capacity.periods import Original
-from wattworth.capacity.profiling.published import copy_extremes, shift_to_correlation
+from wattworth.capacity.profiling.published import copy_extremes, quantile_changes, shift_to_correlation
 from wattworth.capacity.reduction import represent
 from wattworth.capacity.statistics import describe
 from wattworth.capacity.technologies import PUBLISHED_SYSTEM, PowerSystem
@@ -28,6 +28,15 @@ def test_an_extreme_step_is_copied_with_all_its_columns_and_locked():
     locked = copy_extremes(rows, np.array([[1.0, 8], [5, 5], [9, 6]]), np.array([[1, 0]]))
     assert rows.tolist() == [[5, 1], [9, 6], [1, 8], [4, 4]]
     assert locked.tolist() == [False, True, True, False]
+
+
+def test_a_quantile_is_fitted_by_scaling_the_free_steps_around_it():
+    # Of 60 equal steps, the ranks 29 to 31 lie within 2.5 % of 0.49. The second is locked.
+    values = np.arange(1.0, 61)
+    changes = quantile_changes(values, values + 2, np.full(60, 1 / 60), values == 30, 0.49)
+    sigma = ((31 + 32 + 33) - 30) / (29 + 31)
+    assert np.flatnonzero(changes).tolist() == [28, 30]
+    assert (values + changes)[[28, 30]] == pytest.approx([29 * sigma, 31 * sigma])
 
 
 def test_it_restores_means_extremes_and_spread(year, original):

@@ -53,7 +53,7 @@ def example(findings: AggregationResults) -> Section:
     tables = {
         other.profiling: findings.cells[other].tables["days"]
         for other in reductions
-        if other[:-1] == key[:-1]
+        if other._replace(profiling=key.profiling) == key
     }
     name = f"{key.days} days by {key.method} for {key.year}"
     curves = Chart(
@@ -76,7 +76,8 @@ def example(findings: AggregationResults) -> Section:
 def _draw_curves(
     findings: AggregationResults, key: PlanKey, tables: Mapping[Repair, pd.DataFrame], figure: "Figure"
 ) -> None:
-    plan = next(cell.metrics for other, cell in findings.cells.items() if other[:3] == (*key[:2], FULL))
+    full = next(other for other in findings.cells if other.case == key.case and other.method == FULL)
+    plan = findings.cells[full].metrics
     offered = renewables(key.scenario)
 
     def curves(series: pd.DataFrame) -> pd.DataFrame:

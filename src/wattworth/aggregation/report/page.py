@@ -1,13 +1,13 @@
 """The report: how far plans from representative days are from the plan of the whole year."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from wattworth.aggregation.findings import NEARLY_A_YEAR, AggregationResults
+from wattworth.aggregation.findings import AggregationResults
+from wattworth.aggregation.report.climate import climate_section
 from wattworth.aggregation.report.days import distortions, example
 from wattworth.aggregation.report.exploration import exploration, references
 from wattworth.aggregation.report.labels import (
@@ -18,10 +18,10 @@ from wattworth.aggregation.report.labels import (
     headed,
     scenario_panels,
 )
-from wattworth.aggregation.report.years import named_year, representative_year
+from wattworth.aggregation.report.verdict import caveats, key_figures, notes, verdict
+from wattworth.aggregation.report.years import representative_year
 from wattworth.report import Chart, Report, Section, Table
 from wattworth.report.axes import legend_above
-from wattworth.report.formats import percent, power
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,86 +32,30 @@ _ERRORS = {"mean_error_mw": "Mean error", "mae_mw": "MAE", "spread_mw": "Spread"
 
 def write_report(findings: AggregationResults) -> Report:
     """Put the findings into words, tables and figures."""
-    parts = [] if findings.reduced.empty else [_on_the_full_year, _capacity_errors, distortions]
+    parts = [climate_section] if findings.as_observed else []
+    if not findings.reduced.empty:
+        parts += [_on_the_full_year, _capacity_errors, distortions]
     if (findings.reduced["profiling"] != "prices").any():
         parts.append(example)
-    answer = [*_answer(findings), *_with_the_model_in_the_loop(findings)]
     parts.append(references)
     if not findings.ranked_years.empty:
-        answer.append(named_year(findings))
         parts.append(representative_year)
     sections = [part(findings) for part in (*parts, exploration)]
-    return Report("Representative days", " ".join(answer), sections, list(_caveats(findings)))
-
-
-def _answer(findings: AggregationResults) -> Iterator[str]:
-    """Say what plans from days cost, or else what the right plan does."""
-    built = findings.full[[f"{name}_mw" for name in findings.technologies]].sum(axis=1).mean()
-    plans, asked = (rows[rows["profiling"] != "prices"] for rows in (findings.reduced, findings.asked))
-    if asked.empty:
-        cost = findings.full["cost_eur"].mean() / 1e6
-        yield f"From every step, the planner builds {power(built)} for {cost:,.0f} M€ a year, on average."
-        return
-    means = plans.groupby("profiling").mean(numeric_only=True).sort_values("extra_cost_eur", kind="stable")
-    best = str(asked.groupby("profiling")["extra_cost_eur"].mean().idxmin())
-    cost_eur, share, error_mw = (
-        means[name][best] for name in ("extra_cost_eur", "extra_cost_share", "capacity_error_mw")
+    return Report(
+        title="Representative days",
+        answer=verdict(findings),
+        sections=sections,
+        caveats=list(caveats(findings)),
+        key_figures=list(key_figures(findings)),
+        picture=None if findings.reduced.empty else _cost_by_days(findings),
+        notes=list(notes(findings)),
     )
-    yield (
-        f"Plans from {_days(plans['days'].min(), plans['days'].max())} with {PROFILINGS[best]} cost "
-        f"{_money(cost_eur)} a year too much on average, or {percent(share)}, and miss the right "
-        f"{power(built)} of capacity by {power(error_mw)}."
-    )
-    others = [
-        f"{_money(row['extra_cost_eur'])} and {power(row['capacity_error_mw'])} with {PROFILINGS[str(name)]}"
-        for name, row in means.drop(best).iterrows()
-    ]
-    if others:
-        yield f"That compares with {', and '.join(others)}."
 
 
-def _days(least: int, most: int) -> str:
-    return f"{least} to {most} days" if least < most else f"{most} day{'s' * int(most > 1)}"
-
-
-def _money(eur: float) -> str:
-    return f"{eur / 1e6:,.1f} M€" if abs(eur) >= 1e5 else f"{round(eur):,} €"
-
-
-def _with_the_model_in_the_loop(findings: AggregationResults) -> Iterator[str]:
-    """Refined segments improve so fast with their number that a mean over all sizes would say nothing."""
-    refined = findings.reduced[findings.reduced["profiling"] == "prices"]
-    if not refined.empty:
-        costs = refined.groupby("days")["extra_cost_eur"].mean()
-        least = costs.index[0]
-        most = costs.index[-1]
-        fewer = f", or {_money(costs[least])} with those of {least}" if least < most else ""
-        yield (
-            f"Refined segments cost {_money(costs[most])} too much with the steps of {_days(most, most)}"
-            f"{fewer}."
-        )
-    if not findings.benders.empty:
-        cost_eur = findings.benders["extra_cost_eur"].mean()
-        yield f"Benders decomposition, on every step, costs {_money(cost_eur)} too much."
-
-
-def _caveats(findings: AggregationResults) -> Iterator[str]:
-    means = findings.reduced.groupby("profiling")[["extra_cost_eur", "shortfall_mw", "unserved_mwh"]].mean()
-    days = means.drop("prices", errors="ignore")
-    days = days[days["shortfall_mw"] >= 1]
-    if len(days) > 1 and (cheapest := days["extra_cost_eur"].idxmin()) == days["shortfall_mw"].idxmax():
-        yield (
-            f"The plans with {PROFILINGS[str(cheapest)]} lack {power(days['shortfall_mw'].max())} on "
-            "average, and are cheap only once that is added. As they stand, they leave "
-            f"{days['unserved_mwh'][str(cheapest)]:,.0f} MWh a year unserved."
-        )
-    for year, days in findings.full.groupby("year")["days"].first().items():
-        if days < NEARLY_A_YEAR:
-            yield f"The data has only {days} days of {year}. Whatever their season, they count as a year."
-    offered = {name for scenario in findings.full["scenario"] for name in findings.technologies_in(scenario)}
-    for name in findings.technologies:
-        if name in offered and findings.full[f"{name}_mw"].max() < 1e-6:
-            yield f"{NAMES[name]}: no right plan builds it at these costs, so its errors say little."
+def _cost_by_days(findings: AggregationResults) -> Chart:
+    caption = "Extra cost: the mean over years and methods, and the band from the least to the most."
+    draw = partial(_draw_by_days, findings, "extra_cost_eur", 1e6, "Extra cost (M€ a year)")
+    return Chart("cost-by-days", caption, draw, height=3.2)
 
 
 def _capacity_errors(findings: AggregationResults) -> Section:
@@ -119,6 +63,7 @@ def _capacity_errors(findings: AggregationResults) -> Section:
     by_technology = findings.errors(["scenario", "technology", "profiling"])
     places = by_technology.groupby(["scenario", "technology"], sort=False).ngroup()
     by_technology = by_technology.iloc[places.argsort(kind="stable")].rename(columns=_ERRORS)
+    by_technology["technology"] = by_technology["technology"].map(NAMES)
     return Section(
         "Errors of the capacities",
         [
@@ -137,11 +82,7 @@ def _capacity_errors(findings: AggregationResults) -> Section:
                 partial(_draw_by_technology, findings),
             ),
             Table(
-                headed(
-                    by_technology.assign(technology=by_technology["technology"].map(NAMES)).replace(
-                        {"profiling": _SHOWN}
-                    )
-                ),
+                headed(by_technology.replace({"profiling": _SHOWN})),
                 "Errors in MW. The spread is their standard deviation. errors.csv splits them by reduction.",
                 {"Mean error": "+,.0f", "MAE": ",.0f", "Spread": ",.0f"},
             ),
@@ -176,11 +117,7 @@ def _on_the_full_year(findings: AggregationResults) -> Section:
         "Means over years, scenarios and methods.",
         formats,
     )
-    caption = "Extra cost: the mean over years and methods, and the band from the least to the most."
-    draw = partial(_draw_by_days, findings, "extra_cost_eur", 1e6, "Extra cost (M€ a year)")
-    return Section(
-        "The plans on the full year", [text, Chart("cost-by-days", caption, draw, height=3.2), table]
-    )
+    return Section("The plans on the full year", [text, table])
 
 
 def _by_reduction(findings: AggregationResults) -> Table:

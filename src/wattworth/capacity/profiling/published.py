@@ -1,7 +1,7 @@
 """Profiling as in Fladerer (2024), sections 3.3.2 and 4.3.3.
 
-A round fits the correlations, then the extreme values, then the duration curves and means. Each step
-disturbs the others, so rounds repeat until the curves come no closer to the original's.
+A round fits the correlations, then the extreme values, then the duration curves, single quantiles and
+means. Each step disturbs the others, so rounds repeat until the curves come no closer to the original's.
 
 The thesis gives every step the same weight; here each has its period's. It does not say how a change to a
 residual load reaches demand and supply; here they share it equally, and a supply of zero stays zero.
@@ -9,6 +9,7 @@ residual load reaches demand and supply; here they share it equally, and a suppl
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _MOST_ROUNDS = 40
 _PATIENCE = 3  # Rounds without a gain after which the deviation has converged.
 _LEAST_GAIN = 0.01
 _CORRELATION_THRESHOLD = 0.05  # A smaller error is left alone, as a shift undoes the other steps.
+_QUANTILES = (0.30, 0.35, 0.40, 0.45, 0.50, 0.60, 0.75)  # Those that section 4.2.2 finds relevant.
+_HALF_WINDOW = 0.025  # The step size δ of Equation 3.27, for quantiles that lie 5 % apart.
 
 
 def profile_as_published(periods: Periods, original: Original, demand: Sequence[str]) -> Periods:
@@ -32,28 +35,30 @@ def profile_as_published(periods: Periods, original: Original, demand: Sequence[
     shares = periods.row_weights / periods.row_weights.sum()
 
     best = rows
-    least = np.inf
-    stale = 0
+    least_deviation = np.inf
+    rounds_without_gain = 0
     for _ in range(_MOST_ROUNDS):
         rows = shift_to_correlation(rows, shares, targets.rows, is_demand)
         locked = copy_extremes(rows, targets.rows, targets.series)
         targets.fit_curves(rows, shares, locked)
+        targets.fit_quantiles(rows, shares, locked)
         targets.fit_means(rows, shares, locked)
         deviation = targets.deviation(rows, shares)
-        stale = 0 if deviation < (1 - _LEAST_GAIN) * least else stale + 1
-        if deviation < least:
+        has_gained = deviation < (1 - _LEAST_GAIN) * least_deviation
+        rounds_without_gain = 0 if has_gained else rounds_without_gain + 1
+        if deviation < least_deviation:
             best = rows
-            least = deviation
-        if stale == _PATIENCE:
+            least_deviation = deviation
+        if rounds_without_gain == _PATIENCE:
             break
-    return rescale(
-        periods.with_rows(best * unit), original
-    )  # Too few steps may have been free to mend a mean.
+    # Too few steps may have been free to mend a mean.
+    return rescale(periods.with_rows(best * unit), original)
 
 
 def shift_to_correlation(rows: Floats, shares: Floats, original: Floats, is_demand: Mask) -> Floats:
     """Rotate each supply by the steps that bring its correlation with demand closest (Equation 3.19)."""
-    rows, load = rows.copy(), rows[:, is_demand].sum(axis=1)
+    rows = rows.copy()
+    load = rows[:, is_demand].sum(axis=1)
     true_load = original[:, is_demand].sum(axis=1)
     equal = np.full(len(original), 1 / len(original))
     for column in np.flatnonzero(~is_demand):
@@ -92,6 +97,26 @@ def copy_extremes(rows: Floats, original: Floats, series: Floats) -> Mask:
     return locked
 
 
+def quantile_changes(values: Floats, wanted: Floats, shares: Floats, locked: Mask, quantile: float) -> Floats:
+    """Return what fitting one quantile q adds to each value (Equations 3.25 to 3.29).
+
+    The window holds the steps whose rank lies in (q − δ, q + δ], and `wanted` is the original's duration
+    curve at each step's rank. The free steps of the window are multiplied by
+
+        σ = (Σ window: share × wanted − Σ locked: share × value) / Σ free: share × value
+
+    so that the window has the original's mean. Where a residual load changes its sign within the window,
+    each free step takes a part of the gap in proportion to its size.
+    """
+    ranking = values.argsort()
+    ranks = np.empty(len(values))
+    ranks[ranking] = shares[ranking].cumsum() - shares[ranking] / 2
+    window = (ranks > quantile - _HALF_WINDOW) & (ranks <= quantile + _HALF_WINDOW)
+    gap = shares[window] @ (wanted - values)[window]
+    sizes = np.abs(values) * (window & ~locked)
+    return np.asarray(gap * sizes / (shares @ sizes)) if sizes.any() else sizes
+
+
 @dataclass(frozen=True)
 class _Targets:
     """The normalised original, and the duration curves of its `series`: the columns and residual loads.
@@ -122,24 +147,40 @@ class _Targets:
 
     def fit_curves(self, rows: Floats, shares: Floats, locked: Mask) -> None:
         """Move each series to the original's duration curve (Equation 3.30), the residual loads last."""
-        low = self.rows.min(axis=0)
-        high = self.rows.max(axis=0)
         self._fit_ratio(rows, shares, locked)
         for number, steps, curve in self._curves_in_turn(rows, shares):
-            direction = self.series[number]
-            values = rows[steps]
-            gaps = curve.targets((values @ direction)[None], shares[steps] / shares[steps].sum())[0]
-            gaps = (gaps - values @ direction) * ~locked[steps]
-            pace = direction * (self.is_demand | (values != 0) | (number < len(low)))
-            moves = gaps[:, None] * pace / np.maximum(pace @ direction, 1)[:, None]
-            rows[steps] = np.clip(values + moves, low, high)
+            values = rows[steps] @ self.series[number]
+            wanted = curve.targets(values[None], shares[steps] / shares[steps].sum())[0]
+            rows[steps] = self._changed(rows[steps], number, (wanted - values) * ~locked[steps])
+
+    def fit_quantiles(self, rows: Floats, shares: Floats, locked: Mask) -> None:
+        """Fit the relevant quantiles of each series (Equations 3.24 to 3.29), the residual loads last."""
+        for number, direction in enumerate(self.series):
+            values = rows @ direction
+            wanted = self.curves.only(number).targets(values[None], shares)[0]
+            changes = [quantile_changes(values, wanted, shares, locked, quantile) for quantile in _QUANTILES]
+            rows[:] = self._changed(rows, number, np.sum(changes, axis=0))
+
+    def _changed(self, rows: Floats, number: int, changes: Floats) -> Floats:
+        """Return the rows with `changes` added to one series, within the original's bounds.
+
+        The columns of a residual load share a change equally, but a supply of zero takes no part.
+        """
+        direction = self.series[number]
+        is_column = number < rows.shape[1]
+        takers = direction * (self.is_demand | (rows != 0) | is_column)
+        moves = changes[:, None] * takers / np.maximum(takers @ direction, 1)[:, None]
+        return np.asarray(np.clip(rows + moves, *self._bounds))
+
+    @cached_property
+    def _bounds(self) -> tuple[Floats, Floats]:
+        return self.rows.min(axis=0), self.rows.max(axis=0)
 
     def _curves_in_turn(self, rows: Floats, shares: Floats) -> Iterator[tuple[int, Mask, DurationCurves]]:
         ranking = np.argsort(rows[:, self.splitter], kind="stable")
         upper = np.empty(len(rows), dtype=bool)
-        upper[ranking] = (shares[ranking].cumsum() - shares[ranking] / 2) > np.mean(
-            self.rows[:, self.splitter] <= self.median
-        )
+        share_below = np.mean(self.rows[:, self.splitter] <= self.median)
+        upper[ranking] = shares[ranking].cumsum() - shares[ranking] / 2 > share_below
         for number in range(len(self.series)):
             if number < len(self.halves[0].levels) and upper.any() and not upper.all():
                 yield number, ~upper, self.halves[0].only(number)

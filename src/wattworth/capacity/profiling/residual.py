@@ -29,7 +29,7 @@ _SMOOTHING_HOURS = 1.8  # Moves that change faster than this are damped, as stor
 _PIN_HOURS = 3.0  # How far around it a pinned step draws its neighbours along.
 _MOST_PINS = 8
 _STEPS_PER_PIN = 6
-_TRIMS = 6
+_PEAK_TRIMS = 6
 _REACH = 0.5  # How far a value may leave the range of its cluster's members, as a share of that range.
 
 
@@ -99,7 +99,7 @@ class Mixes:
 
 def _directions(demand: Mask, supply: Mask, random: np.random.Generator) -> Floats:
     """Spread unit vectors from demand alone to supply alone, and over the columns within each group."""
-    count = _count(int(demand.sum() + supply.sum()))
+    count = _number_of_mixes(int(demand.sum() + supply.sum()))
     angles = np.arange(count) / count * np.pi / 2
     mixes = np.zeros((count, len(demand)))
     mixes[:, demand] = _DEMAND_LEAD * np.cos(angles)[:, None] * _splits(count, int(demand.sum()), random)
@@ -107,7 +107,7 @@ def _directions(demand: Mask, supply: Mask, random: np.random.Generator) -> Floa
     return np.asarray(mixes / np.maximum(np.linalg.norm(mixes, axis=1, keepdims=True), 1e-300))
 
 
-def _count(columns: int) -> int:
+def _number_of_mixes(columns: int) -> int:
     if columns < 3:
         return _MIXES_OF_TWO_COLUMNS if columns == 2 else 1
     return min(_MIXES_OF_THREE_COLUMNS + _MIXES_PER_FURTHER_COLUMN * (columns - 3), _MOST_MIXES)
@@ -139,7 +139,7 @@ def profile_residuals(periods: Periods, original: Original, mixes: Mixes) -> Per
 
     low = bounds.low.reshape(rows.shape)
     high = bounds.high.reshape(rows.shape)
-    for _ in range(_TRIMS):
+    for _ in range(_PEAK_TRIMS):
         rows = np.clip(rows - mixes.above_peaks(rows), low, high)
     for column, mean in enumerate(original.rows.mean(axis=0)):
         rows[:, column] = scaled_to_mean(rows[:, column], shares, mean, low[:, column], high[:, column])
@@ -161,8 +161,8 @@ class _Bounds:
         alone stays as it is. Downsampled steps have no time of day; they keep their zeros.
         """
         if periods.step_hours != original.step_hours or len(periods.order) != len(original.values):
-            lit = periods.values != 0
-            return cls(original.rows.min(axis=0) * lit, original.rows.max(axis=0) * lit)
+            nonzero = periods.values != 0
+            return cls(original.rows.min(axis=0) * nonzero, original.rows.max(axis=0) * nonzero)
         members = [original.values[periods.order == period] for period in range(len(periods.values))]
         low = np.array([m.min(axis=0) for m in members])
         high = np.array([m.max(axis=0) for m in members])
@@ -173,8 +173,11 @@ class _Bounds:
         )
 
     @property
-    def ease(self) -> Floats:
-        """How readily each value moves, from 0 to 1: by its room, so that dawn and dusk stay gentle."""
+    def mobility(self) -> Floats:
+        """How readily each value moves, from 0 to 1: √(its range / the day's widest range).
+
+        So PV changes little at dawn and dusk.
+        """
         widths = self.high - self.low
         return np.asarray(np.sqrt(widths / np.maximum(widths.max(axis=1, keepdims=True), 1e-300)))
 
@@ -183,7 +186,7 @@ def _pin_peaks(periods: Periods, original: Original, mixes: Mixes, bounds: _Boun
     """Write each step that sets a peak over the most similar one at its time of day, and leave it no room."""
     values = np.clip(periods.values, bounds.low, bounds.high)
     steps = np.arange(values.shape[1])
-    ease = bounds.ease
+    mobility = bounds.mobility
     for source in mixes.steps_that_set_peaks()[: min(_MOST_PINS, len(periods.rows) // _STEPS_PER_PIN)]:
         peak = original.rows[source]
         distances = np.square((values - peak) / mixes.scale).sum(axis=2)
@@ -193,7 +196,7 @@ def _pin_peaks(periods: Periods, original: Original, mixes: Mixes, bounds: _Boun
         period, step = np.unravel_index(costs.argmin(), costs.shape)
         if distances.min() > 1e-18 and np.isfinite(costs[period, step]):
             nearness = np.exp(-0.5 * np.square((steps - step) * periods.step_hours / _PIN_HOURS))
-            values[period] += nearness[:, None] * ease[period] * (peak - values[period, step])
+            values[period] += nearness[:, None] * mobility[period] * (peak - values[period, step])
             bounds.low[period, step] = bounds.high[period, step] = peak
             values = np.clip(values, bounds.low, bounds.high)
     return values
@@ -206,11 +209,12 @@ def _fit_curves(values: Floats, shares: Floats, mixes: Mixes, bounds: _Bounds, s
     steps, columns = values.shape[1:]
     frequencies = np.pi * np.arange(steps) / (steps * step_hours)
     damping = 1 / (1 + (frequencies[:, None] * _SMOOTHING_HOURS) ** 4)
-    ease = bounds.ease
+    mobility = bounds.mobility
     last_move = np.zeros_like(values)
     for batch in islice(cycle(mixes.batches), _ROUNDS):
         wanted = batch.towards_curves(values.reshape(-1, columns), shares).reshape(values.shape)
-        smooth = ease * idct(damping * dct(wanted * ease, axis=1), axis=1)
+        smooth = mobility * idct(damping * dct(wanted * mobility, axis=1), axis=1)
         moved = np.clip(values + smooth + _MOMENTUM * last_move, bounds.low, bounds.high)
-        values, last_move = moved, moved - values
+        last_move = moved - values
+        values = moved
     return values.reshape(-1, columns)
