@@ -127,7 +127,8 @@ def thesis():
     for _, scenario, series in cases(["de"], scenarios=["pv", "wind"]):
         original = Original.of(series)
         reference = solve_periods(SYSTEM, original.whole())
-        for method, days, profiling in product(PUBLISHED["methods"], DAYS, ("none", "published")):
+        reductions = product(PUBLISHED["methods"], PUBLISHED["days"], ("none", "published"))
+        for method, days, profiling in reductions:
             plan = solve_periods(SYSTEM, represent(original, days, method, profiling, [DEMAND]))
             for name in (scenario, "flexible", "inert"):
                 error_mw = getattr(plan, f"{name}_mw") - getattr(reference, f"{name}_mw")

@@ -43,4 +43,4 @@ def test_an_absurd_sweep_is_refused_with_its_size(capsys):
     values = ",".join(map(str, range(1, 201)))
     sweeps = [f"--sweep=battery.{key}={values}" for key in ("power_mw", "capacity_mwh")]
     assert main(["arbitrage", "prices.csv", *sweeps]) == 2
-    assert "(40,000 combinations of" in capsys.readouterr().err
+    assert "in 40,000 combinations" in capsys.readouterr().err

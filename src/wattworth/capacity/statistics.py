@@ -136,7 +136,7 @@ class _Days:
 
         def hourly(steps: Floats) -> Floats:
             totals = np.concatenate([[0], steps.cumsum() * step_hours])
-            return np.diff(np.interp(np.arange(hours + 1), ends, totals)).reshape(-1, 24)
+            return np.asarray(np.diff(np.interp(np.arange(hours + 1), ends, totals))).reshape(-1, 24)
 
         day_weights = hourly(weights).sum(axis=1)
         return cls(hourly(values), day_weights / day_weights.sum())

@@ -52,5 +52,5 @@ def table_in_words(frame: pd.DataFrame, caption: str = "") -> Table:
     formats = {}
     for name, column in frame.items():
         if column.dtype.kind == "f" and is_share(str(name)):
-            formats[headings[name]] = ".1%" if column.abs().max() >= 0.01 else ".3%"
+            formats[heading(str(name))] = ".1%" if column.abs().max() >= 0.01 else ".3%"
     return Table(frame.rename(columns=headings), caption, formats)

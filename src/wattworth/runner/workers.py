@@ -59,6 +59,7 @@ class Workers(Protocol):
 
     def start(self, module: str) -> None:
         """Let workers that are slow to start do so now, and import a module, without waiting for them."""
+        return
 
     def close(self) -> None: ...
 

@@ -17,7 +17,8 @@ def _best_days(findings: AggregationResults) -> pd.DataFrame:
     asked = findings.asked[findings.asked["profiling"] != "prices"]
     if asked.empty:
         return asked
-    return asked[asked["profiling"] == asked.groupby("profiling")["extra_cost_eur"].mean().idxmin()]
+    cheapest = str(asked.groupby("profiling")["extra_cost_eur"].mean().idxmin())
+    return asked[asked["profiling"] == cheapest]
 
 
 def _most_segments(findings: AggregationResults) -> pd.DataFrame:
