@@ -1,59 +1,105 @@
 """The prosumers study as a graph.
 
-read homes → backtest (home × pipeline) → combine ensembles → rank ───────────────┐
-           → forecast a year (home) → run a year (home × tariff × size × control) ─┴→ report
+read homes → backtest (home × pipeline) → combine ensembles → rank ───────────────────────────────┐
+           → complete the year → forecast a year (home) → run a year (home × tariff × size × control)
+                                                        → run options (home × tariff × price year × PV)
+                                                        → cash flows ─────────────────────────────┴→ report
+
+A home with a part of a year is forecast and run twice: on its measured days, and on its completed year.
 """
 
+from collections.abc import Mapping
+
+from wattworth.prosumers.advice.layout import WholeYears
 from wattworth.prosumers.continuous.forecasts import MADE_AT
+from wattworth.prosumers.continuous.layout import ContinuousRuns
 from wattworth.prosumers.settings import ProsumerSettings
 from wattworth.series.dataset import Dataset
 from wattworth.study import Outcome
-from wattworth.tasks.graph import Future
+from wattworth.tasks.graph import Computed, Future
 from wattworth.tasks.prosumers import (
+    COMPLETED,
     backtest,
+    cash_flows,
     cluster_homes,
     combine,
+    complete_the_year,
     forecast_a_year,
+    forecast_added_pv,
     rank_pipelines,
     read_homes,
     run_a_year,
+    run_options,
     write_report,
 )
 
+Forecasts = Mapping[str, Future[Computed]]
+
 
 def prosumers(settings: ProsumerSettings, data: Dataset) -> Future[Outcome]:
-    """Judge each home's forecasts by the bill that they lead to, and run its batteries for a year."""
+    """Run each home's tariffs, PV and batteries for a year, and judge its forecasts by the bill."""
     homes = read_homes.submit(settings, data)
     experiment = homes.result()
-
     backtests = {
         (group, pipeline): backtest.submit(homes, group, household=", ".join(group), pipeline=pipeline)
         for group, pipeline in experiment.backtests
     }
-    continuous = experiment.continuous
-    forecasts = {
-        name: forecast_a_year.submit(homes, household=name) for name in continuous.days if continuous.made_at
-    }
-    years = [
-        run_a_year.submit(
-            homes,
-            forecasts[name] if control in MADE_AT else None,
-            household=name,
-            tariff=tariff,
-            capacity_kwh=capacity_kwh,
-            control=control,
-        )
-        for name in continuous.days
-        for tariff, capacity_kwh, control in continuous.runs(name)
-    ]
-    ensembles = [
-        combine.submit(homes, members, household=name, pipeline=pipeline)
-        for name in experiment.homes
-        for pipeline, ensemble in experiment.lineup.ensembles.items()
-        if (
-            members := [b for (g, member), b in backtests.items() if name in g and member in ensemble.members]
-        )
-    ]
+
+    years = complete_the_year.submit(homes)
+    forecasts, measured = _continuous_runs(years, experiment.continuous)
+    completed_forecasts, completed = _continuous_runs(years, years.result().completed)
+    options = _options(years, {**forecasts, **completed_forecasts})
+
+    ensembles = []
+    for name in experiment.homes:
+        for pipeline, ensemble in experiment.lineup.ensembles.items():
+            members = [
+                result
+                for (group, member), result in backtests.items()
+                if name in group and member in ensemble.members
+            ]
+            if members:
+                ensembles.append(combine.submit(homes, members, household=name, pipeline=pipeline))
     clusters = cluster_homes.submit(homes)
     ranking = rank_pipelines.submit(homes, [*backtests.values(), *ensembles])
-    return write_report.submit(homes, ranking, [*backtests.values(), *years, *ensembles, clusters])
+    valuation = cash_flows.submit(years, measured, completed, options)
+    return write_report.submit(
+        years, ranking, valuation, [*backtests.values(), *measured, *ensembles, clusters]
+    )
+
+
+def _continuous_runs(
+    years: Future[WholeYears], runs: ContinuousRuns
+) -> tuple[Forecasts, list[Future[Computed]]]:
+    """Submit each home's forecasts, and the runs that need no added PV and no other prices."""
+    year = COMPLETED if runs.is_completed else None
+    forecasts = {
+        name: forecast_a_year.submit(years, household=name, year=year) for name in runs.days if runs.made_at
+    }
+    submitted = [
+        run_a_year.submit(
+            years,
+            forecasts[name] if run.control in MADE_AT else None,
+            household=name,
+            year=year,
+            **run._asdict(),
+        )
+        for name in runs.days
+        for run in runs.runs(name)
+    ]
+    return forecasts, submitted
+
+
+def _options(years: Future[WholeYears], forecasts: Forecasts) -> list[Future[Computed]]:
+    """Submit each home's batteries under each tariff, price year and size of PV."""
+    layout = years.result()
+    submitted = []
+    for name, basis in layout.bases.items():
+        pv = forecast_added_pv.submit(years, household=name) if basis.added_pv and layout.made_at else None
+        submitted += [
+            run_options.submit(
+                years, forecasts.get(name), pv if case.pv_kwp else None, household=name, **case._asdict()
+            )
+            for case in layout.cases(name)
+        ]
+    return submitted

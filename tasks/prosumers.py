@@ -1,19 +1,27 @@
 """The tasks of the prosumers study."""
 
+from wattworth.prosumers.advice.cash_flows import Accounts, Valuation, value_options
+from wattworth.prosumers.advice.layout import Case, WholeYears
+from wattworth.prosumers.continuous.layout import ContinuousRuns, Run
 from wattworth.prosumers.experiment import Experiment
 from wattworth.prosumers.scoring.comparison import Comparison
 from wattworth.prosumers.settings import ProsumerSettings
 from wattworth.prosumers.study import conclude, gather
+from wattworth.report.formats import counted
 from wattworth.series.dataset import Dataset
-from wattworth.study import Outcome
+from wattworth.study import CellResult, Outcome
 from wattworth.tasks.graph import Computed, by_name, compute, log, log_scores, task
+
+COMPLETED = "completed"
+"""The value of the axis `year` for a year that was completed from a part. For measured days it is None."""
 
 
 @task("read homes")
 def read_homes(settings: ProsumerSettings, data: Dataset) -> Experiment:
     """Price each home's readings, and choose the days on which forecasts are made."""
-    experiment = Experiment.of(settings, data)
-    log(f"{len(experiment.homes)} homes, {len(experiment.origins)} origins from {experiment.origins[0]}")
+    experiment = Experiment.for_study(settings, data)
+    origins = experiment.origins
+    log(f"{counted(len(experiment.homes), 'home')}, {counted(len(origins), 'origin')} from {origins[0]}")
     return experiment
 
 
@@ -33,25 +41,75 @@ def combine(homes: Experiment, members: list[Computed], *, household: str, pipel
     return None
 
 
-@task("forecast a year {household}")
-def forecast_a_year(homes: Experiment, *, household: str) -> Computed:
+@task("complete the year")
+def complete_the_year(homes: Experiment) -> WholeYears:
+    """Find each home's sun, and complete the seasons that its readings lack."""
+    years = WholeYears(homes)
+    log(f"{len(years.completed.days)} of {counted(len(years.bases), 'year')} completed")
+    return years
+
+
+def _runs(years: WholeYears, year: str | None) -> ContinuousRuns:
+    return years.completed if year == COMPLETED else years.experiment.continuous
+
+
+def _result(computed: Computed | None) -> CellResult | None:
+    return None if computed is None else computed.result
+
+
+@task("forecast a year {household}, year {year}")
+def forecast_a_year(years: WholeYears, *, household: str, year: str | None) -> Computed:
     """Forecast each day of the continuous run, once for all tariffs, sizes and controls."""
-    return compute(homes.year_forecasts(household))
+    return compute(years.experiment.year_forecasts(household, _runs(years, year)))
 
 
-@task("run a year {household} {capacity_kwh:g} kWh {control}, {tariff} tariff")
+@task("run a year {household} {capacity_kwh:g} kWh {control}, {tariff} tariff, year {year}")
 def run_a_year(
-    homes: Experiment,
+    years: WholeYears,
     forecasts: Computed | None,
     *,
     household: str,
     tariff: str,
     capacity_kwh: float,
     control: str,
+    year: str | None,
 ) -> Computed:
     """Run one size of battery under one control, without a break."""
-    expected = None if forecasts is None else forecasts.result
-    return compute(homes.continuous.cell(household, tariff, capacity_kwh, control, expected))
+    run = Run(tariff, capacity_kwh, control)
+    return compute(_runs(years, year).cell(household, run, _result(forecasts)))
+
+
+@task("forecast added PV {household}")
+def forecast_added_pv(years: WholeYears, *, household: str) -> Computed:
+    """Forecast each day's output of one kWp, once for all sizes."""
+    return compute(years.pv_forecasts(household))
+
+
+@task("run options {household} {pv_kwp:g} kWp, {tariff} tariff, prices of {price_year}")
+def run_options(
+    years: WholeYears,
+    forecasts: Computed | None,
+    pv_forecasts: Computed | None,
+    *,
+    household: str,
+    tariff: str,
+    price_year: int | None,
+    pv_kwp: float,
+) -> Computed:
+    """Run every size of battery for a year, with one size of added PV and at one year's prices."""
+    case = Case(tariff, price_year, pv_kwp)
+    return compute(years.cell(household, case, _result(forecasts), _result(pv_forecasts)))
+
+
+@task("cash flows")
+def cash_flows(
+    years: WholeYears, measured: list[Computed], completed: list[Computed], options: list[Computed]
+) -> Valuation:
+    """Appraise each option in each price year."""
+    accounts = Accounts(*(gather(by_name(runs), "accounts") for runs in (measured, completed, options)))
+    valuation = value_options(years, accounts)
+    log(f"{counted(len(valuation.options), 'row')} of options")
+    return valuation
 
 
 @task("cluster homes")
@@ -79,8 +137,10 @@ def rank_pipelines(homes: Experiment, backtests: list[Computed]) -> Comparison:
 
 
 @task("write report")
-def write_report(homes: Experiment, ranking: Comparison, results: list[Computed]) -> Outcome:
-    """Value each battery, and draw the answer."""
-    outcome = conclude(homes, ranking, by_name(results))
+def write_report(
+    years: WholeYears, ranking: Comparison, valuation: Valuation, results: list[Computed]
+) -> Outcome:
+    """Draw the answer."""
+    outcome = conclude(years, ranking, valuation, by_name(results))
     log(outcome.report.answer)
     return outcome

@@ -120,5 +120,7 @@ def test_a_steady_kilowatt_through_a_leap_year(study, readings):
 def test_money_without_a_currency_is_said_to_lack_one(study, readings):
     unnamed, named = (study(readings(3), tariff=FLAT | {"currency": name}, **RULE) for name in ("", "CHF"))
     assert "tariff.currency" in " ".join(unnamed.report.caveats)
-    assert set(pd.concat([named.results, named.summary, named.tables["sizing.csv"]])["currency"]) == {"CHF"}
+    assert set(
+        pd.concat([named.results, named.tables["options.csv"], named.tables["sizing.csv"]])["currency"]
+    ) == {"CHF"}
     assert "tariff.currency" not in " ".join(named.report.caveats)

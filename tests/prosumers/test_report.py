@@ -51,7 +51,7 @@ def test_the_answer_says_whether_a_battery_pays(study, readings, per_kwh, words)
 
 def test_a_lone_home_without_a_choice_of_pipelines_gets_its_sizes_in_the_terminal(study, readings):
     outcome = study(readings(12), pipelines=USUAL, origins=1, controls=["self-consumption"])
-    assert outcome.summary["capacity_kwh"].tolist() == [2.5, 5, 10, 15]
+    assert sorted(outcome.summary["battery (kWh)"]) == [0, 2.5, 5, 10, 15]
 
 
 def test_an_owner_sizes_a_battery_from_an_inverters_export(real_data, tmp_path, monkeypatch, capsys):
@@ -69,7 +69,7 @@ def test_an_owner_sizes_a_battery_from_an_inverters_export(real_data, tmp_path, 
     cure = capsys.readouterr().err.partition("such as ")[2].split()
     assert main([*command, *cure, "--set", "controls=self-consumption", "--pipelines", "median"]) == 0
 
-    assert "5 kWh under the control “self-consumption”" in capsys.readouterr().out
+    assert "No battery earns its price: the nearest, 5 kWh, saves 237 € a year" in capsys.readouterr().out
     sizing = pd.read_csv("results/prosumers/sizing.csv").query("control == 'self-consumption'")
     assert sizing["days"].tolist() == [365] * 4
     assert sizing["saving_per_year"].is_monotonic_increasing
@@ -84,7 +84,7 @@ def test_a_home_without_pv_on_a_flat_tariff_is_told_that_a_battery_saves_nothing
 def test_self_consumption_is_ranked_too_and_wins_a_tie_with_follow(study, readings):
     flat = {"buy_per_kwh": 0.3, "sell_per_kwh": 0.1}
     outcome = study(readings(6), pipelines=["naive", "median"], controls=["follow"], tariff=flat)
-    assert "under the control “self-consumption”" in outcome.report.answer
+    assert set(outcome.tables["options.csv"]["control"]) == {"no battery", "self-consumption"}
     assert outcome.summary["pipeline"].iloc[0] == "self-consumption"
     assert outcome.results["follow_cost"].tolist() == pytest.approx(
         outcome.results["self_consumption_cost"].tolist()

@@ -1,9 +1,10 @@
 """A run of the study, laid out: its homes, pipelines and origins, and the cells that they make."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,30 +16,64 @@ from wattworth.prosumers.exploration import Exploration
 from wattworth.prosumers.forecasting.forecasters import PipelineRun
 from wattworth.prosumers.homes.habits import habit_changes
 from wattworth.prosumers.homes.home import DAY, Home
-from wattworth.prosumers.homes.households import Households, household_names, prepare
+from wattworth.prosumers.homes.households import Households, household_names, prepare, step_hours_of
 from wattworth.prosumers.homes.origins import choose_origins, describe_left_out, obstacle
 from wattworth.prosumers.lineup import Lineup, pools
 from wattworth.prosumers.scoring.backtest import backtest
 from wattworth.prosumers.scoring.ensembles import Combination, combine, follow_cheapest
-from wattworth.prosumers.settings import ProsumerSettings
+from wattworth.prosumers.settings import OWN_TARIFF, ProsumerSettings
+from wattworth.prosumers.year.other_years_pv import with_pv_on_the_readings_dates
+from wattworth.prosumers.year.price_years import PriceYears, with_price_years
 from wattworth.series.dataset import Dataset
 from wattworth.study import Cell, is_plugin
 
 UNNAMED_CURRENCY = "currency units"
 
+_SHAPE_A_FORECAST = (
+    "pipeline",
+    "recipe",
+    "households",
+    "tariff",
+    "car",
+    "seed",
+    "pv_known",
+    "temperature_known",
+    "forget_old_habits",
+)
+
+
+class Backtest(NamedTuple):
+    """A single pipeline with the homes that it forecasts for. Only `pooled` has more than one."""
+
+    households: tuple[str, ...]
+    pipeline: str
+
 
 @dataclass(frozen=True)
 class Experiment:
-    """`homes` are those that are studied; `households` may hold more, which lend their past to `pooled`."""
+    """`homes` are those that are studied; `households` may hold more, which lend their past to `pooled`.
+
+    `moved_pv` tells of each home whose PV is of another year than its load.
+    """
 
     settings: ProsumerSettings
     lineup: Lineup
     households: Households
     homes: dict[str, Home]
     continuous: ContinuousRuns
+    price_years: PriceYears = field(default_factory=PriceYears)
+    moved_pv: tuple[str, ...] = ()
+
+    @classmethod
+    def for_study(cls, settings: ProsumerSettings, data: Dataset) -> "Experiment":
+        """Lay out a study. Unlike a daily plan, it may bring PV and prices of other years to the readings."""
+        moved = with_pv_on_the_readings_dates(data)
+        data, price_years = with_price_years(settings, moved.data)
+        return replace(cls.of(settings, data), price_years=price_years, moved_pv=moved.caveats)
 
     @classmethod
     def of(cls, settings: ProsumerSettings, data: Dataset) -> "Experiment":
+        """Lay out the homes on their readings and prices as they are."""
         lineup = Lineup.of(settings)
         chosen = household_names(data, settings.households)
         needs_all = "pooled" in (*lineup.singles, lineup.operated)
@@ -53,11 +88,9 @@ class Experiment:
             raise InputError(f"focus: '{settings.focus}' is not among the households studied. {cure}")
         for home in homes.values():
             _check_fuse(home)
-        priced, days_needed = (
-            under_each_tariff(settings, data, households),
-            lineup.days_needed(lineup.operated),
-        )
-        return cls(settings, lineup, households, homes, ContinuousRuns(settings, priced, homes, days_needed))
+        priced = under_each_tariff(settings, households)
+        continuous = ContinuousRuns(settings, priced, homes, lineup.days_needed(lineup.operated))
+        return cls(settings, lineup, households, homes, continuous)
 
     @property
     def currency(self) -> str:
@@ -75,14 +108,13 @@ class Experiment:
 
     def training_homes(self, pipeline: str, household: str) -> list[str]:
         """Name the homes that a pipeline learns from when it forecasts for one."""
-        return (
-            next(pool for pool in self._pools if household in pool) if pipeline == "pooled" else [household]
-        )
+        if pipeline != "pooled":
+            return [household]
+        return next(pool for pool in self._pools if household in pool)
 
     @cached_property
     def _pools(self) -> list[list[str]]:
-        tables = self.households.tables
-        return pools({name: (table.index[1] - table.index[0]).seconds for name, table in tables.items()})
+        return pools({name: step_hours_of(table) for name, table in self.households.tables.items()})
 
     def _tables(self, names: Sequence[str], until: pd.Timestamp | None = None) -> pd.DataFrame:
         """Stack some homes' tables. Cut at `until`, a cell's cache outlives the arrival of later data."""
@@ -118,7 +150,8 @@ class Experiment:
         }
 
     def _can_run(self, pipeline: str, household: str) -> bool:
-        home, days = self.homes[household], self.lineup.days_needed(pipeline)
+        home = self.homes[household]
+        days = self.lineup.days_needed(pipeline)
         return any(obstacle(home, origin, days) is None for origin in self.origins[::-1])
 
     @cached_property
@@ -134,14 +167,14 @@ class Experiment:
         )
 
     @cached_property
-    def backtests(self) -> list[tuple[tuple[str, ...], str]]:
-        """The homes and the single pipeline of each backtest that has an origin. Only `pooled` has groups."""
+    def backtests(self) -> list[Backtest]:
+        """The backtests that have an origin."""
         found = []
         for name, pipeline in product(self.homes, self.lineup.singles):
             lenders = self.training_homes(pipeline, name)
             group = tuple(one for one in lenders if one in self.homes and self._can_run(pipeline, one))
             if group[:1] == (name,):
-                found.append((group, pipeline))
+                found.append(Backtest(group, pipeline))
         if not found:
             reasons = " ".join(list(self.describe_left_out().values())[:3])
             raise InputError(f"No origin can be scored. {reasons} Add data, or choose another first_origin.")
@@ -153,15 +186,17 @@ class Experiment:
         run = self.pipeline_run(pipeline, group)
         return Cell(f"{group[0]} {pipeline}", backtest, run, data, _plugins(pipeline))
 
-    def year_forecasts(self, name: str) -> Cell:
+    def year_forecasts(self, name: str, runs: ContinuousRuns) -> Cell:
         """Return the forecasts of a home's continuous run. They do not depend on its battery."""
-        pipeline, runs = self.lineup.operated, self.continuous
-        shaping = {"pipeline", "recipe", "households", "tariff", "seed"}
-        shaping |= {"pv_known", "temperature_known", "forget_old_habits"}
-        given = {key: value for key, value in self.pipeline_run(pipeline, [name]) if key in shaping}
+        pipeline = self.lineup.operated
+        given = {key: value for key, value in self.pipeline_run(pipeline, [name]) if key in _SHAPE_A_FORECAST}
         settings = YearForecasts(**given, made_at=runs.made_at, refit_days=self.settings.refit_days)
-        data = {"homes": self._tables(self.training_homes(pipeline, name)), "days": runs.days[name]}
-        return Cell(f"{name} forecasts of the year", forecast_year, settings, data, _plugins(pipeline))
+        if runs.is_completed:
+            homes = runs.priced[OWN_TARIFF].tables[name]
+        else:
+            homes = self._tables(self.training_homes(pipeline, name))
+        data = {"homes": homes, "days": runs.days[name]}
+        return Cell(f"{name} forecasts of the {runs.span}", forecast_year, settings, data, _plugins(pipeline))
 
     def ensemble(
         self, name: str, pipeline: str, scores: pd.DataFrame, schedules: pd.DataFrame
@@ -186,7 +221,8 @@ def _plugins(pipeline: str) -> tuple[str, ...]:
 
 
 def _check_fuse(home: Home) -> None:
-    fuse_kw, power_kw = home.conditions.fuse_kw, np.nan_to_num(home.net_load) / home.step_hours
+    fuse_kw = home.conditions.fuse_kw
+    power_kw = np.nan_to_num(home.net_load) / home.step_hours
     if fuse_kw is not None and power_kw.max() > fuse_kw + 1e-9:
         raise InputError(
             f"fuse_kw: {fuse_kw:g} kW is less than the {power_kw.max():.2f} kW that {home.name} drew at "

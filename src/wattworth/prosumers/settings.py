@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
+from wattworth.prosumers.car.settings import Car
 from wattworth.prosumers.pipelines import BUILT_IN, USUAL, Ensemble, Recipe
 from wattworth.prosumers.tariff import Tariff
 from wattworth.settings import Settings
@@ -72,8 +73,9 @@ class Pv(Settings):
     """PV that a home could add to what it has."""
 
     sizes_kwp: tuple[Annotated[float, Field(ge=0)], ...] = Field(
-        (3.0, 6.0, 10.0),
-        description="Sizes to add, in kWp. They are compared once there is a place or a pv.year.",
+        (),
+        description="Sizes to add, in kWp; by default 3, 6 and 10 once there is a place or a pv.year. 0 adds "
+        "none.",
     )
     year: str | None = Field(
         None,
@@ -88,6 +90,11 @@ class Pv(Settings):
         description="Compass direction that they face: 90 is east, 180 south; by default the equator.",
     )
     investment: PvInvestment = Field(PvInvestment(), description="Price and life of PV.")
+
+    @property
+    def offered_kwp(self) -> list[float]:
+        """The sizes above zero that a home with a known sun is offered."""
+        return sorted(set(self.sizes_kwp or (3.0, 6.0, 10.0)) - {0.0})
 
     @field_validator("year", mode="before")
     @classmethod
@@ -105,6 +112,13 @@ class Conditions(Settings):
     export_limit_kw: float | None = Field(
         None, ge=0, description="Most power into the grid, in kW. PV beyond it is stored or curtailed."
     )
+    inverter_kw: float | None = Field(
+        None,
+        gt=0,
+        description="Most power of an inverter that PV and battery share, in kW. PV beyond it is stored or "
+        "clipped.",
+    )
+    car: Car = Field(Car(), description="An electric car that charges at home.")
     grid_charging: bool = Field(True, description="Whether the battery may charge from the grid.")
     battery_export: bool | None = Field(
         None,
@@ -167,7 +181,7 @@ class _Scope(StudySettings):
 
 
 class ProsumerSettings(Conditions, _Scope):
-    """Which load forecast gives a home with a battery the lowest bill, and which battery pays."""
+    """Which PV, battery and tariff pay for a home, and which load forecast gives it the lowest bill."""
 
     recipes: dict[str, Recipe] = Field(
         {}, description="Your own combinations of the thesis's parts, by name."
@@ -222,6 +236,11 @@ class ProsumerSettings(Conditions, _Scope):
                 raise ValueError(f"{text} is no year. Give years such as 2024,2025, or a file of prices.")
             entries.append(int(text) if text.isdecimal() else text)
         return () if values is None else entries
+
+    @property
+    def asks_for_pv(self) -> bool:
+        """Whether sizes of PV are named, so that the study must not go on without them."""
+        return any(self.pv.sizes_kwp)
 
     @model_validator(mode="after")
     def _names_are_unique(self) -> Self:

@@ -1,44 +1,46 @@
-"""The prosumers study: which load forecast gives the lowest bill, and which battery pays."""
+"""The prosumers study: which PV, battery and tariff pay for a home, and which forecast lowers its bill."""
 
 import pandas as pd
 
-from wattworth.prosumers.continuous.sizing import appraise, attainable
+from wattworth.prosumers.advice.cash_flows import Valuation
+from wattworth.prosumers.advice.layout import WholeYears
 from wattworth.prosumers.experiment import Experiment
 from wattworth.prosumers.report.findings import HomeFindings
-from wattworth.prosumers.report.page import headline_metrics, summary, write_report
+from wattworth.prosumers.report.page import headline_metrics, write_report
+from wattworth.prosumers.report.terminal import summary
 from wattworth.prosumers.scoring.comparison import Comparison
 from wattworth.prosumers.settings import OWN_TARIFF, PUBLISHED, ProsumerSettings
+from wattworth.prosumers.year.price_years import with_market_prices
 from wattworth.series.dataset import Dataset
 from wattworth.study import Objective, Outcome, Results, Study
 
 
 def check(settings: ProsumerSettings, data: Dataset) -> int:
-    """Check the settings against the data, and count the backtests."""
-    return len(Experiment.of(settings, data).backtests)
+    """Check the settings against the data, and count the backtests and the cases of PV and prices."""
+    experiment = Experiment.for_study(settings, data)
+    backtests = experiment.backtests
+    years = WholeYears(experiment)
+    return len(backtests) + sum(len(years.cases(name)) for name in years.bases)
 
 
-def conclude(experiment: Experiment, comparison: Comparison, results: Results) -> Outcome:
-    """Draw the outcome from the backtests, the continuous runs and the clustering."""
-    settings, exploration = experiment.settings, experiment.exploration
-    accounts = gather(results, "accounts")
-    has_a_battery = not accounts.empty and not attainable(accounts).empty
-    tariffs = (
-        appraise(accounts, settings.investment).assign(currency=experiment.currency)
-        if has_a_battery
-        else pd.DataFrame()
-    )
+def conclude(years: WholeYears, comparison: Comparison, valuation: Valuation, results: Results) -> Outcome:
+    """Draw the outcome. `results` are of the backtests, the runs on measured days and the clustering."""
+    experiment = years.experiment
+    sizing = _current(valuation.sizes)
+    has_several_tariffs = 0 < len(sizing) < len(valuation.sizes)
     findings = HomeFindings(
-        experiment=experiment,
+        years=years,
         comparison=comparison,
+        valuation=valuation,
         schedules=comparison.arrange(gather(results, "schedules")),
         features=gather(results, "features"),
-        sizing=_current(tariffs),
-        tariffs=tariffs if len(tariffs) > len(_current(tariffs)) > 0 else pd.DataFrame(),
+        sizing=sizing,
+        tariffs=valuation.sizes if has_several_tariffs else pd.DataFrame(),
         daily_bills=_current(gather(results, "daily")),
-        exploration=exploration,
         clusters=gather(results, "clusters"),
     )
     tables = {
+        "options.csv": valuation.options,
         "schedules.parquet": findings.schedules,
         "scores.parquet": comparison.scores,
         "sizing.csv": findings.sizing,
@@ -47,7 +49,7 @@ def conclude(experiment: Experiment, comparison: Comparison, results: Results) -
         "left_out.csv": experiment.left_out,
         "habit_changes.csv": experiment.habit_changes,
         "features.csv": findings.features,
-        "neighbours.csv": exploration.neighbours,
+        "neighbours.csv": experiment.exploration.neighbours,
         "clusters.csv": findings.clusters,
     }
     return Outcome(
@@ -56,6 +58,7 @@ def conclude(experiment: Experiment, comparison: Comparison, results: Results) -
         metrics=headline_metrics(findings),
         report=write_report(findings),
         tables={name: table for name, table in tables.items() if not table.empty},
+        currency=experiment.currency,
     )
 
 
@@ -74,4 +77,4 @@ _BILLS = [
     Objective("bill_per_year", "a bill of {:,.2f} a year"),
     Objective("cost", "a bill of {:,.3f} a day"),
 ]
-STUDY = Study("prosumers", "homes", ProsumerSettings, PUBLISHED, check, _BILLS)
+STUDY = Study("prosumers", "homes", ProsumerSettings, PUBLISHED, check, _BILLS, complete=with_market_prices)

@@ -20,9 +20,9 @@ def test_the_answer_says_whether_a_dynamic_tariff_is_worth_it(study, readings, s
 
     compared = outcome.tables["tariffs.csv"].query("tariff != 'current'")
     assert compared["bill"].tolist() == alone.query("control != 'perfect foresight'")["bill"].tolist()
-    assert outcome.report.answer.startswith(f"The tariff “dynamic” {words}: it costs")
-    assert "cheapest with a battery of 10 kWh" in outcome.report.answer
-    costs = outcome.summary.query("capacity_kwh == 5")
+    assert outcome.report.answer.startswith("Buying a battery of 10 kWh")
+    assert f"The tariff “dynamic” {words}" in outcome.report.answer
+    costs = outcome.tables["options.csv"].query("capacity_kwh == 5")
     assert (costs["cost_per_year"] - costs["bill_per_year"]).tolist() == pytest.approx([25, 25])
 
 
@@ -30,10 +30,10 @@ def test_the_report_states_each_tariff_and_what_planning_gains_under_it(study, r
     night = FLAT | {"periods": [{"from_hour": 0, "to_hour": 6, "buy_per_kwh": 0.1}]}
     frame = readings(5).assign(load_kwh=1.0, pv_kwh=0.0, price_eur_mwh=100.0)
     report = study(frame, tariff=FLAT, tariffs={"night": night, "dynamic": {}}, **QUICK).report
-    _, stated, _, costs = report.sections[0].blocks
+    _, stated, _, costs = next(each for each in report.sections if each.title == "Tariffs").blocks
 
-    assert "“night”" in report.answer
     assert "“dynamic”" in report.answer
+    assert set(report.sections[0].blocks[0].frame["tariff"]) == {"current", "night", "dynamic"}
     assert stated.frame["mean paid"].tolist() == pytest.approx([0.3, (6 * 0.1 + 18 * 0.3) / 24, 0.12 + 0.07])
     assert stated.frame["terms"].tolist()[1:] == [
         "Buys at 0.3, in some hours at 0.1; sells at 0.08",
@@ -48,7 +48,9 @@ def test_the_report_states_each_tariff_and_what_planning_gains_under_it(study, r
 def test_tariffs_and_sizes_agree_on_a_battery_that_fades(study, readings):
     investment = {"interest": 0, "life_years": 10, "life_cycles": 1e6, "ageing": {"fade_per_year": 0.02}}
     outcome = study(readings(4), tariff=FLAT, tariffs={"dynamic": {}}, investment=investment, **QUICK)
-    cost = outcome.summary.query("tariff == 'current'").set_index("capacity_kwh")["cost_per_year"]
+    cost = (
+        outcome.tables["options.csv"].query("tariff == 'current'").set_index("capacity_kwh")["cost_per_year"]
+    )
     value = outcome.tables["sizing.csv"].query("capacity_kwh == 5")["net_present_value"].max()
     assert 10 * (cost[0] - cost[5]) == pytest.approx(value)
 

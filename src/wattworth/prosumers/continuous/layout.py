@@ -4,29 +4,47 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from wattworth.errors import InputError
+from wattworth.prosumers.advice.purchases import EURO_NAMES
 from wattworth.prosumers.continuous.forecasts import MADE_AT, days_to_run
 from wattworth.prosumers.continuous.run import NO_BATTERY, OWNER, PERFECT, YearRun, run_year
 from wattworth.prosumers.homes.home import Home
-from wattworth.prosumers.homes.households import Households, prepare
+from wattworth.prosumers.homes.households import Households
 from wattworth.prosumers.settings import OWN_TARIFF, SELF_CONSUMPTION, ProsumerSettings
 from wattworth.prosumers.tariff import BUY, SELL
-from wattworth.series.dataset import Dataset
+from wattworth.report.formats import currency_symbol
 from wattworth.study import Cell, CellResult
+
+
+class Run(NamedTuple):
+    """One continuous run of a home."""
+
+    tariff: str
+    capacity_kwh: float
+    control: str
 
 
 @dataclass(frozen=True)
 class ContinuousRuns:
-    """`priced` has the homes' tables under each tariff, and `homes` those under the current one."""
+    """`priced` has the homes' tables under each tariff, and `homes` those under the current one.
+
+    If `is_completed`, the tables hold whole years that were completed from a part.
+    """
 
     settings: ProsumerSettings
     priced: Mapping[str, Households]
     homes: Mapping[str, Home]
     days_needed: int
+    is_completed: bool = False
+
+    @property
+    def span(self) -> str:
+        return "completed year" if self.is_completed else "year"
 
     @cached_property
     def currency(self) -> str:
@@ -37,95 +55,104 @@ class ContinuousRuns:
     def controls(self) -> tuple[str, ...]:
         """The controls of the settings. `follow` always has self-consumption beside it."""
         given = self.settings.controls
-        return tuple(dict.fromkeys([*given, *([SELF_CONSUMPTION] if "follow" in given else [])]))
+        return tuple(dict.fromkeys([*given, SELF_CONSUMPTION] if "follow" in given else given))
+
+    @property
+    def main_controls(self) -> tuple[str, ...]:
+        """The controls for other tariffs, added PV and price years. The other two never beat `follow`."""
+        return ("follow", SELF_CONSUMPTION) if "follow" in self.controls else self.controls
+
+    @property
+    def sizes_kwh(self) -> tuple[float, ...]:
+        return tuple(sorted({*self.settings.sizes_kwh, self.settings.battery.capacity_kwh}))
+
+    @property
+    def depth_exponent(self) -> float | None:
+        """That of the rainflow count, if cycles age the battery."""
+        ageing = self.settings.investment.ageing
+        return ageing.depth_exponent if ageing.fade_per_1000_cycles else None
 
     @cached_property
     def made_at(self) -> tuple[str, ...]:
         return tuple(sorted({MADE_AT[control] for control in self.controls if control in MADE_AT}))
 
     def home(self, name: str, tariff: str) -> Home:
-        return Home.of(self.priced[tariff].tables[name], self._under(tariff))
+        return Home.of(self.priced[tariff].tables[name], self.under(tariff))
 
-    def _under(self, tariff: str) -> ProsumerSettings:
-        return self.settings.model_copy(
-            update={"tariff": self.settings.tariffs.get(tariff, self.settings.tariff)}
-        )
+    def under(self, tariff: str) -> ProsumerSettings:
+        """Return the settings with one of the tariffs as the current one."""
+        return self.settings.model_copy(update={"tariff": self.priced[tariff].tariff})
 
     @cached_property
     def days(self) -> dict[str, pd.DataFrame]:
         """The days of each home that has any. They are the same under all tariffs."""
-        found = {
-            name: days_to_run(
-                [self.home(name, tariff) for tariff in self.priced],
-                self.settings.continuous_days,
-                self.days_needed,
-            )
-            for name in (self.homes if self.controls else ())
-        }
-        return {name: pd.DataFrame({"day": days}) for name, days in found.items() if days}
+        found = {}
+        for name in self.homes if self.controls else ():
+            under_each = [self.home(name, tariff) for tariff in self.priced]
+            if days := days_to_run(under_each, self.settings.continuous_days, self.days_needed):
+                found[name] = pd.DataFrame({"day": days})
+        return found
 
-    def runs(self, name: str) -> list[tuple[str, float, str]]:
-        """List a home's runs by tariff, capacity and control. Other tariffs get the two main controls."""
-        own_size, home = self.settings.battery.capacity_kwh, self.homes[name]
-        sizes = sorted({*self.settings.sizes_kwh, own_size})
-        runs = [(OWN_TARIFF, 0.0, NO_BATTERY)]
+    def runs(self, name: str) -> list[Run]:
+        """List a home's runs."""
+        home = self.homes[name]
+        battery = self.settings.battery
+        runs = [Run(OWN_TARIFF, 0.0, NO_BATTERY)]
         if np.isfinite(home.owner_net[home.rows_of(self.days[name]["day"])]).all():
-            runs.append((OWN_TARIFF, 0.0, OWNER))
-        runs += [(OWN_TARIFF, size, control) for control, size in product(self.controls, sizes)]
-        if (
-            self.settings.battery.max_cycles is None
-        ):  # A daily cap would tie the year into one large programme.
-            runs.append((OWN_TARIFF, own_size, PERFECT))
-        best = ("follow", SELF_CONSUMPTION) if "follow" in self.controls else self.controls
+            runs.append(Run(OWN_TARIFF, 0.0, OWNER))
+        runs += [Run(OWN_TARIFF, size, control) for control, size in product(self.controls, self.sizes_kwh)]
+        if battery.max_cycles is None:  # A daily cap would tie the year into one large programme.
+            runs.append(Run(OWN_TARIFF, battery.capacity_kwh, PERFECT))
         for tariff in self.settings.tariffs:
+            runs.append(Run(tariff, 0.0, NO_BATTERY))
             runs += [
-                (tariff, 0.0, NO_BATTERY),
-                *((tariff, size, control) for control, size in product(best, sizes)),
+                Run(tariff, size, control) for control, size in product(self.main_controls, self.sizes_kwh)
             ]
         return runs
 
-    def cell(
-        self, name: str, tariff: str, capacity_kwh: float, control: str, forecasts: CellResult | None
-    ) -> Cell:
-        ageing = self._under(tariff).investment.ageing
-        run = YearRun(
-            **self._under(tariff).conditions(),
-            control=control,
-            capacity_kwh=capacity_kwh,
-            tariff_name=tariff,
-            depth_exponent=ageing.depth_exponent if ageing.fade_per_1000_cycles else None,
+    def cell(self, name: str, run: Run, forecasts: CellResult | None) -> Cell:
+        settings = YearRun(
+            **self.under(run.tariff).conditions(),
+            control=run.control,
+            capacity_kwh=run.capacity_kwh,
+            tariff_name=run.tariff,
+            depth_exponent=self.depth_exponent,
         )
-        data = {"homes": self.priced[tariff].tables[name], "days": self.days[name]}
+        data = {"homes": self.priced[run.tariff].tables[name], "days": self.days[name]}
         if forecasts is not None:
-            data["forecasts"] = forecasts.tables[MADE_AT[control]]
-        return Cell(f"{name} {capacity_kwh!r} kWh {control}, tariff {tariff}", run_year, run, data)
+            data["forecasts"] = forecasts.tables[MADE_AT[run.control]]
+        title = f"{name} {run.capacity_kwh!r} kWh {run.control}, tariff {run.tariff}"
+        return Cell(f"{title}, {self.span}" if self.is_completed else title, run_year, settings, data)
 
 
-def under_each_tariff(settings: ProsumerSettings, data: Dataset, own: Households) -> dict[str, Households]:
+def under_each_tariff(settings: ProsumerSettings, own: Households) -> dict[str, Households]:
     """Price the homes under each tariff, or raise an `InputError` for one that cannot be compared."""
+    if (settings.tariffs or settings.asks_for_pv) and not settings.controls:
+        compared = "tariffs" if settings.tariffs else "pv.sizes_kwp"
+        raise InputError(
+            f"{compared} are compared in the continuous run, but controls is empty. Add follow to it."
+        )
     priced = {OWN_TARIFF: own}
     for name, tariff in settings.tariffs.items():
-        if not settings.controls:
-            raise InputError(
-                "tariffs are compared in the continuous run, but controls is empty. Add follow to it."
-            )
         try:
-            priced[name] = prepare(data, tariff, settings.timezone, list(own.tables))
+            priced[name] = own.under(tariff)
         except InputError as error:
             raise InputError(f"tariffs.{name}: {str(error).replace('tariff.', f'tariffs.{name}.')}") from None
-        pairs = zip(own.tables.values(), priced[name].tables.values(), strict=True)
-        if not any(
-            (one[[BUY, SELL]] + other[[BUY, SELL]] + 0 * one[["load_kwh"]].to_numpy())
-            .notna()
-            .all(axis=1)
-            .any()
-            for one, other in pairs
-        ):
+        if not any(map(_share_a_priced_reading, own.tables.values(), priced[name].tables.values())):
             raise InputError(
-                f"tariffs.{name} has no prices for the time of the readings. Add prices for that time."
+                f"tariffs.{name} has no prices for the time of the readings. Add prices for that time, or a "
+                "whole year of spot prices to replay them on."
             )
-    named = {name: each.currency.upper() for name, each in priced.items() if each.currency}
-    if len({"€" if money in ("EUR", "EURO", "EUROS") else money for money in named.values()}) > 1:
-        listed = ", ".join(f"'{name}' is in {priced[name].currency}" for name in named)
+    named = {name: each.currency for name, each in priced.items() if each.currency}
+    currencies = {
+        "€" if money.upper() in EURO_NAMES else currency_symbol(money).upper() for money in named.values()
+    }
+    if len(currencies) > 1:
+        listed = ", ".join(f"'{name}' is in {money}" for name, money in named.items())
         raise InputError(f"tariffs: {listed}. Give all tariffs in one currency.")
     return priced
+
+
+def _share_a_priced_reading(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    has_all = one[["load_kwh", BUY, SELL]].notna().all(axis=1) & other[[BUY, SELL]].notna().all(axis=1)
+    return bool(has_all.any())

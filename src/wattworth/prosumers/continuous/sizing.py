@@ -5,67 +5,82 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wattworth.prosumers.advice.purchases import Quote, payback_years
 from wattworth.prosumers.continuous.run import DAYS_A_YEAR, NO_BATTERY, OWNER, PERFECT
-from wattworth.prosumers.settings import SELF_CONSUMPTION, Investment
-from wattworth.storage.economics import (
-    annuity_factor,
-    life_years,
-    net_present_value,
-    payback_years,
-    yearly_fade,
-    years_until_retired,
-)
+from wattworth.prosumers.settings import SELF_CONSUMPTION
 
-_LATER_COLUMNS = ["share_of_best_saving", "peak_charge", "curtailed_kwh", "tariff"]
+_RUN = ["household", "tariff", "control", "capacity_kwh"]
+_LAST_COLUMNS = ["share_of_best_saving", "peak_charge", "curtailed_kwh", "tariff"]
 
 
-def appraise(accounts: pd.DataFrame, investment: Investment) -> pd.DataFrame:
+def per_year(accounts: pd.DataFrame) -> pd.DataFrame:
+    """Scale the bills and cycles of some runs to a year."""
+    amounts = accounts.reindex(columns=["bill", "cycles", "rainflow_cycles"]).fillna({"rainflow_cycles": 0.0})
+    return amounts.mul(DAYS_A_YEAR / accounts["days"], axis=0).add_suffix("_per_year")
+
+
+def _of_control(table: pd.DataFrame, control: str, values: "pd.Series[float]") -> "pd.Series[float]":
+    """Give each row the value of its household's run under one control, and the same tariff."""
+    groups = [table[key] for key in ("household", "tariff") if key in table]
+    return values.where(table["control"] == control).groupby(groups).transform("first")
+
+
+def _saving_in_the_run(table: pd.DataFrame) -> "pd.Series[float]":
+    return _of_control(table, NO_BATTERY, table["bill"]) - table["bill"]
+
+
+def appraise(accounts: pd.DataFrame, completed: pd.DataFrame, quote: Quote) -> pd.DataFrame:
     """Add the yearly saving and the economics to the accounts of the continuous run.
 
-    The saving is on the bill alone. Wear is not taken off, because the investment already pays for it.
+    The yearly figures of a household come from its runs on a `completed` year, if it has those. The saving
+    is on the bill alone. Wear is not taken off, because the investment already pays for it.
     """
-    table = accounts.reset_index(drop=True)
-    years = table["days"] / DAYS_A_YEAR
+    table, yearly = _with_yearly_figures(accounts.reset_index(drop=True), completed)
+    after_wear = _saving_in_the_run(table) - table["wear"]
+    best = _of_control(table, PERFECT, after_wear)
+    is_comparable = (table["capacity_kwh"] == _of_control(table, PERFECT, table["capacity_kwh"])) & (
+        best > 1e-9
+    )
+    table["share_of_best_saving"] = after_wear / best.where(is_comparable)
 
-    def of_control(control: str, values: "pd.Series[float]") -> "pd.Series[float]":
-        chosen = values.where(table["control"] == control)
-        return chosen.groupby([table["household"], table["tariff"]]).transform("first")
+    without_battery = _of_control(table, NO_BATTERY, yearly["bill_per_year"])
+    owners_saving = _saving_in_the_run(table) * DAYS_A_YEAR / table["days"]
+    table["bill_per_year"] = yearly["bill_per_year"].fillna(without_battery - owners_saving)
+    table["saving_per_year"] = without_battery - table["bill_per_year"]
+    table["cycles_per_year"] = yearly["cycles_per_year"]
 
-    saving = of_control(NO_BATTERY, table["bill"]) - table["bill"]
-    best = of_control(PERFECT, saving - table["wear"])
-    is_comparable = (table["capacity_kwh"] == of_control(PERFECT, table["capacity_kwh"])) & (best > 1e-9)
-    table["share_of_best_saving"] = (saving - table["wear"]) / best.where(is_comparable)
-    table["bill_per_year"] = table["bill"] / years
-    table["saving_per_year"] = saving / years
-    table["cycles_per_year"] = table["cycles"] / years
     bought = table[~table["control"].isin((NO_BATTERY, OWNER))]
-    prices = investment.fixed + investment.per_kwh * bought["capacity_kwh"]
-    counted = (table.get("rainflow_cycles", 0.0) / years)[bought.index]
-    economics = [
-        _economics(price, saving, cycles, yearly_fade(investment.ageing, rainflow), investment)
-        for price, saving, cycles, rainflow in zip(
-            prices, bought["saving_per_year"], bought["cycles_per_year"], counted, strict=True
-        )
-    ]
+    rainflow_cycles = yearly["rainflow_cycles_per_year"]
+    economics = [_economics(run, rainflow_cycles[index], quote) for index, run in bought.iterrows()]
     table = table.join(pd.DataFrame(economics, index=bought.index))
-    return table[["household", *table.columns.drop(["household", *_LATER_COLUMNS]), *_LATER_COLUMNS]]
+    return table[["household", *table.columns.drop(["household", *_LAST_COLUMNS]), *_LAST_COLUMNS]]
 
 
-def _economics(
-    price: float, saving: float, cycles_per_year: float, fade: float, investment: Investment
-) -> dict[str, float]:
-    life = life_years(cycles_per_year, investment.life_cycles, investment.life_years)
-    life = min(life, years_until_retired(investment.ageing, fade))
-    value = net_present_value(price, saving, life, investment.interest, fade * max(saving, 0.0))
-    return {
-        "investment": price,
-        "life_years": life,
-        "payback_years": payback_years(price, saving),
-        "net_present_value": value,
-        "break_even_price": price + value,
-        # The price as an annuity, plus the saving that fading takes away.
-        "battery_per_year": saving - value / annuity_factor(life, investment.interest),
-    } | ({"fade_per_year": fade} if investment.ageing.fades else {})
+def _with_yearly_figures(table: pd.DataFrame, completed: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the runs and their figures for a year. The owner's own battery has none in a completed year."""
+    yearly = per_year(table)
+    if completed.empty:
+        return table, yearly
+    whole = table[_RUN].merge(completed, how="left", on=_RUN)
+    is_completed = table["household"].isin(completed["household"])
+    yearly.loc[is_completed] = per_year(whole)[is_completed]
+    table = table.assign(self_sufficiency=whole["self_sufficiency"].fillna(table["self_sufficiency"]))
+    has_figures = yearly["bill_per_year"].notna() | (table["control"] == OWNER)
+    return table[has_figures].reset_index(drop=True), yearly[has_figures].reset_index(drop=True)
+
+
+def _economics(run: "pd.Series[Any]", rainflow_cycles: float, quote: Quote) -> dict[str, float]:
+    saving = run["saving_per_year"]
+    worth = quote.battery_worth(run["capacity_kwh"], saving, run["cycles_per_year"], rainflow_cycles)
+    economics = {
+        "investment": worth.investment,
+        "life_years": worth.life_years,
+        "payback_years": payback_years(worth.investment, saving),
+        "net_present_value": worth.net_present_value,
+        "break_even_price": worth.break_even_price,
+        "battery_per_year": worth.per_year,
+    }
+    return economics | ({"fade_per_year": worth.fade_per_year} if quote.battery.ageing.fades else {})
 
 
 def attainable(sizing: pd.DataFrame) -> pd.DataFrame:
@@ -73,19 +88,13 @@ def attainable(sizing: pd.DataFrame) -> pd.DataFrame:
     return sizing[~sizing["control"].isin((NO_BATTERY, OWNER, PERFECT))]
 
 
-def _best_rows(options: pd.DataFrame, groups: list[str], worth: "pd.Series[float]") -> pd.DataFrame:
+def best_rows(options: pd.DataFrame, groups: list[str], worth: "pd.Series[float]") -> pd.DataFrame:
     """Return each group's row of the highest worth. Self-consumption needs no plan, so it wins a tie."""
     worth = worth + 1e-6 * (options["control"] == SELF_CONSUMPTION)
     return options.loc[worth.groupby([options[key] for key in groups], sort=False).idxmax()]
 
 
-def best_choices(sizing: pd.DataFrame) -> pd.DataFrame:
-    """Return for each household the size and control with the highest net present value."""
-    options = attainable(sizing)
-    return _best_rows(options, ["household"], options["net_present_value"])
-
-
-def complete(runs: pd.DataFrame) -> pd.DataFrame:
+def without_failures(runs: pd.DataFrame) -> pd.DataFrame:
     """Keep the households with the most runs, so that a failed one cannot skew a mean."""
     counts = (runs["control"] != OWNER).groupby(runs["household"]).transform("sum")
     return runs.loc[counts.eq(counts.max())]
@@ -93,19 +102,16 @@ def complete(runs: pd.DataFrame) -> pd.DataFrame:
 
 def mean_home(sizing: pd.DataFrame) -> pd.DataFrame:
     """Average each size and control over the households. The payback and the share are the mean saving's."""
-    sizing = complete(sizing)
-    groups = sizing.groupby(["capacity_kwh", "control"], sort=False, dropna=False)
-    means = groups.mean(numeric_only=True).reset_index()
-    pairs = zip(means["investment"], means["saving_per_year"], strict=True)
-    means["payback_years"] = [
-        np.nan if np.isnan(price) else payback_years(price, saved) for price, saved in pairs
-    ]
-    net = (
-        means["saving_per_year"]
-        - (sizing["wear"] * DAYS_A_YEAR / sizing["days"]).groupby(groups.ngroup()).mean()
+    sizing = without_failures(sizing)
+    after_wear = (_saving_in_the_run(sizing) - sizing["wear"]) * DAYS_A_YEAR / sizing["days"]
+    groups = sizing.assign(after_wear=after_wear).groupby(
+        ["capacity_kwh", "control"], sort=False, dropna=False
     )
-    best = net[means["control"] == PERFECT].max()
-    means["share_of_best_saving"] = (net / best).where(means["share_of_best_saving"].notna())
+    means = groups.mean(numeric_only=True).reset_index()
+    means["payback_years"] = list(map(payback_years, means["investment"], means["saving_per_year"]))
+    mean_after_wear = means.pop("after_wear")
+    best = mean_after_wear[means["control"] == PERFECT].max()
+    means["share_of_best_saving"] = (mean_after_wear / best).where(means["share_of_best_saving"].notna())
     return means
 
 
@@ -116,20 +122,23 @@ def shares_of_best_saving(sizing: pd.DataFrame) -> "pd.Series[float]":
 
 def yearly_costs(tariffs: pd.DataFrame) -> pd.DataFrame:
     """Return the mean home's bill plus its battery's annuity, by tariff and size, under the best control."""
-    rows = complete(tariffs[~tariffs["control"].isin((OWNER, PERFECT))]).fillna({"battery_per_year": 0.0})
+    rows = without_failures(tariffs[~tariffs["control"].isin((OWNER, PERFECT))])
+    rows = rows.assign(battery_per_year=rows["battery_per_year"].mask(rows["control"] == NO_BATTERY, 0.0))
     groups = rows.groupby(["tariff", "capacity_kwh", "control"], sort=False)
     means = groups[["bill_per_year", "battery_per_year"]].mean().reset_index()
     means["cost_per_year"] = means["bill_per_year"] + means["battery_per_year"]
-    return _best_rows(means, ["tariff", "capacity_kwh"], -means["cost_per_year"])
+    return best_rows(
+        means, ["tariff", "capacity_kwh"], -means["cost_per_year"].fillna(means["bill_per_year"])
+    )
 
 
 def best_controls(sizing: pd.DataFrame) -> pd.DataFrame:
-    """Return each size under the control with the highest net present value in the mean home."""
+    """Return each size under the control whose savings are worth most in the mean home."""
     options = attainable(mean_home(sizing))
-    return _best_rows(options, ["capacity_kwh"], options["net_present_value"]).sort_values("capacity_kwh")
+    return best_rows(options, ["capacity_kwh"], options["break_even_price"]).sort_values("capacity_kwh")
 
 
-def best_for_all(sizing: pd.DataFrame) -> "pd.Series[Any]":
-    """Return the size and control with the highest net present value in the mean home."""
-    options = best_controls(sizing)
-    return options.iloc[int(options["net_present_value"].argmax())]
+def best_for_all(sizing: pd.DataFrame) -> "pd.Series[Any] | None":
+    """Return the size and control with the highest net present value in the mean home, if any has one."""
+    options = best_controls(sizing).dropna(subset="net_present_value")
+    return options.iloc[int(np.argmax(options["net_present_value"]))] if len(options) else None

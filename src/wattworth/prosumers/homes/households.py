@@ -1,19 +1,21 @@
 """From the data as it was read to one regular table per household, with its prices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from wattworth.errors import InputError, suggest
 from wattworth.prosumers.homes import faults
-from wattworth.prosumers.tariff import BUY, SELL, SPOT, Tariff
+from wattworth.prosumers.tariff import BUY, SELL, Tariff, spot_column
+from wattworth.series.columns import CAR
 from wattworth.series.dataset import FILLED, STEP, Dataset
 
 SOLAR = ("ghi_forecast_w_m2", "dni_forecast_w_m2", "pv_capacity_kw")
 
 _DAY = pd.Timedelta(days=1)
+_HOUR = pd.Timedelta(hours=1)
 _NOTABLE_NETTING = 0.03
 _SHORTEST_STEP_MINUTES = 15
 _LONGEST_STEP_MINUTES = 360
@@ -23,21 +25,47 @@ _ENERGIES = ("load_kwh", "pv_kwh", "import_kwh", "export_kwh", "charge_kwh", "di
 
 @dataclass(frozen=True)
 class Households:
-    """The homes of a data set, and what was done to get them.
+    """The homes of a data set under one tariff, and what was done to get them.
 
-    Each table has one step length, and the columns `household`, `load_kwh`, `pv_kwh`, the weather, the two
-    prices, `owner_net_kwh` (the meter under the owner's own battery, if it was measured), `fault` (what was
-    wrong with the meter, if anything), and the flags `gross` (the load is not net of unmeasured PV), `spot`
-    (a price comes from the day-ahead auction) and `rewards_resale`. A value that the reader filled in is a
-    gap. `refused` says of each home without a table why it has none, and `faults` tells of lying meters.
+    Attributes:
+        tables: A table for each home, with one step length. A value that the reader filled in is a gap.
+            Beside `household`, `load_kwh`, `pv_kwh`, the weather and the two prices, it has these columns:
+            `ev_kwh`, the part of the load that charged a car, if that was metered;
+            `owner_net_kwh`, the meter under the owner's own battery, if that was metered;
+            `fault`, what was wrong with the meter, if anything;
+            `gross`, whether the load is free of unmeasured PV;
+            `spot`, whether a price comes from the day-ahead auction;
+            `rewards_resale`, whether feed-in may pay more than a kWh costs.
+        file_prices: The data's own prices on each home's steps, from which a tariff's follow.
+        price_columns: The columns of prices that the data has for any home.
+        refused: Why each home without a table has none.
+        faults: What was found wrong with the meters.
+        unused: Readings that were given but could not be used, each with its cure.
+        notes: How the readings were understood.
     """
 
     tables: dict[str, pd.DataFrame]
+    file_prices: dict[str, pd.DataFrame]
+    price_columns: pd.Index
+    tariff: Tariff
     refused: dict[str, str]
-    notes: tuple[str, ...]
     faults: tuple[str, ...]
-    currency: str
-    buys_at_spot: bool
+    unused: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def currency(self) -> str:
+        return self.tariff.money(self.price_columns)
+
+    @property
+    def buys_at_spot(self) -> bool:
+        return self.tariff.kind(self.price_columns) == "spot"
+
+    def under(self, tariff: Tariff) -> "Households":
+        """Return these homes under another tariff, or raise an `InputError` if it lacks a price."""
+        tariff.money(self.price_columns)
+        tables = {name: priced(table, self.file_prices[name], tariff) for name, table in self.tables.items()}
+        return replace(self, tables=tables, tariff=tariff)
 
 
 def household_names(data: Dataset, chosen: Sequence[str] = ()) -> list[str]:
@@ -49,6 +77,11 @@ def household_names(data: Dataset, chosen: Sequence[str] = ()) -> list[str]:
     return list(dict.fromkeys(chosen)) or present
 
 
+def step_hours_of(table: pd.DataFrame) -> float:
+    """Return the length of a step of one of the tables of `Households`."""
+    return float((table.index[1] - table.index[0]) / _HOUR)
+
+
 def prepare(data: Dataset, tariff: Tariff, timezone: str | None, chosen: Sequence[str] = ()) -> Households:
     """Split the data by household. One that cannot be used is left out, with the reason."""
     frame = data.frame
@@ -56,15 +89,17 @@ def prepare(data: Dataset, tariff: Tariff, timezone: str | None, chosen: Sequenc
         raise InputError(
             "The data has no column load_kwh, nor import_kwh to derive it from. Add one of them."
         )
-    currency = tariff.money(frame.columns)
+    tariff.money(frame.columns)
     if timezone is not None and pd.DatetimeIndex(frame.index).tz is not None:
         frame = frame.tz_convert(timezone)
 
     rows_of = {str(name): rows for name, rows in frame.groupby("household", sort=False, observed=True)}
     tables: dict[str, pd.DataFrame] = {}
+    file_prices: dict[str, pd.DataFrame] = {}
     refused: dict[str, str] = {}
+    meter_faults: list[str] = []
+    unused: list[str] = []
     notes: list[str] = []
-    found: list[str] = []
     for name in household_names(data, chosen):
         rows = rows_of[name]
         minutes = _step_minutes(rows[STEP])
@@ -76,40 +111,77 @@ def prepare(data: Dataset, tariff: Tariff, timezone: str | None, chosen: Sequenc
         if round(rows[STEP].min() * 60) < minutes:
             notes.append(f"{name}: shorter readings were summed to steps of {minutes} minutes.")
         rows = _regular(_with_hourly_prices(name, rows, notes), minutes)
-        energies, fault, lies = faults.screen(rows.filter(_ENERGIES), minutes / 60)
-        found += [f"{name}: {lie}" for lie in lies]
-        rows = rows.assign(fault=fault, **dict(energies))
-        tables[name] = _table(name, rows, tariff, minutes / 60, notes)
+        if "pv_kwh" in rows and "load_kwh" not in rows and "export_kwh" not in rows:
+            rows = rows.drop(columns="pv_kwh")
+            unused.append(
+                f"{name}: its PV is not used, because import alone does not tell how much of it the home "
+                "used. Add export_kwh. If the home has no PV yet, read its meter with --as load_kwh."
+            )
+        screened = faults.screen(rows.filter(_ENERGIES), minutes / 60)
+        meter_faults += [f"{name}: {finding}" for finding in screened.findings]
+        rows = rows.assign(fault=screened.fault, **dict(screened.energies))
+        file_prices[name] = rows[_price_columns(rows)]
+        tables[name] = priced(_readings(name, rows, notes), file_prices[name], tariff)
     return Households(
-        tables, refused, tuple(notes), tuple(found), currency, tariff.kind(frame.columns) == "spot"
+        tables=tables,
+        file_prices=file_prices,
+        price_columns=pd.Index(_price_columns(frame)),
+        tariff=tariff,
+        refused=refused,
+        faults=tuple(meter_faults),
+        unused=tuple(unused),
+        notes=tuple(notes),
     )
+
+
+def priced(table: pd.DataFrame, file_prices: pd.DataFrame, tariff: Tariff) -> pd.DataFrame:
+    """Give a home's table the prices of a tariff."""
+    buy, sell = tariff.prices(file_prices, step_hours_of(table))
+    has_prices = bool(np.isfinite(buy + sell).any())
+    columns = file_prices.columns
+    return table.assign(
+        **{BUY: buy, SELL: sell},
+        spot=has_prices and (tariff.sells_at_spot(columns) or tariff.kind(columns) == "spot"),
+        rewards_resale=has_prices and tariff.rewards_resale(file_prices),
+    )
+
+
+def _price_columns(rows: pd.DataFrame) -> list[str]:
+    return [name for name in (spot_column(rows.columns), BUY, SELL) if name is not None and name in rows]
 
 
 def _step_minutes(step_hours: "pd.Series[float]") -> int | None:
     """Return the shortest step in the allowed range that divides a day and holds whole readings."""
     longest = max(round(step_hours.max() * 60), 1)
     steps = range(_SHORTEST_STEP_MINUTES, _LONGEST_STEP_MINUTES + 1)
-    return next((minutes for minutes in steps if minutes % longest == 0 == 24 * 60 % minutes), None)
+    return next((minutes for minutes in steps if minutes % longest == 0 and 24 * 60 % minutes == 0), None)
 
 
 def _with_hourly_prices(name: str, rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """On a day whose prices stand only at the full hours, let each hold for its hour's other readings."""
     clock = pd.DatetimeIndex(rows.index).tz_localize(None)
-    if rows[STEP].min() >= 1 or not np.allclose(1 / rows[STEP], np.round(1 / rows[STEP])):
+    steps_an_hour = 1 / rows[STEP]
+    if steps_an_hour.max() <= 1 or not np.allclose(steps_an_hour, np.round(steps_an_hour)):
         return rows
-    for column, prices in rows.filter([SPOT, BUY, SELL]).items():
+    hour_number = (clock.minute == 0).cumsum()
+    for column in _price_columns(rows):
+        prices = rows[column]
         has_finer = (prices.notna() & (clock.minute > 0)).groupby(clock.normalize()).transform("any")
-        held = prices.where(has_finer, prices.groupby((clock.minute == 0).cumsum()).ffill())
+        held = prices.where(has_finer, prices.groupby(hour_number).ffill())
         if held.count() > prices.count():
             notes.append(f"{name}: {column} stands only at full hours, and was taken to hold for each hour.")
-            rows = rows.assign(**{str(column): held})
+            rows = rows.assign(**{column: held})
     return rows
 
 
 def _regular(rows: pd.DataFrame, minutes: int) -> pd.DataFrame:
-    """Sum energies and average the rest to one step. A step that is not measured in full is missing."""
-    energies = [name for name in _ENERGIES if name in rows and rows[name].notna().any()]
-    levels = [name for name in (SPOT, BUY, SELL, *_WEATHER) if name in rows and rows[name].notna().any()]
+    """Sum energies and average all else to one step. A step that is not measured in full is missing."""
+
+    def present(names: Sequence[str]) -> list[str]:
+        return [name for name in names if name in rows and rows[name].notna().any()]
+
+    energies = present([*_ENERGIES, CAR])
+    levels = present([*_price_columns(rows), *_WEATHER])
     values = rows[energies + levels].astype(float)
     if FILLED in rows:
         values.loc[rows[FILLED].to_numpy(float) > 0, energies] = np.nan
@@ -121,42 +193,39 @@ def _regular(rows: pd.DataFrame, minutes: int) -> pd.DataFrame:
     return sums.join(values[levels].resample(step).mean())
 
 
-def _table(
-    name: str, rows: pd.DataFrame, tariff: Tariff, step_hours: float, notes: list[str]
-) -> pd.DataFrame:
+def _readings(name: str, rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Return a home's table without its prices. If need be, load = import − export − stored + PV."""
+    step_hours = step_hours_of(rows)
     missing = pd.Series(np.nan, rows.index)
-    if "load_kwh" not in rows and "export_kwh" not in rows:
-        rows = rows.drop(columns="pv_kwh", errors="ignore")  # Nothing tells how much of it the home used.
     pv = rows.get("pv_kwh", 0.0)
     stored = rows.get("charge_kwh", 0.0) - rows.get("discharge_kwh", 0.0)
     meter = rows.get("import_kwh", missing) - rows.get("export_kwh", 0.0)
     load = rows.get("load_kwh", meter - stored + pv)
-    gross = "load_kwh" in rows or ("pv_kwh" in rows and "export_kwh" in rows)
     if "load_kwh" not in rows and "import_kwh" in rows:
         notes.append(f"{name}: {_derivation(rows.columns)}.")
 
     has_battery = "charge_kwh" in rows and "discharge_kwh" in rows
-    metered = "import_kwh" in rows and "export_kwh" in rows
-    buy, sell = tariff.prices(rows, step_hours)
-    table = pd.DataFrame({"household": name, "load_kwh": load, "pv_kwh": pv, BUY: buy, SELL: sell})
-    table = table.assign(**{name: rows.get(name, missing) for name in _WEATHER})
-    table["owner_net_kwh"] = (meter if metered else load - pv + stored) if has_battery else missing
-    priced = bool(np.isfinite(buy + sell).any())
-    spot = priced and (tariff.sells_at_spot(rows.columns) or tariff.kind(rows.columns) == "spot")
-    resale = priced and tariff.rewards_resale(rows)
-    table = table.assign(gross=gross, spot=spot, rewards_resale=resale)
+    is_metered = "import_kwh" in rows and "export_kwh" in rows
+    owner_net = meter if is_metered else load - pv + stored
+    if is_metered and not has_battery:
+        notes += _netting(name, rows)
 
-    if metered and not has_battery:
-        notes += _netting(name, rows, step_hours)
-
-    dead, evident = faults.dead(load, step_hours)
-    table["fault"], table["load_kwh"] = rows["fault"].mask(dead, faults.DEAD), load.mask(evident)
-    if dead.any():
+    dead = faults.dead(load, step_hours)
+    if dead.whole.any():
         notes.append(
-            f"{name}: the meter is taken to be dead for {dead.sum() * step_hours:,.0f} hours, in "
-            f"spells of a day or more at zero, the first from {dead.idxmax():%Y-%m-%d %H:%M}."
+            f"{name}: the meter is taken to be dead for {dead.whole.sum() * step_hours:,.0f} hours, in "
+            f"spells of a day or more at zero, the first from {dead.whole.idxmax():%Y-%m-%d %H:%M}."
         )
-    return table
+    columns = {
+        "household": name,
+        "load_kwh": load.mask(dead.evident),
+        "pv_kwh": pv,
+        **{column: rows.get(column, missing) for column in (CAR, *_WEATHER)},
+        "owner_net_kwh": owner_net if has_battery else missing,
+        "gross": "load_kwh" in rows or ("pv_kwh" in rows and "export_kwh" in rows),
+        "fault": rows["fault"].mask(dead.whole, faults.DEAD),
+    }
+    return pd.DataFrame(columns)
 
 
 def _derivation(columns: pd.Index) -> str:
@@ -167,18 +236,16 @@ def _derivation(columns: pd.Index) -> str:
     return "its load is derived from import, export and PV"
 
 
-def _netting(name: str, rows: pd.DataFrame, step_hours: float) -> list[str]:
+def _netting(name: str, rows: pd.DataFrame) -> list[str]:
     """Remark on a meter that imports and exports much within single steps."""
-    both, imported = (
-        rows[["import_kwh", "export_kwh"]].min(axis=1, skipna=False).sum(),
-        rows["import_kwh"].sum(),
-    )
-    if both <= _NOTABLE_NETTING * imported:
+    both_ways = rows[["import_kwh", "export_kwh"]].min(axis=1, skipna=False).sum()
+    imported = rows["import_kwh"].sum()
+    if both_ways <= _NOTABLE_NETTING * imported:
         return []
     return [
-        f"{name}: {both / imported:.0%} of its import falls in steps of {step_hours * 60:g} minutes that "
-        "export as much. The study nets the two, so the real bill is higher, and a battery would save more "
-        "than shown."
+        f"{name}: {both_ways / imported:.0%} of its import falls in steps of {step_hours_of(rows) * 60:g} "
+        "minutes that export as much. The study nets the two, so the real bill is higher, and a battery "
+        "would save more than shown."
     ]
 
 
@@ -186,12 +253,14 @@ def lengthened(table: pd.DataFrame, until: pd.Timestamp, tariff: Tariff) -> pd.D
     """Add rows without readings up to a time on the local clock. Only a fixed tariff gives them prices."""
     time = pd.DatetimeIndex(table.index)
     step = time[1] - time[0]
-    spare = pd.Timedelta(hours=1)  # The clock may be put back.
+    spare = _HOUR  # The clock may be put back.
     count = max((until + spare - time[-1].tz_localize(None)) // step, 0)
+    if not count:
+        return table
     rows = pd.DataFrame(index=pd.date_range(time[-1] + step, periods=count, freq=step, name=time.name))
-    rows[BUY], rows[SELL] = tariff.prices(rows, step / pd.Timedelta(hours=1))
+    rows[BUY], rows[SELL] = tariff.prices(rows, step / _HOUR)
     constants = table.iloc[0][["household", "gross", "spot", "rewards_resale"]]
-    return pd.concat([table, rows.assign(**constants, fault="")]) if count else table
+    return pd.concat([table, rows.assign(**constants, fault="")])
 
 
 def with_repeated_prices(table: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame | None:
@@ -201,12 +270,11 @@ def with_repeated_prices(table: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame
     known = prices[~clock.duplicated() & (clock < day + _DAY)].dropna()
     if known.empty or table["spot"].iloc[0]:
         return None
+    week_before = known.shift(7, freq="D")
     last_week = known[known.index > known.index[-1] - 7 * _DAY]
-    change = (last_week - known.shift(7, freq="D")).dropna()
-    if (
-        len(change) < 0.95 * 7 * _DAY / (table.index[1] - table.index[0])
-        or change.abs().max(axis=None) > 1e-9
-    ):
+    change = (last_week - week_before).dropna()
+    steps_a_week = 7 * 24 / step_hours_of(table)
+    if len(change) < 0.95 * steps_a_week or change.abs().max(axis=None) > 1e-9:
         return None
-    repeated = prices.fillna(known.shift(7, freq="D")).set_axis(table.index)
+    repeated = prices.fillna(week_before).set_axis(table.index)
     return table.assign(**{name: repeated[name] for name in (BUY, SELL)})

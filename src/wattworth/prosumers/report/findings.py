@@ -4,12 +4,17 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from wattworth.prosumers.advice.cash_flows import Valuation
+from wattworth.prosumers.advice.layout import WholeYears
+from wattworth.prosumers.advice.verdict import Advice
 from wattworth.prosumers.experiment import Experiment
 from wattworth.prosumers.exploration import Exploration
+from wattworth.prosumers.pipelines import USUAL
 from wattworth.prosumers.scoring.comparison import Comparison
+from wattworth.prosumers.settings import ProsumerSettings
+from wattworth.report import formats
 
 _LONGEST_LABEL = 26
-_LEAST_DAYS_FOR_A_YEAR = 330
 
 
 @dataclass(frozen=True)
@@ -19,15 +24,27 @@ class HomeFindings:
     `sizing` holds the continuous runs under the current tariff, and `tariffs` those under several.
     """
 
-    experiment: Experiment
+    years: WholeYears
     comparison: Comparison
+    valuation: Valuation
     schedules: pd.DataFrame
     features: pd.DataFrame
     sizing: pd.DataFrame
     tariffs: pd.DataFrame
     daily_bills: pd.DataFrame
-    exploration: Exploration
     clusters: pd.DataFrame
+
+    @property
+    def experiment(self) -> Experiment:
+        return self.years.experiment
+
+    @property
+    def exploration(self) -> Exploration:
+        return self.experiment.exploration
+
+    @property
+    def advice(self) -> list[Advice]:
+        return list(self.valuation.advice.values())
 
     @property
     def focus(self) -> str:
@@ -35,10 +52,15 @@ class HomeFindings:
         return self.experiment.settings.focus or str(self.comparison.common["household"].iloc[0])
 
     @property
-    def short_run_days(self) -> int | None:
-        """The days of the shortest continuous run, if they are too few to stand for a year."""
-        days = None if self.sizing.empty else int(self.sizing["days"].min())
-        return days if days and days < _LEAST_DAYS_FOR_A_YEAR else None
+    def asks_for_forecasts(self) -> bool:
+        """Whether the user has chosen pipelines, and has asked for no size, PV, tariff or price year."""
+        settings = self.experiment.settings
+        asks_for_sizes = (
+            "sizes_kwh" in settings.model_fields_set or settings.sizes_kwh != ProsumerSettings().sizes_kwh
+        )
+        has_pv = any(basis.added_pv for basis in self.years.bases.values())
+        asks_what_to_buy = asks_for_sizes or has_pv or bool(settings.tariffs or settings.price_years)
+        return settings.pipelines != USUAL and not asks_what_to_buy
 
     @property
     def ultimate_ensemble(self) -> pd.DataFrame | None:
@@ -47,12 +69,12 @@ class HomeFindings:
 
     @property
     def currency(self) -> str:
-        return self.experiment.currency
+        return formats.currency_symbol(self.experiment.currency)
 
     def money(self, amount: float) -> str:
         """Write an amount with as many decimals as its size calls for."""
         decimals = 0 if abs(amount) >= 20 else 2 if abs(amount) >= 1 else 3
-        return f"{amount:,.{decimals}f} {self.currency}"
+        return formats.money(amount, self.currency, decimals)
 
     def unit(self, per: str = "") -> str:
         """Name the unit of money for an axis or a column, such as `€ a day`."""

@@ -1,4 +1,4 @@
-"""Which tariff is cheapest, with which battery, and the terms under which the batteries ran."""
+"""The tariffs as they were understood, their costs with each battery, and what a battery may do."""
 
 from functools import partial
 from typing import TYPE_CHECKING
@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from wattworth.prosumers.continuous.run import PERFECT
-from wattworth.prosumers.continuous.sizing import complete, yearly_costs
+from wattworth.prosumers.continuous.sizing import without_failures, yearly_costs
+from wattworth.prosumers.homes.home import Home
 from wattworth.prosumers.report.findings import HomeFindings, short
-from wattworth.prosumers.settings import OWN_TARIFF, SELF_CONSUMPTION
+from wattworth.prosumers.settings import SELF_CONSUMPTION
 from wattworth.prosumers.tariff import Tariff
 from wattworth.report import COLOURS, Chart, Section, Table
 from wattworth.report.formats import counted
@@ -20,39 +21,18 @@ if TYPE_CHECKING:
 _PLANNING = "gained by planning"
 
 
-def conclusion(findings: HomeFindings) -> list[str]:
-    """Say in clauses whether another tariff is worth it, with which battery, and how the others fare."""
-    costs, own_size = yearly_costs(findings.tariffs), findings.experiment.settings.battery.capacity_kwh
-    cost = costs.pivot(index="capacity_kwh", columns="tariff", values="cost_per_year")
-    if OWN_TARIFF not in cost or cost.shape[1] < 2:
-        return []
-    gains = (cost[OWN_TARIFF].min() - cost.min().drop(OWN_TARIFF)).sort_values(ascending=False, kind="stable")
-    rival, gain = str(gains.index[0]), gains.iloc[0]
-
-    def battery(tariff: str) -> str:
-        return f"with a battery of {size:g} kWh" if (size := cost[tariff].idxmin()) else "without a battery"
-
-    def difference(saving: float) -> str:
-        return f"{findings.money(abs(saving))} a year {'less' if saving > 0 else 'more'}"
-
-    whose = " for the mean home" if findings.tariffs["household"].nunique() > 1 else ""
-    verdict = f"the tariff “{rival}” is {'' if gain > 0 else 'not '}worth it{whose}"
-    others = "".join(f", and “{name}” {difference(each)}" for name, each in gains.iloc[1:3].items())
-    clauses = [
-        f"{verdict}: it costs {difference(gain)} than the current one{others}",
-        f"both “{rival}” and the current tariff are cheapest {battery(rival)}"
-        if battery(rival) == battery(OWN_TARIFF)
-        else f"the tariff “{rival}” is cheapest {battery(rival)}, and the current one {battery(OWN_TARIFF)}",
-    ]
-    owned = (cost[OWN_TARIFF] - cost[rival]).get(own_size, np.nan)
-    if np.isnan(owned) or set(cost[[OWN_TARIFF, rival]].idxmin()) == {own_size}:
-        return clauses
-    return [*clauses, f"with a battery of {own_size:g} kWh under both, “{rival}” costs {difference(owned)}"]
+def which_prices(findings: HomeFindings) -> str:
+    """End a clause with the prices of the continuous run, if they are not those of the readings' dates."""
+    price_years = findings.experiment.price_years
+    if price_years.years and (price_years.stand_in or findings.years.completed.days):
+        return f", at the spot prices of {price_years.years[-1].name}"
+    return ", at the readings' own prices" if len(price_years.years) > 1 else ""
 
 
 def section(findings: HomeFindings) -> Section:
     """State the tariffs, and set them side by side with each size of battery."""
-    costs, a_year = yearly_costs(findings.tariffs), findings.unit("a year")
+    costs = yearly_costs(findings.tariffs)
+    a_year = findings.unit("a year")
     names = {
         "tariff": "tariff",
         "capacity_kwh": "size (kWh)",
@@ -63,12 +43,12 @@ def section(findings: HomeFindings) -> Section:
     }
     days = counted(int(findings.tariffs["days"].max()), "day")
     method = (
-        f"Each tariff is run on the same {days} and the same forecasts, without a battery and with each "
-        "size. The bill is what is bought, less what feed-in earns, plus standing and peak charges. The "
-        "battery's price is spread over its life with interest, and the least sum of the two wins. The "
-        "sections after this one are all under the current tariff."
+        f"Each tariff is run on the same {days} and the same forecasts, without added PV"
+        f"{which_prices(findings)}. The bill is what is bought, less what feed-in earns, plus standing and "
+        "peak charges. The battery's price is spread over its life with interest. The sections after this "
+        "one are all under the current tariff."
     )
-    unplanned = complete(findings.tariffs[findings.tariffs["control"] != PERFECT])
+    unplanned = without_failures(findings.tariffs[findings.tariffs["control"] != PERFECT])
     bills = unplanned[unplanned["control"] == SELF_CONSUMPTION].groupby(["tariff", "capacity_kwh"])
     listed = costs.join(bills["bill_per_year"].mean().rename("unplanned"), on=["tariff", "capacity_kwh"])
     listed = listed.sort_values("cost_per_year", kind="stable")
@@ -84,44 +64,34 @@ def section(findings: HomeFindings) -> Section:
         Chart("tariffs", "The yearly cost under each tariff.", partial(_draw, findings, costs)),
         Table(table, caption, formats),
     ]
-    if findings.tariffs["household"].nunique() > 1:
-        homes = findings.tariffs.groupby("household", sort=False)
-        best = pd.concat(
-            [
-                yearly_costs(own).nsmallest(1, "cost_per_year").assign(household=str(name))
-                for name, own in homes
-            ]
-        )
-        blocks.append(
-            Table(
-                best[["household", *names]].rename(columns=names),
-                f"The best buy for each household, in {a_year}.",
-                formats,
-            )
-        )
     return Section("Tariffs", blocks)
 
 
 def _prices(findings: HomeFindings) -> Table:
     """Show each tariff as it was understood, with the mean prices that the homes would meet under it."""
-    runs, settings = findings.experiment.continuous, findings.experiment.settings
+    runs = findings.experiment.continuous
     rows = []
-    for name, tariff in {OWN_TARIFF: settings.tariff, **settings.tariffs}.items():
-        sums = np.zeros((2, 2))
-        for household, days in runs.days.items():
-            home = runs.home(household, name)
-            steps = home.rows_of(days["day"])
-            bought, sold = home.net_load[steps].clip(0), (-home.net_load[steps]).clip(0)
-            sums += [[bought @ home.buy[steps], sold @ home.sell[steps]], [bought.sum(), sold.sum()]]
+    for name, priced in runs.priced.items():
+        steps = pd.concat([_meter(runs.home(household, name), days) for household, days in runs.days.items()])
         rows.append(
-            (
-                name,
-                _in_words(tariff, runs.priced[name].buys_at_spot),
-                *sums[0] / np.where(sums[1], sums[1], np.nan),
-            )
+            {
+                "tariff": name,
+                "terms": _in_words(priced.tariff, priced.buys_at_spot),
+                "mean paid": _weighted_mean(steps["buy"], steps["net_load"].clip(lower=0)),
+                "mean earned": _weighted_mean(steps["sell"], -steps["net_load"].clip(upper=0)),
+            }
         )
     caption = f"The tariffs, in {findings.unit()}. The means are per kWh, for the meter without a battery."
-    return Table(pd.DataFrame(rows, columns=["tariff", "terms", "mean paid", "mean earned"]), caption)
+    return Table(pd.DataFrame(rows), caption)
+
+
+def _meter(home: Home, days: pd.DataFrame) -> pd.DataFrame:
+    steps = pd.DataFrame({"net_load": home.net_load, "buy": home.buy, "sell": home.sell})
+    return steps.iloc[home.rows_of(days["day"])]
+
+
+def _weighted_mean(prices: "pd.Series[float]", kwh: "pd.Series[float]") -> float:
+    return float(np.average(prices, weights=kwh)) if kwh.any() else np.nan
 
 
 def _in_words(tariff: Tariff, at_spot: bool) -> str:
@@ -155,14 +125,20 @@ def _draw(findings: HomeFindings, costs: pd.DataFrame, figure: "Figure") -> None
     figure.legend(loc="outside upper center", ncols=4)
 
 
-def terms(findings: HomeFindings) -> str:
-    """Say what the battery may do with the grid, and what becomes of PV."""
-    settings, runs = findings.experiment.settings, findings.experiment.continuous
-    barred = [
+def rewarding_resale(findings: HomeFindings) -> list[str]:
+    """Name the tariffs under which feed-in may pay more than a kWh costs."""
+    runs = findings.experiment.continuous
+    return [
         tariff
         for tariff, priced in runs.priced.items()
         if any(priced.tables[name]["rewards_resale"].iloc[0] for name in runs.homes)
     ]
+
+
+def terms(findings: HomeFindings) -> str:
+    """Say what the battery may do with the grid, and what becomes of PV."""
+    settings = findings.experiment.settings
+    barred = rewarding_resale(findings)
     where = f" under the tariff {', '.join(f'“{name}”' for name in barred)}" if settings.tariffs else ""
     charging = "may charge from the grid" if settings.grid_charging else "charges from PV only"
     export = "may discharge into the grid"

@@ -1,0 +1,75 @@
+"""From the accounts of all runs to the tables of sizes and options, and to each home's advice."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from wattworth.prosumers.advice.layout import WholeYears
+from wattworth.prosumers.advice.options import (
+    appraise_runs,
+    in_each_price_year,
+    under_the_best_control,
+    with_saving_ranges,
+)
+from wattworth.prosumers.advice.purchases import Quote
+from wattworth.prosumers.advice.verdict import AS_IT_IS, Advice
+from wattworth.prosumers.continuous.sizing import appraise, attainable
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """The accounts of the runs on `measured` days, on `completed` years, and in the other `cases`."""
+
+    measured: pd.DataFrame
+    completed: pd.DataFrame
+    cases: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """`sizes` has the continuous runs under every tariff. All is empty if no battery ran."""
+
+    quote: Quote
+    sizes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    options: pd.DataFrame = field(default_factory=pd.DataFrame)
+    advice: dict[str, Advice] = field(default_factory=dict)
+
+
+def value_options(years: WholeYears, accounts: Accounts) -> Valuation:
+    """Appraise every run, and find each home's best option."""
+    experiment = years.experiment
+    settings = experiment.settings
+    quote = Quote(settings.investment, settings.pv.investment, experiment.continuous.currency)
+    if accounts.measured.empty or attainable(accounts.measured).empty:
+        return Valuation(quote)
+
+    runs = appraise_runs(_whole_year_accounts(years, accounts), quote)
+    options = under_the_best_control(runs).assign(currency=experiment.currency)
+    sizes = appraise(accounts.measured, accounts.completed, quote).assign(currency=experiment.currency)
+    sizes = with_saving_ranges(sizes, runs, years.bases)
+    sizes["price_year"] = sizes["household"].map({name: years.base_price_year(name) for name in years.bases})
+    homes = [
+        Advice(str(name), rows, years.bases[str(name)])
+        for name, rows in options.groupby("household", sort=False)
+    ]
+    advice = {home.household: home for home in homes if AS_IT_IS in home.ranking}
+    return Valuation(quote, sizes, options, advice)
+
+
+def _whole_year_accounts(years: WholeYears, accounts: Accounts) -> pd.DataFrame:
+    """Join the other cases with the continuous runs that stand for a year and that none of them replaces."""
+    price_years = [each.year for each in years.experiment.price_years.years]
+    measured = accounts.measured[~accounts.measured["household"].isin(years.completed.days)]
+    continuous = pd.concat([measured, accounts.completed], ignore_index=True)
+    if price_years:
+        continuous = continuous[~continuous["tariff"].isin(years.spot_tariffs)]
+    continuous = continuous.assign(pv_kwp=0.0, price_year=pd.array([None] * len(continuous), "Int64"))
+    both = pd.concat(
+        [each for each in (continuous, accounts.cases) if len(each)] or [continuous], ignore_index=True
+    )
+    in_order = both.sort_values(
+        "household", kind="stable", key=lambda names: names.map(list(years.bases).index)
+    )
+    return in_each_price_year(
+        in_order, price_years, {name: years.readings_year(name) for name in years.bases}
+    )
