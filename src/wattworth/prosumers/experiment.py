@@ -35,6 +35,7 @@ _SHAPE_A_FORECAST = (
     "households",
     "tariff",
     "car",
+    "holidays",
     "seed",
     "pv_known",
     "temperature_known",
@@ -67,6 +68,7 @@ class Experiment:
     @classmethod
     def for_study(cls, settings: ProsumerSettings, data: Dataset) -> "Experiment":
         """Lay out a study. Unlike a daily plan, it may bring PV and prices of other years to the readings."""
+        settings = settings.for_a_quick_answer()
         moved = with_pv_on_the_readings_dates(data)
         data, price_years = with_price_years(settings, moved.data)
         return replace(cls.of(settings, data), price_years=price_years, moved_pv=moved.caveats)

@@ -135,6 +135,11 @@ class Conditions(Settings):
         False,
         description="Learn only from the days since the last change that was noticed in a home's habits.",
     )
+    holidays: str | None = Field(
+        None,
+        description="Country whose public holidays are a feature of the recipes, such as EE, or DE-BW for a "
+        "region.",
+    )
     seed: int = Field(0, ge=0, lt=2**31, description="Seed of all random choices.")
 
     def conditions(self) -> dict[str, Any]:
@@ -149,7 +154,8 @@ class _Scope(StudySettings):
     pipelines: tuple[_PipelineName, ...] = Field(
         USUAL,
         min_length=1,
-        description="Pipelines to compare: built in, from recipes or ensembles, or module:function.",
+        description="Pipelines to compare: built in, from recipes or ensembles, or module:function. With "
+        "PV to size, only median and quantile run by default.",
     )
     first_origin: str | None = Field(
         None, description="Local date or time of the first forecast; by default four weeks into the data."
@@ -194,7 +200,8 @@ class ProsumerSettings(Conditions, _Scope):
     )
     controls: tuple[Control, ...] = Field(
         ("follow", "schedule", "replan", "self-consumption"),
-        description="Controls of the continuous run; an empty list skips it.",
+        description="Controls of the continuous run; an empty list skips it. With PV to size and no "
+        "choice of pipelines, only follow and self-consumption run by default.",
     )
     plan_control: Literal["follow", "schedule"] = Field(
         "follow", description="Control of daily plans, and of the retrain's comparison."
@@ -236,6 +243,17 @@ class ProsumerSettings(Conditions, _Scope):
                 raise ValueError(f"{text} is no year. Give years such as 2024,2025, or a file of prices.")
             entries.append(int(text) if text.isdecimal() else text)
         return () if values is None else entries
+
+    def for_a_quick_answer(self) -> Self:
+        """Leave out the forecasts and controls that never decide a purchase, if PV is to be sized.
+
+        Whoever chooses pipelines gets all that the settings name.
+        """
+        has_a_sun = self.place.latitude is not None or bool(self.places) or self.pv.year is not None
+        if not (has_a_sun and self.pv.offered_kwp) or "pipelines" in self.model_fields_set:
+            return self
+        controls = self.controls if "controls" in self.model_fields_set else ("follow", SELF_CONSUMPTION)
+        return self.model_copy(update={"pipelines": ("median", "quantile"), "controls": controls})
 
     @property
     def asks_for_pv(self) -> bool:

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 _PV = "PV (kWp)"
 _BATTERY = "battery (kWh)"
-_SIZE_FORMATS = {_PV: "g", _BATTERY: "g"}
 _LEADERS = 5
 _MOST_BARS = 10
 _MOST_LABELS = 30
@@ -138,18 +137,19 @@ def section(findings: HomeFindings) -> Section:
     blocks: list[str | Table] = []
     if len(findings.advice) > 1:
         blocks.append(
-            Table(
-                one_for_each(findings),
-                f"The best change for each home, or the nearest. {meaning}",
-                _SIZE_FORMATS,
-            )
+            _table(one_for_each(findings), f"The best change for each home, or the nearest. {meaning}")
         )
     caption = f"The leading options of {advice.household}, and the best with each size. {meaning}"
-    blocks.append(Table(runners_up(findings, advice), f"{caption} All are in options.csv.", _SIZE_FORMATS))
+    blocks.append(_table(runners_up(findings, advice), f"{caption} All are in options.csv."))
     if advice.rows["price_year"].nunique() > 1:
         blocks.append(_by_price_year(findings, advice))
     blocks += [_prices_of_equipment(findings), *_the_year(findings, advice)]
     return Section("What to buy", blocks)
+
+
+def _table(rows: pd.DataFrame, caption: str) -> Table:
+    amounts = rows.select_dtypes("Int64").columns
+    return Table(rows, caption, {_PV: "g", _BATTERY: "g"} | dict.fromkeys(amounts, ",d"))
 
 
 def _by_price_year(findings: HomeFindings, advice: Advice) -> Table:

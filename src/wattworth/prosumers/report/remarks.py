@@ -24,6 +24,7 @@ def caveats(findings: HomeFindings) -> list[str]:
         *_of_the_prices_years(findings),
         *_of_the_seasons(findings),
         *_of_the_sun(findings),
+        *_of_the_largest_sizes(findings),
         *_of_the_quote(findings),
     ]
     is_about_forecasts = findings.asks_for_forecasts or not findings.advice
@@ -165,6 +166,19 @@ def _of_the_sun(findings: HomeFindings) -> list[str]:
                 "place's typical year from PVGIS, or give one as pv.year."
             )
     return list(dict.fromkeys(filter(None, found)))[:_MOST_HOMES_NAMED]
+
+
+def _of_the_largest_sizes(findings: HomeFindings) -> list[str]:
+    """Warn if a best choice is the largest that was tried."""
+    sizes = {"pv_kwp": ("PV", "pv.sizes_kwp"), "capacity_kwh": ("battery", "sizes_kwh")}
+    found = []
+    for column, (equipment, key) in sizes.items() if findings.advice else ():
+        largest = findings.valuation.options[column].max()
+        if largest > 0 and any(getattr(advice.best, column) == largest for advice in findings.advice):
+            found.append(
+                f"The best {equipment} is the largest that was tried. If more fits, add it to {key}."
+            )
+    return found
 
 
 def _of_the_quote(findings: HomeFindings) -> list[str]:
