@@ -1,177 +1,193 @@
-"""One home's plan for one day: what the data must hold for it, the table, and the notes on what stood in."""
+"""One home's plan for one day, with or without a car: the table, and the bill that is expected of it."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from wattworth.errors import InputError
 from wattworth.numerics.arrays import Floats
-from wattworth.prosumers.continuous.forecasts import EVE, MADE_AT
+from wattworth.prosumers.car.planner import CarPlanner
+from wattworth.prosumers.car.request import RequestedCharge
+from wattworth.prosumers.continuous.forecasts import MADE_AT, forecast_day
 from wattworth.prosumers.control.decision import Equipment
-from wattworth.prosumers.control.following import DayPlanner, priced_until
+from wattworth.prosumers.control.following import DayForecast, DayPlanner, Outlooks
+from wattworth.prosumers.control.horizon import Horizon
 from wattworth.prosumers.control.policy import Policy, follow_policy, sample_paths
-from wattworth.prosumers.forecasting.distributions import Forecast, recent_load_quantiles
-from wattworth.prosumers.forecasting.forecasters import Forecaster, forecast_with
-from wattworth.prosumers.homes.home import DAY, MOST_MISSING_HOURS, Home, View
-from wattworth.prosumers.homes.households import Households, lengthened, with_repeated_prices
-from wattworth.prosumers.homes.origins import forecast_obstacle, measured_span
+from wattworth.prosumers.forecasting.distributions import Forecast
+from wattworth.prosumers.forecasting.forecasters import Forecaster
+from wattworth.prosumers.homes.home import DAY, Home
+from wattworth.prosumers.homes.households import Households, lengthened
+from wattworth.prosumers.readiness import ReadyDay
 from wattworth.prosumers.settings import ProsumerSettings
 from wattworth.prosumers.tariff import BUY, SELL
 from wattworth.storage.steps import Plan
-from wattworth.study.operation import DayPlan
+from wattworth.study.operation import CarRequest, DayPlan
 
-_FAULT_DAYS = 7
-
-
-def forecast_day(home: Home, day: slice, model: Forecaster | None, control: str) -> Forecast:
-    """Forecast a day from what a control knows of it. Without a model, the last few days' loads serve."""
-    view = home.view(day, home.planning_step(day) if MADE_AT[control] == EVE else None)
-    return Forecast.of(recent_load_quantiles(view), view) if model is None else forecast_with(model, view)
+CAR_ENERGY = "car_kwh"
+CAR_POWER = "car_kw"
 
 
-def plan_day(
-    settings: ProsumerSettings,
-    households: Households,
-    name: str,
-    model: Forecaster | None,
-    midnight: pd.Timestamp,
-    level: float | None,
-) -> DayPlan:
-    """Plan a day under `plan_control`, or without a model as self-consumption would run it."""
-    table, notes = lengthened(households.tables[name], midnight + DAY, settings.tariff), []
-    home = Home.of(table, settings)
-    equipment, control = Equipment.of(home), "follow" if model is None else settings.plan_control
-    level = equipment.start_level if level is None else level
-    if not 0 <= level <= equipment.battery.capacity:
-        raise InputError(f"The level is {level:g}. Give kWh from 0 to {equipment.battery.capacity:g}.")
-    notes += _check_age(home, midnight)
-    day = _day_to_plan(home, midnight)
-    if (
-        np.isnan(home.buy + home.sell)[day].any()
-        and (repeated := with_repeated_prices(table, midnight)) is not None
-    ):
-        home = Home.of(repeated, settings)
-        notes.append(
-            f"{name}: the data lacks that day's prices. They repeat every week, so last week's serve."
+@dataclass(frozen=True)
+class _Decision:
+    """What a plan expects of its steps, and the battery's policy for them, or None for a fixed schedule."""
+
+    steps: slice
+    expected: Horizon
+    median_load: Floats
+    median_pv: Floats
+    policy: Policy | None
+    car_columns: dict[str, Floats]
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class HomePlanner:
+    """Plans the days of one of some households, with a model or else as the baseline."""
+
+    settings: ProsumerSettings
+    households: Households
+    name: str
+    model: Forecaster | None
+
+    def plan(self, midnight: pd.Timestamp, level: float | None, car: CarRequest | None = None) -> DayPlan:
+        """Plan a day under `plan_control`, or without a model and a car as self-consumption would run it.
+
+        For a car that is plugged in now, the plan starts with the present step, and `level` is the present
+        one.
+        """
+        table = lengthened(self.households.tables[self.name], midnight + DAY, self.settings.tariff)
+        charge = (
+            None if car is None else RequestedCharge.of(car, self.settings.car, self.name, table, midnight)
         )
-    notes += _check_prices(home, day)
+        settings = self.settings if charge is None else self.settings.model_copy(update={"car": charge.car})
+        ready = ReadyDay.of(table, settings, midnight if charge is None else charge.first_day)
+        equipment = Equipment.of(ready.home)
+        level = equipment.start_level if level is None else level
+        if not 0 <= level <= equipment.battery.capacity:
+            raise InputError(f"The level is {level:g}. Give kWh from 0 to {equipment.battery.capacity:g}.")
 
-    forecast, planner, steps = (
-        forecast_day(home, day, model, control),
-        DayPlanner(home, equipment),
-        day.stop - day.start,
-    )
-    view = home.view(day)  # A copy, whose prices for the day are those that the plan expects.
-    if control == "follow":
-        view.buy[day], view.sell[day] = (prices[:steps] for prices in planner.prices(day))
-        policy = Policy.self_consumption(equipment.battery, steps)
-        if model is not None:
-            policy = planner.policy(day, forecast.net_load, home.owner_net)
-        (flows, bill), levels = _expect(equipment, view, policy, forecast.net_load, level), policy.columns()
-    else:
-        flows, levels = equipment.decide(view, day, forecast.net_load, level), {}
-        net_load = equipment.scenarios(forecast.net_load, view.step_hours)
-        bill = float(equipment.settle(view, day, flows.charge - flows.discharge, net_load, level).bill.sum())
-    columns = {
-        BUY: view.buy[day],
-        SELL: view.sell[day],
-        "forecast_kwh": forecast.median_load,
-        "pv_forecast_kwh": forecast.median_pv,
-        "charge_kwh": flows.charge,
-        "discharge_kwh": flows.discharge,
-        "level_kwh": flows.level,
-    }
-    return DayPlan(
-        schedule=pd.DataFrame(columns | levels, index=view.time[day].rename("time")),
-        money_name="bill_eur" if households.currency.upper() in ("€", "EUR") else "bill",
-        money=bill,
-        start_level=float(level),
-        end_level=float(flows.level[-1]),
-        notes=(*notes, *_stand_ins(home, day), *_recent_faults(home, day)),
-    )
-
-
-def _expect(
-    equipment: Equipment, view: View, policy: Policy, net_load: Floats, level: float
-) -> tuple[Plan, float]:
-    """Return what a policy does at the median net load, and its mean bill over the day's possible courses."""
-    day, hours = view.horizon, view.step_hours
-    net_load, site = equipment.within_fuse(net_load, hours), equipment.site_at(view.sell[day])
-    paths = sample_paths(net_load, hours)
-    done = follow_policy(equipment.battery, site, hours, policy, paths, level)
-    courses = zip(done.charge - done.discharge, paths, strict=True)
-    bill = np.mean([equipment.settle(view, day, flows, path, level).bill.sum() for flows, path in courses])
-    return follow_policy(equipment.battery, site, hours, policy, np.median(net_load, axis=1), level), float(
-        bill
-    )
-
-
-def _check_age(home: Home, midnight: pd.Timestamp) -> list[str]:
-    """Refuse readings that a backtest would find too old, and remark on any that end before the day."""
-    if (span := measured_span(home)) is None:
-        raise InputError(f"{home.name} has no reading of load. Add its data.")
-    hours = (midnight - span[1]) / pd.Timedelta(hours=1)
-    age = f"{hours:g} hour{'s' * (hours != 1)}" if hours < 48 else f"{hours // 24:.0f} days"
-    fact = (
-        f"The readings of {home.name} end at {span[1]:%Y-%m-%d %H:%M}, {age} before {midnight.date()} starts"
-    )
-    if hours > MOST_MISSING_HOURS:
-        raise InputError(
-            f"{fact}: too old to plan that day. Add readings up to noon of the day before, or choose an "
-            "earlier --day."
+        if charge is None:
+            decision = self._battery_alone(ready, equipment)
+        else:
+            decision = self._with_car(ready, equipment, level, charge)
+        flows, bill = _expected_outcome(equipment, decision, level)
+        columns = {
+            BUY: decision.expected.buy,
+            SELL: decision.expected.sell,
+            "forecast_kwh": decision.median_load,
+            "pv_forecast_kwh": decision.median_pv,
+            "charge_kwh": flows.charge,
+            "discharge_kwh": flows.discharge,
+            "level_kwh": flows.level,
+            **({} if decision.policy is None else decision.policy.columns()),
+            **decision.car_columns,
+        }
+        return DayPlan(
+            schedule=pd.DataFrame(columns, index=ready.home.time[decision.steps].rename("time")),
+            money_name=self._money_name(ready.home),
+            money=bill,
+            start_level=float(level),
+            end_level=float(flows.level[-1]),
+            notes=(*ready.notes, *decision.notes),
         )
-    return [f"{fact}. The forecast does without those hours."] if hours > 0 else []
 
+    @property
+    def _control(self) -> str:
+        return "follow" if self.model is None else self.settings.plan_control
 
-def _day_to_plan(home: Home, midnight: pd.Timestamp) -> slice:
-    day = home.horizon(midnight)
-    reason = "its data starts later" if day is None else forecast_obstacle(home, day.start, 1)
-    if day is None or reason:
-        raise InputError(f"{home.name} cannot be planned for {midnight:%Y-%m-%d}: {reason}. Add readings.")
-    return day
+    def _forecast(self, home: Home, day: slice) -> Forecast:
+        return forecast_day(home, day, self.model, MADE_AT[self._control])
 
+    def _money_name(self, home: Home) -> str:
+        """Name the bill after its currency if that is the euro, or is read from the column of spot prices."""
+        currency = self.households.currency.lower()
+        if currency in ("€", "eur"):
+            return "bill_eur"
+        return f"bill_{currency}" if home.spot and currency.isalpha() else "bill"
 
-def _check_prices(home: Home, day: slice) -> list[str]:
-    """Refuse a day without prices, but for its last steps where they belong to the next auction."""
-    until = priced_until(home, day)
-    if (unpriced := np.isnan(home.buy + home.sell)[day])[: until - day.start].any():
-        raise InputError(
-            f"The prices of {home.name} are too old to plan {home.clock[day.start]:%Y-%m-%d}: "
-            f"{unpriced.sum() * home.step_hours:g} hours of that day have none, from "
-            f"{home.clock[day][unpriced][0]:%H:%M}. Add that day's prices, or give a fixed tariff."
+    def _battery_alone(self, ready: ReadyDay, equipment: Equipment) -> _Decision:
+        home = ready.home
+        day = ready.steps
+        forecast = self._forecast(home, day)
+        today = DayForecast(day, forecast.net_load)
+        count = day.stop - day.start
+        policy = None
+        if self._control == "schedule":
+            expected = Horizon.expected(home.view(day), day, today.net_load)
+        else:
+            expected = Outlooks(home, [today]).horizon.part(slice(count))
+            policy = Policy.self_consumption(equipment.battery, count)
+            if self.model is not None:
+                policy = DayPlanner(home, equipment).policy(today, home.owner_net)
+        return _Decision(day, expected, forecast.median_load, forecast.median_pv, policy, {})
+
+    def _with_car(
+        self, ready: ReadyDay, equipment: Equipment, level: float, charge: RequestedCharge
+    ) -> _Decision:
+        """Plan car and battery together.
+
+        The baseline does so too, lest its battery empty itself into the car.
+        """
+        home = ready.home
+        planner = CarPlanner(home, equipment)
+        session = charge.session(home)
+        last_day = home.day_steps(charge.last_day)
+        forecasts = [self._forecast(home, ready.steps)]
+        days = [DayForecast(ready.steps, forecasts[0].net_load)]
+        notes = list(charge.notes)
+        if last_day != ready.steps:
+            is_published = session.first >= planner.publication_step(ready.steps)
+            if is_published and ready.has_prices(last_day):
+                has_readings = ready.can_forecast(last_day)
+                like_today = forecasts[0].rows(days[0].stand_ins(last_day.stop - last_day.start))
+                forecasts.append(self._forecast(home, last_day) if has_readings else like_today)
+                days.append(DayForecast(last_day, forecasts[-1].net_load))
+            elif not home.conditions.tariff.is_fixed():
+                notes.append(
+                    f"{home.name}: tomorrow's prices are not out, so an estimate stands in. Plan again once "
+                    "they are, with the energy that the car then still needs."
+                )
+
+        peak = DayPlanner(home, equipment).peak(ready.steps, home.owner_net)
+        plan = planner.plan(days, [session], level, peak)
+        count = min(last_day.stop - session.first, plan.charging.shape[1])
+        charging = plan.charging[0, :count].round(9)
+        policy = equipment.policy(plan.expected, peak).first(count) if self._control == "follow" else None
+        notes += charge.shortfall(float(charging.sum()))
+
+        def planned_steps(by_day: list[Floats]) -> Floats:
+            values = np.concatenate(
+                [*by_day, by_day[-1], by_day[-1]]
+            )  # The last day stands in for later ones.
+            return values[session.first - ready.steps.start :][:count]
+
+        return _Decision(
+            steps=slice(session.first, session.first + count),
+            expected=plan.expected.part(slice(count)),
+            median_load=planned_steps([forecast.median_load for forecast in forecasts]),
+            median_pv=planned_steps([forecast.median_pv for forecast in forecasts]),
+            policy=policy,
+            car_columns={CAR_ENERGY: charging, CAR_POWER: charge.powers_kw(session, charging)},
+            notes=tuple(notes),
         )
-    if until == day.stop:
-        return []
-    return [
-        f"{home.name}: the prices from {home.clock[until]:%H:%M} belong to the next day's auction, so an "
-        "estimate from earlier prices stands in."
+
+
+def _expected_outcome(equipment: Equipment, decision: _Decision, level: float) -> tuple[Plan, float]:
+    """Return what the battery does at the median net load, and the mean bill over the possible net loads."""
+    expected = decision.expected
+    if decision.policy is None:
+        flows = equipment.schedule(expected, level)
+        connection = equipment.connect_for_fixed_flows(expected)
+        settled = equipment.settle_at(expected, connection, flows.charge - flows.discharge, level)
+        return flows, float(settled.bill.sum())
+
+    connection = equipment.connect_forecast(expected)
+    paths = sample_paths(connection.net_load, expected.hours)
+    done = follow_policy(equipment.battery, replace(connection, net_load=paths), decision.policy, level)
+    bills = [
+        equipment.settle_at(expected, replace(connection, net_load=path), path_flows, level).bill.sum()
+        for path, path_flows in zip(paths.T, (done.charge - done.discharge).T, strict=True)
     ]
-
-
-def _stand_ins(home: Home, day: slice) -> list[str]:
-    """Say which series the plan would have used, although the data lacks them for the day."""
-    series = {
-        "PV": (home.conditions.pv_known, home.pv),
-        "temperature": (home.conditions.temperature_known, home.temperature),
-    }
-    notes = [
-        f"{home.name}: the day's {name} is not in the data, so that of the day before stands in."
-        for name, (known, values) in series.items()
-        if known and np.isnan(values[day]).any() and np.nan_to_num(values).any()
-    ]
-    no_irradiance = np.isnan(home.solar[:, 0])
-    if no_irradiance[day].any() and not no_irradiance.all() and np.nan_to_num(home.pv).any():
-        notes.append(
-            f"{home.name}: the day has no forecast of irradiance, so PV is expected as on recent days."
-        )
-    return notes
-
-
-def _recent_faults(home: Home, day: slice) -> list[str]:
-    recent = np.arange(max(day.start - _FAULT_DAYS * home.day, 0), day.start)
-    faulty = recent[home.fault[recent] != ""]
-    if not len(faulty):
-        return []
-    return [
-        f"{home.name}: the meter had a fault ({home.fault[faulty[-1]]}) in {len(faulty)} of the last week's "
-        f"steps, most recently at {home.clock[faulty[-1]]:%Y-%m-%d %H:%M}."
-    ]
+    at_median = replace(connection, net_load=np.median(connection.net_load, axis=1))
+    return follow_policy(equipment.battery, at_median, decision.policy, level), float(np.mean(bills))

@@ -1,7 +1,6 @@
 """What a home pays for a kWh that it imports, and earns for one that it exports."""
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Literal, Self
 
@@ -12,6 +11,7 @@ from pydantic import Field, model_validator
 
 from wattworth.errors import InputError
 from wattworth.numerics.arrays import Floats
+from wattworth.series.columns import day_ahead_column
 from wattworth.settings import Settings, TimeZone
 
 BUY = "buy_price_per_kwh"
@@ -19,7 +19,6 @@ SELL = "sell_price_per_kwh"
 SPOT = "price_eur_mwh"
 """The column of spot prices in euros. `spot_column` finds it in any currency."""
 
-_SPOT_IN_ANY_CURRENCY = re.compile(r"price_([a-z]{3})_mwh")
 _DEFAULT_FEE_EUR = 0.07
 _DEFAULT_MARGIN_EUR = 0.01
 _OTHER_NAMES = {
@@ -29,6 +28,8 @@ _OTHER_NAMES = {
     "SEK": ("KR",),
     "NOK": ("KR",),
     "DKK": ("KR",),
+    "KR": ("SEK", "NOK", "DKK", "ISK"),
+    "DOLLAR": ("$", "USD", "AUD", "CAD", "NZD"),
 }
 _LIKELY_CENTS_RATIO = 5
 """No tariff pays this many times more for a kWh than it charges."""
@@ -38,8 +39,7 @@ _Kind = Literal["fixed", "time-of-use", "file", "spot"]
 
 def spot_column(columns: Iterable[object]) -> str | None:
     """Name the column of spot prices, such as `price_eur_mwh` or `price_sek_mwh`. Euros come first."""
-    found = [str(name) for name in columns if _SPOT_IN_ANY_CURRENCY.fullmatch(str(name))]
-    return SPOT if SPOT in found else next(iter(found), None)
+    return day_ahead_column(map(str, columns))
 
 
 class _Hours(Settings):
@@ -209,13 +209,13 @@ class Tariff(Settings):
                 f"{_DEFAULT_FEE_EUR} euros. Give your fees in {code} per kWh. If they are "
                 f"{_DEFAULT_FEE_EUR} {code}, give that, and set tariff.currency to {code}."
             )
-        return code
+        return {"KR": self.currency or "kr", "DOLLAR": self.currency or "$"}.get(code, code)
 
     def _spot_currency(self, columns: pd.Index) -> str | None:
         """Return the code of the spot column's currency, if either price comes from that column."""
         uses_spot = self.kind(columns) == "spot" or self.sells_at_spot(columns)
-        match = _SPOT_IN_ANY_CURRENCY.fullmatch(spot_column(columns) or "")
-        return match[1].upper() if match and uses_spot else None
+        column = spot_column(columns)
+        return column.split("_")[1].upper() if column and uses_spot else None
 
     def doubts(self, frame: pd.DataFrame) -> list[str]:
         """Warn of prices that are probably in another unit than they seem."""

@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 
 from wattworth.prosumers.control.decision import Equipment
-from wattworth.prosumers.control.replanning import corrected, outlooks, replan
+from wattworth.prosumers.control.following import DayForecast
+from wattworth.prosumers.control.horizon import Horizon
+from wattworth.prosumers.control.replanning import RollingHorizons, corrected, replan
 
 CONTROLS = ["follow", "schedule", "replan", "self-consumption"]
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1, "floor_share": 0}
@@ -92,8 +94,8 @@ def test_replanning_reads_neither_later_load_nor_unpublished_prices(readings, ho
 
     def flows(rows):
         home = home_of(rows)
-        ahead = outlooks(home, today, forecast, past_surprises=np.sin(np.arange(200) / 9))
-        return replan(Equipment.of(home), home, today, ahead, 3.0)[0]
+        ahead = RollingHorizons.of(home, DayForecast(today, forecast), past_errors=np.sin(np.arange(200) / 9))
+        return replan(Equipment.of(home), Horizon.real(home, today), ahead, 3.0)[0]
 
     differs = pd.Series(flows(frame) != flows(changed))
     assert differs.idxmax() == 15
@@ -101,7 +103,7 @@ def test_replanning_reads_neither_later_load_nor_unpublished_prices(readings, ho
 
 def test_a_surprise_moves_the_near_future_and_narrows_it():
     forecast = np.tile(np.linspace(0, 1, 20), (1, 2, 1))
-    near, far = corrected(forecast, surprise=np.array([1.0]), correlation=np.array([0.8, 0.0]))[0]
+    near, far = corrected(forecast, error=np.array([1.0]), correlation=np.array([0.8, 0.0]))[0]
     assert far == pytest.approx(forecast[0, 1].reshape(10, 2).mean(axis=1))
     assert near.mean() > far.mean()
     assert near.std() < far.std()
@@ -112,6 +114,7 @@ def test_a_surprise_moves_the_near_future_and_narrows_it():
     [
         {},
         {"fuse_kw": 4.5, "export_limit_kw": 1},
+        {"inverter_kw": 1.2},
         {"grid_charging": False, "battery_export": False},
         {"curtail_pv": True, "tariff": {"margin_per_kwh": 0.06}},
     ],
@@ -121,8 +124,8 @@ def test_the_compiled_day_of_plans_equals_one_plan_after_another(readings, home_
 
     def day(**battery):
         home = home_of(readings(4), battery=battery, **limits)
-        ahead = outlooks(home, today, forecast, past_surprises=np.sin(np.arange(200) / 9))
-        return np.append(*replan(Equipment.of(home), home, today, ahead, 3.0))
+        ahead = RollingHorizons.of(home, DayForecast(today, forecast), past_errors=np.sin(np.arange(200) / 9))
+        return np.append(*replan(Equipment.of(home), Horizon.real(home, today), ahead, 3.0))
 
     at_once = day()
     assert np.abs(at_once[:-1]).sum() > 3

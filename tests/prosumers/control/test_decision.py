@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import linprog
 
 from wattworth.prosumers.control.decision import Equipment
+from wattworth.prosumers.control.horizon import Horizon
 from wattworth.prosumers.settings import PUBLISHED
 
 DAY = slice(48, 72)
@@ -27,7 +28,7 @@ def least_expected_bill(buy, sell, net_loads):
 def test_the_schedule_has_the_least_expected_bill(readings, home_of, seed):
     home = home_of(readings(4, seed=seed), **PUBLISHED)
     net_loads = np.random.default_rng(seed).normal(0.5, 1, (24, 5))
-    schedule = Equipment.of(home).decide(home, DAY, net_loads, 3)
+    schedule = Equipment.of(home).schedule(Horizon.expected(home, DAY, net_loads), 3)
 
     buy, sell = home.buy[DAY], home.sell[DAY]
     meter = net_loads + (schedule.charge - schedule.discharge)[:, None]
@@ -40,8 +41,8 @@ def test_charging_gives_way_to_a_load_that_would_blow_the_fuse(readings, home_of
     frame["price_eur_mwh"] = np.where(frame.index.hour == 3, 0, 500)
     home = home_of(frame, fuse_kw=3)
     equipment = Equipment.of(home)
-    schedule = equipment.decide(home, DAY, np.zeros(24), 3)
-    done = equipment.carry_out(home, DAY, schedule, 3)
+    schedule = equipment.schedule(Horizon.expected(home, DAY, np.zeros(24)), 3)
+    done = equipment.carry_out(Horizon.real(home, DAY), schedule, 3)
     assert (schedule.charge[3], done.charge[3]) == pytest.approx((3, 1))
 
 
@@ -49,17 +50,26 @@ def test_charging_gives_way_to_a_load_that_would_blow_the_fuse(readings, home_of
 def test_wear_stops_cycles_that_do_not_pay(readings, home_of, wear, charges):
     battery = {"wear_per_kwh": wear, "start_share": 0.05}
     home = home_of(readings(4), battery=battery, tariff={"buy_per_kwh": 0.3, "sell_per_kwh": 0.1})
-    schedule = Equipment.of(home).decide(home, DAY, (home.load - home.pv)[DAY], 0.5)
+    schedule = Equipment.of(home).schedule(Horizon.real(home, DAY), 0.5)
     assert (schedule.charge.sum() > 0) == charges
 
 
 @pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("limits", [{}, {"fuse_kw": 4, "battery": {"max_cycles": 0.5, "wear_per_kwh": 0.02}}])
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {},
+        {"inverter_kw": 1.2, "battery": {"standby_w": 30}},
+        {"fuse_kw": 4, "battery": {"max_cycles": 0.5, "wear_per_kwh": 0.02}},
+    ],
+)
 def test_no_forecast_beats_perfect_foresight_even_at_negative_prices(readings, home_of, seed, limits):
     random, frame = np.random.default_rng(seed), readings(4, seed=seed)
     home = home_of(frame.assign(price_eur_mwh=random.normal(0, 200, len(frame))), **limits)
     equipment, near = Equipment.of(home), (home.load - home.pv)[DAY] + random.normal(0, 0.05, 24)
-    policy = equipment.policy(1.0, home.buy[DAY], home.sell[DAY], near[:, None])
-    for decision in (equipment.decide(home, DAY, near, 3), policy):
-        cost = equipment.cost(home, DAY, equipment.carry_out(home, DAY, decision, 3), 3)
-        assert cost >= equipment.least_cost(home, DAY, 3) - 1e-9
+    policy = equipment.policy(Horizon.expected(home, DAY, near[:, None]))
+    for decision in (equipment.schedule(Horizon.expected(home, DAY, near), 3), policy):
+        cost = equipment.cost(
+            Horizon.real(home, DAY), equipment.carry_out(Horizon.real(home, DAY), decision, 3), 3
+        )
+        assert cost >= equipment.least_cost(Horizon.real(home, DAY), 3) - 1e-9

@@ -1,6 +1,9 @@
 """An electric car as users describe it."""
 
-from pydantic import Field
+from pathlib import PurePath
+from typing import Any
+
+from pydantic import Field, field_validator
 
 from wattworth.settings import Settings
 
@@ -25,6 +28,11 @@ class Car(Settings):
         None,
         description="Whether the readings of load include these sessions; by default the readings tell.",
     )
+
+    @field_validator("sessions", mode="before")
+    @classmethod
+    def _path_as_text(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, PurePath) else value
 
     @property
     def is_planned(self) -> bool:

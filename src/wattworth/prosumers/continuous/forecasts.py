@@ -1,19 +1,21 @@
 """A year of forecasts for one home, which every size, control and tariff reuses."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from wattworth.numerics.arrays import Floats
-from wattworth.prosumers.forecasting.forecasters import PipelineRun, Training, forecast_with
+from wattworth.prosumers.control.following import DayForecast
+from wattworth.prosumers.forecasting.distributions import Forecast, recent_load_quantiles
+from wattworth.prosumers.forecasting.forecasters import Forecaster, PipelineRun, Training, forecast_with
 from wattworth.prosumers.homes.home import DAY, Home
 from wattworth.prosumers.homes.origins import obstacle, scorable_span
 from wattworth.study import CellResult
 
-EVE, MIDNIGHT = "eve", "midnight"
+EVE = "eve"
+MIDNIGHT = "midnight"
 MADE_AT = {"follow": EVE, "schedule": MIDNIGHT, "replan": MIDNIGHT}
 """When each control that plans gets its day's forecast."""
 
@@ -27,24 +29,23 @@ class YearForecasts(PipelineRun):
     refit_days: int = Field(description="Days between fits of the pipeline.")
 
 
-@dataclass(frozen=True)
-class DayForecast:
-    """A day's steps, and equally likely values of their net load."""
-
-    steps: slice
-    net_load: Floats
-
-
 def days_to_run(homes: Sequence[Home], most: int, days_needed: int) -> list[pd.Timestamp]:
     """List the days among the latest `most` that can be forecast and billed, for a home under each tariff."""
     spans = [span for home in homes if (span := scorable_span(home)) is not None]
     if len(spans) < len(homes):
         return []
-    start, end = max(span[0] for span in spans), min(span[1] for span in spans)
+    start = max(first for first, _ in spans)
+    end = min(last for _, last in spans)
     midnights = pd.date_range(end=end.floor("D") - DAY, periods=max(min(most, (end - start).days), 0))
     return [
         day for day in midnights if not any(obstacle(home, day, days_needed, spikes=True) for home in homes)
     ]
+
+
+def forecast_day(home: Home, day: slice, model: Forecaster | None, made_at: str) -> Forecast:
+    """Forecast a day on its eve or at midnight. Without a model, the last few days' loads serve."""
+    view = home.view(day, home.planning_step(day) if made_at == EVE else None)
+    return Forecast.of(recent_load_quantiles(view), view) if model is None else forecast_with(model, view)
 
 
 def forecast_year(settings: YearForecasts, homes: pd.DataFrame, days: pd.DataFrame) -> CellResult:
@@ -53,18 +54,20 @@ def forecast_year(settings: YearForecasts, homes: pd.DataFrame, days: pd.DataFra
     Fits are made at midnight, so a day's forecast on its eve comes from the fit before.
     """
     training = Training(settings, homes)
-    home, fitted_on = training.forecast_homes[0], days["day"].iloc[0]
+    home = training.forecast_homes[0]
+    fitted_on = days["day"].iloc[0]
     latest = training.fit(fitted_on)
     models = {EVE: training.fit(fitted_on - DAY)} if EVE in settings.made_at else {}
     tables: dict[str, list[Floats]] = {when: [] for when in settings.made_at}
     errors = []
     for day in days["day"]:
         if (day - fitted_on).days >= settings.refit_days:
-            fitted_on, latest = day, training.fit(day)
-        steps, models[MIDNIGHT] = home.day_steps(day), latest
+            fitted_on = day
+            latest = training.fit(day)
+        steps = home.day_steps(day)
+        models[MIDNIGHT] = latest
         for when in settings.made_at:
-            view = home.view(steps, home.planning_step(steps) if when == EVE else None)
-            forecast = forecast_with(models[when], view)
+            forecast = forecast_day(home, steps, models[when], when)
             tables[when].append(forecast.net_load)
             if when == settings.made_at[0]:
                 errors.append([forecast.median_load - home.load[steps], forecast.median_pv - home.pv[steps]])

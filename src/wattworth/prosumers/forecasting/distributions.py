@@ -90,6 +90,10 @@ class Forecast:
         pv = pv_quantiles(view)
         return cls(load, pv if load.shape[1] > 1 else np.median(pv, axis=1, keepdims=True))
 
+    def rows(self, steps: Positions) -> "Forecast":
+        """Return the forecast of some steps."""
+        return Forecast(self.load[steps], self.pv[steps])
+
     @property
     def median_load(self) -> Floats:
         return np.asarray(np.median(self.load, axis=1))

@@ -12,6 +12,7 @@ from wattworth.prosumers.homes.faults import SPIKE
 from wattworth.prosumers.homes.households import SOLAR
 from wattworth.prosumers.settings import Conditions
 from wattworth.prosumers.tariff import BUY, SELL
+from wattworth.series.columns import CAR
 
 Positions = NDArray[np.intp]
 
@@ -19,6 +20,11 @@ DAY = pd.Timedelta(days=1)
 
 MOST_MISSING_HOURS = 12
 """How much of the day before an origin may lack readings."""
+
+MOST_UNPRICED_HOURS = 2
+"""How much of a day's end may belong to the next auction, as it does west of Central European Time."""
+
+_AUCTION_ZONE = "Europe/Brussels"
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,18 @@ class Series:
         """Find the first step that starts at or after each time on the local clock."""
         return np.searchsorted(self._forward_clock, clock.astype(self._forward_clock.dtype))
 
+    def position(self, clock: pd.Timestamp) -> int:
+        """Find the first step that starts at or after one time on the local clock."""
+        return int(self.positions(np.array([clock.to_datetime64()]))[0])
+
+    def recent_mean_load(self, rows: Positions) -> Floats:
+        """Return the mean load at each row's time of day, two to eight days before.
+
+        That is known on its eve.
+        """
+        earlier = take(self.load, rows[:, None] - self.day * np.arange(2, 9))
+        return np.nan_to_num(mean_of_known(earlier))
+
 
 @dataclass(frozen=True)
 class View(Series):
@@ -85,8 +103,9 @@ class View(Series):
         """Let the day before stand in for the unread steps too, for forecasters that expect no gap there."""
         if not self.unread:
             return self
-        first, stop = self.start - self.unread, len(self.time)
-        load, pv = (_carry_on(values, first, stop, self.day) for values in (self.load, self.pv))
+        first_unread = self.start - self.unread
+        load = _carry_on(self.load, first_unread, len(self.time), self.day)
+        pv = _carry_on(self.pv, first_unread, len(self.time), self.day)
         return replace(self, load=load, pv=pv)
 
 
@@ -94,12 +113,21 @@ class View(Series):
 class Home(Series):
     """A household with its future, as only the settlement may see it.
 
-    `temperature` is what was expected for a step: the data's forecast where it has one, and else the
-    reading of a day earlier, or of the step itself if the settings call that known. A step is
-    `billable` if it is `scorable` or a spike, in which case its net load counts as zero.
+    Attributes:
+        load: The load that is forecast. It is without the car's charging if the settings plan a car.
+        temperature: What was expected for a step: the data's forecast where it has one, and else the
+            reading of a day earlier, or of the step itself if the settings call that known.
+        car: The charging that comes on top of `load`: as metered, or as a control has decided it.
+        scorable: Whether a step has prices and true readings.
+        billable: Whether it is `scorable` or a spike, in which case its net load counts as zero.
+        fault: What was wrong with the meter in a step, or an empty text.
+        owner_net: The meter under the owner's own battery, imports positive, if it was measured.
+        spot: Whether a price comes from the day-ahead auction.
+        battery_export: Whether the battery may discharge into the grid.
     """
 
     name: str
+    car: Floats
     scorable: NDArray[np.bool_]
     billable: NDArray[np.bool_]
     fault: NDArray[np.str_]
@@ -110,8 +138,14 @@ class Home(Series):
     conditions: Conditions
 
     @cached_property
+    def billed_load(self) -> Floats:
+        """The load with the car's charging."""
+        return np.where(self.fault == SPIKE, 0.0, self.load) + self.car
+
+    @cached_property
     def net_load(self) -> Floats:
-        return np.where(self.fault == SPIKE, 0.0, self.load - self.pv)
+        """That load less the PV."""
+        return np.where(self.fault == SPIKE, 0.0, self.load - self.pv) + self.car
 
     @classmethod
     def of(cls, table: pd.DataFrame, conditions: Conditions) -> "Home":
@@ -122,10 +156,20 @@ class Home(Series):
         temperature = table["temperature_forecast_c"].fillna(table["temperature_c"].shift(delay))
         codes, faults = table["fault"].factorize()
         fault = np.array(faults.tolist(), str)[codes]
-        load, pv, buy, sell = (table[name].to_numpy(float) for name in ("load_kwh", "pv_kwh", BUY, SELL))
+        is_spike = fault == SPIKE
+        car = (
+            np.where(is_spike, 0.0, _metered_car(table)) if conditions.car.is_planned else np.zeros(len(time))
+        )
+        load = table["load_kwh"].to_numpy(float) - car
+        pv = table["pv_kwh"].to_numpy(float)
+        buy = table[BUY].to_numpy(float)
+        sell = table[SELL].to_numpy(float)
         priced = ~np.isnan(buy + sell)
         scorable = priced & (fault == "") & ~np.isnan(load + pv)
-        owner_net, may_export = table["owner_net_kwh"], conditions.battery_export
+        owner_net = table["owner_net_kwh"]
+        battery_export = conditions.battery_export
+        if battery_export is None:
+            battery_export = not table["rewards_resale"].iloc[0]
         return cls(
             time=time,
             step_hours=step_hours,
@@ -134,25 +178,26 @@ class Home(Series):
             temperature=temperature.to_numpy(float),
             buy=buy,
             sell=sell,
-            name=str(table["household"].iloc[0]),
             solar=table[list(SOLAR)].to_numpy(float),
+            name=str(table["household"].iloc[0]),
+            car=car,
             scorable=scorable,
-            billable=scorable | (priced & (fault == SPIKE)),
+            billable=scorable | (priced & is_spike),
             fault=fault,
-            owner_net=owner_net.mask((fault == SPIKE) & owner_net.notna().any(), 0.0).to_numpy(float),
+            owner_net=owner_net.mask(is_spike & owner_net.notna().any(), 0.0).to_numpy(float),
             temperature_forecast=table["temperature_forecast_c"].to_numpy(float),
             spot=bool(table["spot"].iloc[0]),
-            battery_export=not table["rewards_resale"].iloc[0] if may_export is None else may_export,
+            battery_export=battery_export,
             conditions=conditions,
         )
 
     def horizon(self, origin: pd.Timestamp) -> slice | None:
         """Return the steps from a local clock time to the same time next day, if the data spans them."""
-        first, last = self._origins
+        first, last = self._first_and_last_origin
         return self.day_steps(origin) if first <= origin <= last else None
 
     @cached_property
-    def _origins(self) -> tuple[pd.Timestamp, pd.Timestamp]:
+    def _first_and_last_origin(self) -> tuple[pd.Timestamp, pd.Timestamp]:
         return self.clock[0], self.clock[-1] + pd.Timedelta(hours=self.step_hours) - DAY
 
     def day_steps(self, midnight: pd.Timestamp) -> slice:
@@ -176,6 +221,18 @@ class Home(Series):
         ahead = np.timedelta64(2 * 24 - tariff.publication_hour, "h")
         return self.positions((self.stamps[starts] + ahead).astype("datetime64[D]"))
 
+    def priced_until(self, day: slice) -> int:
+        """Return the first step of a day that the auction on its eve does not cover, or else its end."""
+        late_steps = int(self._is_in_next_auction[day].sum())
+        return int(day.stop) - (late_steps if late_steps * self.step_hours <= MOST_UNPRICED_HOURS else 0)
+
+    @cached_property
+    def _is_in_next_auction(self) -> NDArray[np.bool_]:
+        if not self.spot or self.time.tz is None:
+            return np.zeros(len(self.time), bool)
+        auction_dates = self.time.tz_convert(_AUCTION_ZONE).tz_localize(None).normalize()
+        return np.asarray(auction_dates > self.clock.normalize())
+
     def planning_step(self, day: slice) -> int:
         """Return the step at which a day is planned: on its eve, once its prices are out, from noon on."""
         hours_early = min(24 - self.conditions.tariff.publication_hour, MOST_MISSING_HOURS)
@@ -185,19 +242,21 @@ class Home(Series):
 
     def view(self, horizon: slice, read_until: int | None = None) -> View:
         """Cut the series at the start of a horizon, and the readings at an earlier step if one is given."""
-        start, stop = horizon.start, horizon.stop
+        start = horizon.start
+        stop = horizon.stop
         read = start if read_until is None else read_until
         priced = int(self.prices_known_until(np.array([start]))[0])
 
         def known(values: Floats, until: int) -> Floats:
             return _carry_on(values[: min(until, stop)], start, stop, self.day)
 
-        pv_known, temperature_known = self.conditions.pv_known, self.conditions.temperature_known
+        pv_known = self.conditions.pv_known
+        temperature_known = self.conditions.temperature_known
         temperature = self.temperature
         if read < start and not temperature_known:
-            temperature = np.append(
-                temperature[: read + self.day], self.temperature_forecast[read + self.day :]
-            )
+            # From here on, the reading of a day earlier is still to come, so only a forecast is known.
+            unread = read + self.day
+            temperature = np.append(temperature[:unread], self.temperature_forecast[unread:])
         return View(
             time=self.time[:stop],
             step_hours=self.step_hours,
@@ -211,6 +270,14 @@ class Home(Series):
             pv_known=pv_known,
             unread=start - read,
         )
+
+
+def _metered_car(table: pd.DataFrame) -> Floats:
+    """Return the metered charging, or 0 where it is missing. It cannot exceed a load that it is part of."""
+    if CAR not in table:
+        return np.zeros(len(table))
+    most = table["load_kwh"].clip(lower=0) if table["gross"].iloc[0] else None
+    return table[CAR].clip(lower=0, upper=most).fillna(0.0).to_numpy(float)
 
 
 def _carry_on(known: Floats, start: int, stop: int, day: int) -> Floats:
@@ -231,3 +298,9 @@ def take(values: Floats, positions: Positions) -> Floats:
     """Look values up by position; one outside the series is NaN."""
     inside = (positions >= 0) & (positions < len(values))
     return np.where(inside, values.take(positions, mode="clip"), np.nan)
+
+
+def mean_of_known(values: Floats) -> Floats:
+    """Average each row over its values that are not NaN. A row without any gives NaN."""
+    counts = np.isfinite(values).sum(axis=1)
+    return np.where(counts > 0, np.nansum(values, axis=1) / np.maximum(counts, 1), np.nan)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wattworth.prosumers.control.decision import Equipment
+from wattworth.prosumers.control.horizon import Horizon
 from wattworth.prosumers.control.policy import Policy
 from wattworth.prosumers.forecasting.distributions import Forecast
 from wattworth.prosumers.forecasting.forecasters import (
@@ -32,17 +33,22 @@ class ScoredForecast:
 
 def score_forecast(home: Home, view: View, forecast: Forecast, pipeline: str) -> ScoredForecast:
     """Run the battery on a forecast, by a schedule and by `follow`, and compare with perfect foresight."""
-    equipment, horizon = Equipment.of(home), view.horizon
-    level, net_load = equipment.start_level, forecast.net_load
-    decisions = (
-        equipment.decide(view, horizon, net_load, level),
-        equipment.policy(view.step_hours, view.buy[horizon], view.sell[horizon], net_load),
-        Policy.self_consumption(equipment.battery, view.steps),
-    )
-    done, *others = (equipment.carry_out(home, horizon, decision, level) for decision in decisions)
-    cost, follow_cost, plain_cost = (equipment.cost(home, horizon, each, level) for each in (done, *others))
-    least = equipment.least_cost(home, horizon, level)
-    origin, owner_ran_one = home.time[view.start], np.isfinite(home.owner_net[horizon]).all()
+    equipment = Equipment.of(home)
+    level = equipment.start_level
+    horizon = view.horizon
+    expected = Horizon.expected(view, horizon, forecast.net_load)
+    real = Horizon.real(home, horizon)
+
+    scheduled = equipment.carry_out(real, equipment.schedule(expected, level), level)
+    followed = equipment.carry_out(real, equipment.policy(expected), level)
+    self_consumed = equipment.carry_out(real, Policy.self_consumption(equipment.battery, view.steps), level)
+    cost = equipment.cost(real, scheduled, level)
+    follow_cost = equipment.cost(real, followed, level)
+    least = equipment.least_cost(real, level)
+    owner_meter = home.owner_net[horizon]
+    owner_cost = equipment.settle_meter(real, owner_meter).cost if np.isfinite(owner_meter).all() else np.nan
+
+    origin = home.time[view.start]
     scores = {
         "origin": origin,
         "household": home.name,
@@ -51,11 +57,11 @@ def score_forecast(home: Home, view: View, forecast: Forecast, pipeline: str) ->
         "cost": cost,
         "excess_cost": round(cost - least, 9) + 0.0,  # Equal schedules differ by rounding errors.
         "perfect_cost": least,
-        "no_battery_cost": equipment.idle(home, horizon, home.net_load).cost,
-        "owner_cost": equipment.idle(home, horizon, home.owner_net).cost if owner_ran_one else np.nan,
+        "no_battery_cost": equipment.settle_without_battery(real).cost,
+        "owner_cost": owner_cost,
         "follow_cost": follow_cost,
         "follow_excess_cost": round(follow_cost - least, 9) + 0.0,
-        "self_consumption_cost": plain_cost,
+        "self_consumption_cost": equipment.cost(real, self_consumed, level),
     }
     schedule = {
         "origin": origin,
@@ -63,9 +69,9 @@ def score_forecast(home: Home, view: View, forecast: Forecast, pipeline: str) ->
         "household": home.name,
         "pipeline": pipeline,
         "forecast_kwh": forecast.median_load,
-        "charge_kwh": done.charge,
-        "discharge_kwh": done.discharge,
-        "level_kwh": done.level,
+        "charge_kwh": scheduled.charge,
+        "discharge_kwh": scheduled.discharge,
+        "level_kwh": scheduled.level,
         "forecast_p10_kwh": np.quantile(forecast.load, 0.1, axis=1, method="hazen"),
         "forecast_p90_kwh": np.quantile(forecast.load, 0.9, axis=1, method="hazen"),
         "load_kwh": home.load[horizon],
@@ -86,21 +92,23 @@ def backtest(run: PipelineRun, homes: pd.DataFrame, origins: pd.DataFrame) -> Ce
     training = Training(run, homes)
     scored: list[ScoredForecast] = []
     importances: list[pd.Series[float]] = []
-    last: tuple[Forecaster, View] | None = None
+    last_model: Forecaster | None = None
+    last_view: View | None = None
     for origin in origins["origin"]:
         model = None
         for home in training.forecast_homes:
             if (view := usable_view(home, origin, run.days_needed)) is not None:
                 model = model or training.fit(origin)
                 scored.append(score_forecast(home, view, forecast_with(model, view), run.pipeline))
-                last = model, view
+                last_model = model
+                last_view = view
         if isinstance(model, Learner):
             importances.append(pd.Series(model.regression.importance, model.regression.columns))
 
     extra = {"features": _leading_features(run, importances)} if importances else {}
-    if last is None or isinstance(last[0], Rule):
+    if last_model is None or last_view is None or isinstance(last_model, Rule):
         return summarise(scored, extra)
-    return summarise(scored, extra, FittedModel.of(last[0], last[0].inputs(last[1])))
+    return summarise(scored, extra, FittedModel.of(last_model, last_model.inputs(last_view)))
 
 
 def _leading_features(run: PipelineRun, importances: Iterable["pd.Series[float]"]) -> pd.DataFrame:
@@ -112,7 +120,7 @@ def _leading_features(run: PipelineRun, importances: Iterable["pd.Series[float]"
 def summarise(
     scored: Sequence[ScoredForecast], extra: Mapping[str, pd.DataFrame], model: FittedModel | None = None
 ) -> CellResult:
-    """Gather scored into the tables `scores` and `schedules`, and their means into metrics."""
+    """Gather scored forecasts into the tables `scores` and `schedules`, and their means into metrics."""
     if not scored:
         return CellResult({"origins": 0})
     scores = pd.DataFrame([one.scores for one in scored])
