@@ -1,8 +1,9 @@
-"""A real Home Assistant on 127.0.0.1, with the templates and the automation of docs/home-assistant.md."""
+"""A real Home Assistant on 127.0.0.1, with the templates and the automations of docs/home-assistant.md."""
 
 import json
 import os
 import re
+import shutil
 import socket
 import subprocess
 import time
@@ -16,14 +17,15 @@ from websockets.sync.client import connect
 
 CHECKOUT = Path(__file__).parents[2]
 PYTHON = Path(os.environ.get("WATTWORTH_HOME_ASSISTANT_PYTHON", CHECKOUT / "build/home-assistant/bin/python"))
-LAUNCHER = Path(
-    os.environ.get("WATTWORTH_HOME_ASSISTANT", CHECKOUT.parent / "shared/tools/home_assistant.py")
-)
+LAUNCHER = Path(__file__).with_name("home_assistant_launcher.py")
 
-_INVERTER = """
+_DEVICES = """
   - number:
       - {name: Inverter grid charge to, optimistic: true, set_value: [], step: 1}
       - {name: Inverter reserve, optimistic: true, set_value: [], step: 1}
+      - {name: Inverter export to, optimistic: true, set_value: [], step: 1}
+      - {name: Inverter charge limit, optimistic: true, set_value: [], step: 1}
+      - {name: Wallbox current, optimistic: true, set_value: [], step: 1}
 """
 
 
@@ -102,33 +104,25 @@ def running(folder, earlier=None):
         pytest.skip(
             "Home Assistant is not installed; .ci/run installs it, or set WATTWORTH_HOME_ASSISTANT_PYTHON"
         )
-    if not LAUNCHER.exists():
-        pytest.skip("the script that starts Home Assistant is absent; set WATTWORTH_HOME_ASSISTANT to it")
     page = (CHECKOUT / "docs/home-assistant.md").read_text(encoding="utf-8")
-    templates, automation = re.findall(r"^```yaml\n((?:template|automation):.*?)^```", page, re.S | re.M)
-    configuration, log, port = folder.with_suffix(".yaml"), folder.with_suffix(".log"), free_port()
-    configuration.write_text(templates + _INVERTER + automation, encoding="utf-8")
-    words = [
-        PYTHON,
-        "-I",
-        Path(__file__).with_name("home_assistant_extras.py"),
-        LAUNCHER,
-        folder,
-        str(port),
-        configuration,
-    ]
-    with (
-        log.open("w") as output,
-        subprocess.Popen(
-            [*words, *([earlier.folder] if earlier else [])], stdout=output, stderr=output
-        ) as process,
-    ):
+    templates, *automations = re.findall(
+        r"^```yaml\n((?:template|automation)[\w ]*:.*?)^```", page, re.S | re.M
+    )
+    (folder / ".storage").mkdir(parents=True)
+    (folder / "configuration.yaml").write_text(templates + _DEVICES + "".join(automations), encoding="utf-8")
+    for name in ("core.restore_state", "core.entity_registry") if earlier else ():
+        shutil.copy(earlier.folder / ".storage" / name, folder / ".storage")
+
+    log = folder.with_suffix(".log")
+    port = free_port()
+    words = [PYTHON, "-I", LAUNCHER, folder, str(port)]
+    with log.open("w") as output, subprocess.Popen(words, stdout=output, stderr=output) as process:
         try:
             for _ in range(3000):
-                if "READY" in log.read_text() or process.poll() is not None:
+                if (folder / "tokens.json").exists() or process.poll() is not None:
                     break
                 time.sleep(0.1)
-            assert "READY" in log.read_text(), log.read_text()
+            assert (folder / "tokens.json").exists(), log.read_text()
             yield Installation(folder, port)
         finally:
             process.terminate()

@@ -95,33 +95,47 @@ def test_a_plan_that_is_over_or_has_no_zone_is_not_published(admin):
     assert admin.state("sensor.wattworth_plan") == before
 
 
-def test_the_manuals_automation_follows_todays_plan_through_tomorrows_and_a_restart(tmp_path, monkeypatch):
-    def publish(server, start, charge_to, cover_to, hours=3):
+LEVELS = ["grid_charge_to_kwh", "cover_home_to_kwh", "export_to_kwh", "store_pv_to_kwh"]
+INVERTER = ["inverter_grid_charge_to", "inverter_reserve", "inverter_export_to", "inverter_charge_limit"]
+SELF_CONSUMPTION = [10, 10, 100, 100]
+
+
+def expect(server, names, values):
+    eventually(
+        lambda: [server.state(f"number.{name}")["state"] for name in names], [f"{n}.0" for n in values]
+    )
+
+
+def test_the_manuals_automations_follow_four_levels_and_a_car_through_later_plans_and_a_restart(
+    tmp_path, monkeypatch
+):
+    def publish(server, start, levels, **car):
         monkeypatch.setenv("HOME_ASSISTANT_TOKEN", server.tokens["admin"])
-        levels = {"grid_charge_to_kwh": charge_to, "cover_home_to_kwh": cover_to, "export_to_kwh": 10}
-        levels |= {"store_pv_to_kwh": 9.5, "import_limit_kw": 4}
-        publish_plan(settings(server), schedule(start, hours, charge_kwh=2, discharge_kwh=0, **levels))
+        columns = dict(zip(LEVELS, levels, strict=True)) | {"import_limit_kw": 4} | car
+        publish_plan(settings(server), schedule(start, 3, charge_kwh=2, discharge_kwh=0, **columns))
 
-    def expect(server, charge_to, reserve):
-        entities = ("number.inverter_grid_charge_to", "number.inverter_reserve")
-        eventually(
-            lambda: [server.state(entity)["state"] for entity in entities], [f"{charge_to}.0", f"{reserve}.0"]
-        )
+    def sensors(server, *names):
+        return [server.state(f"sensor.wattworth_{name}")["state"] for name in names]
 
-    today = pd.Timestamp.now("UTC") - 1.1 * HOUR
+    today = pd.Timestamp.now("UTC") - 1.1 * HOUR  # The present step is the second.
     with running(tmp_path / "first") as first:
-        publish(first, today + 3 * HOUR, 9, 9)
-        expect(first, 10, 10)
-        publish(first, today, [2, 8, 3], [2, 6.5, 3])
-        expect(first, 80, 65)
-        others = {"battery_power": "2.0", "export_to": "10.0", "store_pv_to": "9.5", "import_limit": "4.0"}
-        assert {name: first.state(f"sensor.wattworth_{name}")["state"] for name in others} == others
+        publish(first, today + 3 * HOUR, [9, 9, 9, 9])
+        expect(first, [*INVERTER, "wallbox_current"], [*SELF_CONSUMPTION, 16])
+        publish(first, today, [[2, 3, 3], [2, 4.5, 3], [9, 7, 9], [9, 6, 9]])
+        expect(first, INVERTER, [30, 45, 70, 60])
+        assert sensors(first, "battery_power", "import_limit", "car_power") == ["2.0", "4.0", "unavailable"]
+
+        for kw, amperes in ((0, 0), (1, 6), (11, 16), (7, 11)):
+            publish(first, today, [8, 8, 10, 9.5], car_kwh=[0, kw / 2, 0], car_kw=[0, kw, None])
+            expect(first, ["wallbox_current"], [amperes])
+        assert sensors(first, "car_power", "car_energy") == ["7.0", "3.5"]
+        publish(first, today, [1, 1, 10, 10])  # A plan without a car leaves the car's steps as they are.
     with running(tmp_path / "second", earlier=first) as second:
         assert second.state("sensor.wattworth_plan") == {"message": "Entity not found."}
-        expect(second, 80, 65)
-        publish(second, today + 3 * HOUR, 5, 5)
+        expect(second, [*INVERTER, "wallbox_current"], [80, 80, 100, 95, 11])
+        publish(second, today + 3 * HOUR, [5, 5, 5, 5])
         saved = lambda: second.state("sensor.wattworth_saved_plan")["attributes"]["steps"]  # noqa: E731
-        eventually(lambda: saved()["grid_charge_to_kwh"], [8, 3, 5, 5, 5])
-        publish(second, today, [2, None, 3], [2, 0, 3])
-        expect(second, 10, 10)
+        eventually(lambda: saved()["grid_charge_to_kwh"], [8, 1, 5, 5, 5])
+        publish(second, today, [[2, None, 3]] * 4, car_kwh=0, car_kw=[0, None, None])
+        expect(second, [*INVERTER, "wallbox_current"], [*SELF_CONSUMPTION, 16])
     assert "ERROR" not in (tmp_path / "first.log").read_text() + (tmp_path / "second.log").read_text()

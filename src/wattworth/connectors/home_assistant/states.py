@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from wattworth.connectors.home_assistant.client import HomeAssistant
 from wattworth.connectors.settings import FetchSettings
@@ -26,7 +27,9 @@ _DECIMALS = {
     **dict.fromkeys(["charge_kwh", "discharge_kwh"], 3),
     **dict.fromkeys(["forecast_kwh", "pv_forecast_kwh", "level_kwh", "import_limit_kw"], 2),
     **dict.fromkeys(["grid_charge_to_kwh", "cover_home_to_kwh", "export_to_kwh", "store_pv_to_kwh"], 2),
+    **dict.fromkeys(["car_kwh", "car_kw"], 2),
 }
+_CAR_POWER = "car_kw"
 
 
 def battery_level(settings: FetchSettings, capacity_kwh: float) -> float | None:
@@ -52,17 +55,21 @@ def state_of_charge(server: HomeAssistant, sources: Iterable[Mapping[str, Any]])
         return float(np.average(levels, weights=sizes if all(size > 0 for size in sizes) else None)) / 100
 
 
-def _reading(server: HomeAssistant, entity: str) -> tuple[float, str | None, str]:
-    """Return a sensor's number or NaN, its unit, and both as words."""
+class _Reading(NamedTuple):
+    """A sensor's number or NaN, its unit, and both as words."""
+
+    number: float
+    unit: str | None
+    words: str
+
+
+def _reading(server: HomeAssistant, entity: str) -> _Reading:
     state = server.state(entity) or {"state": "missing", "attributes": {}}
     with server.decoding():
         unit = state["attributes"].get("unit_of_measurement")
         number = float(pd.to_numeric(str(state["state"]), errors="coerce"))
-        return (
-            number,
-            unit,
-            server.quoted(f"{state['state']} {unit if unit and not math.isnan(number) else ''}"),
-        )
+        shown_unit = unit if unit and not math.isnan(number) else ""
+        return _Reading(number, unit, server.quoted(f"{state['state']} {shown_unit}"))
 
 
 def _percent(server: HomeAssistant, entity: str) -> float:
@@ -86,18 +93,19 @@ def publish_plan(settings: FetchSettings, schedule: pd.DataFrame, now: datetime 
     """Put a day's schedule into the plan's sensor, and return a line that says so.
 
     The steps of other days stay there until they are over, so tomorrow's plan does not end today's.
-    Publishing a day again replaces it. Raises `ServiceError` if Home Assistant fails.
+    Publishing a day again replaces it, but a plan without a car leaves alone the steps in which one is
+    plugged in. Raises `ServiceError` if Home Assistant fails.
 
     schedule: A row per step, on the steps' starts with a time zone. Columns that a home's plan has are taken.
     now: The present moment; by default the system's.
     """
-    server, steps = HomeAssistant(settings), _steps(schedule)
-    start, end = steps["start"].iloc[0], _ends(steps).iloc[-1]
+    server = HomeAssistant(settings)
+    steps = _steps(schedule)
     second = (now or datetime.now(UTC)).timestamp()
-    if end <= second:
+    if _ends(steps).iloc[-1] <= second:
         return f"The plan is over, so it was not published as {PLAN}."
     if (earlier := _published(server)) is not None:
-        steps = pd.concat([earlier[(_ends(earlier) <= start) | (earlier["start"] >= end)], steps])
+        steps = _merged(earlier, steps)
     steps = steps[_ends(steps) > second].sort_values("start").dropna(axis=1, how="all")
     until = pd.Timestamp(int(_ends(steps).iloc[-1]), unit="s", tz=pd.DatetimeIndex(schedule.index).tz)
     columns = {
@@ -109,7 +117,8 @@ def publish_plan(settings: FetchSettings, schedule: pd.DataFrame, now: datetime 
 
 
 def _steps(schedule: pd.DataFrame) -> pd.DataFrame:
-    minutes, times = (60 * step_hours(schedule.index)).round().astype(int), pd.DatetimeIndex(schedule.index)
+    minutes = (60 * step_hours(schedule.index)).round().astype(int)
+    times = pd.DatetimeIndex(schedule.index)
     if times.tz is None:
         raise InputError(
             "The plan's times have no zone, so Home Assistant cannot follow it. Give the home's file a "
@@ -117,6 +126,21 @@ def _steps(schedule: pd.DataFrame) -> pd.DataFrame:
         )
     values = schedule.filter(list(_DECIMALS)).astype(float).round(_DECIMALS).reset_index(drop=True) + 0.0
     return pd.DataFrame({"start": times.as_unit("s").astype("int64"), "minutes": minutes}).join(values)
+
+
+def _merged(earlier: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """Put new steps in place of the earlier ones that they overlap. A waiting car keeps its plan."""
+    if _CAR_POWER in earlier and _CAR_POWER not in new:
+        with_car = earlier[earlier[_CAR_POWER].notna()]
+        new = new[~_overlapping(new, with_car)]
+    return pd.concat([earlier[~_overlapping(earlier, new)], new])
+
+
+def _overlapping(steps: pd.DataFrame, others: pd.DataFrame) -> NDArray[np.bool_]:
+    """Mark the steps that share some time with any of the others."""
+    starts_before_its_end = steps["start"].to_numpy()[:, None] < _ends(others).to_numpy()
+    ends_after_its_start = _ends(steps).to_numpy()[:, None] > others["start"].to_numpy()
+    return np.asarray((starts_before_its_end & ends_after_its_start).any(axis=1))
 
 
 def _ends(steps: pd.DataFrame) -> "pd.Series[int]":

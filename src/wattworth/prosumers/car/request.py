@@ -83,10 +83,10 @@ class RequestedCharge:
         )
 
     def powers_kw(self, session: Session, charging: Floats) -> Floats:
-        """Return the power that gives each step's kWh within the part of it in which the car is there."""
+        """Return the power that gives each step's kWh while the car is there, and NaN once it has left."""
         most_kwh = np.zeros(len(charging))
         most_kwh[: len(session.most_kwh)] = session.most_kwh
-        shares = np.divide(charging, most_kwh, out=np.zeros(len(charging)), where=most_kwh > 0)
+        shares = np.divide(charging, most_kwh, out=np.full(len(charging), np.nan), where=most_kwh > 0)
         return np.asarray((self.power_kw * shares).round(6))
 
     def shortfall(self, planned_kwh: float) -> list[str]:
