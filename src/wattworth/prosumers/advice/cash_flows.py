@@ -9,6 +9,7 @@ from wattworth.prosumers.advice.options import (
     appraise_runs,
     in_each_price_year,
     under_the_best_control,
+    with_margins,
     with_saving_ranges,
 )
 from wattworth.prosumers.advice.purchases import Quote
@@ -44,7 +45,7 @@ def value_options(years: WholeYears, accounts: Accounts) -> Valuation:
         return Valuation(quote)
 
     runs = appraise_runs(_whole_year_accounts(years, accounts), quote)
-    options = under_the_best_control(runs).assign(currency=experiment.currency)
+    options = with_margins(under_the_best_control(runs), years.bases).assign(currency=experiment.currency)
     sizes = appraise(accounts.measured, accounts.completed, quote).assign(currency=experiment.currency)
     sizes = with_saving_ranges(sizes, runs, years.bases)
     sizes["price_year"] = sizes["household"].map({name: years.base_price_year(name) for name in years.bases})

@@ -9,7 +9,7 @@ from wattworth.prosumers.advice.purchases import Quote
 from wattworth.prosumers.continuous.run import NO_BATTERY, OWNER, PERFECT
 from wattworth.prosumers.continuous.sizing import best_rows, per_year
 from wattworth.prosumers.settings import OWN_TARIFF
-from wattworth.prosumers.year.basis import Basis
+from wattworth.prosumers.year.basis import Basis, Saving
 
 OPTION = ["tariff", "pv_kwp", "capacity_kwh"]
 COLUMNS = [
@@ -104,6 +104,20 @@ def under_the_best_control(runs: pd.DataFrame) -> pd.DataFrame:
         tariff=options["tariff"].mask(options["tariff"] == OWN_TARIFF, ""),
     )
     return options.loc[order.sort_values(COLUMNS[:5]).index].reset_index(drop=True)
+
+
+def with_margins(options: pd.DataFrame, bases: Mapping[str, Basis]) -> pd.DataFrame:
+    """Give each option's saving in a price year its `saving_low` and `saving_high`."""
+    margins = []
+    for name, rows in options.groupby("household"):
+        present_bill = rows["bill_per_year"] + rows["saving_per_year"]
+        repriced_bill = present_bill * (rows["tariff"] != OWN_TARIFF)
+        saving = Saving(rows["saving_per_year"], rows["pv_saving_per_year"], repriced_bill)
+        margins.append(bases[str(name)].margin(saving))
+    margin = pd.concat(margins)
+    return options.assign(
+        saving_low=options["saving_per_year"] - margin, saving_high=options["saving_per_year"] + margin
+    )
 
 
 def with_saving_ranges(sizing: pd.DataFrame, runs: pd.DataFrame, bases: Mapping[str, Basis]) -> pd.DataFrame:

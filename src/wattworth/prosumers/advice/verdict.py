@@ -5,18 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from wattworth.prosumers.advice.options import OPTION
 from wattworth.prosumers.settings import OWN_TARIFF
-from wattworth.prosumers.year.basis import Basis
+from wattworth.prosumers.year.basis import Basis, Saving
 
 Subject = Literal["tariff", "pv", "battery"]
 
 _DAYS_A_MONTH = 365 / 12
 _NEGLIGIBLE = 0.005
-_BILL_SHARE_AT_STAKE = 0.1
 
 
 class Option(NamedTuple):
@@ -150,24 +148,20 @@ class Advice:
         return {str(column): pd.DataFrame(wide[column]).sort_index(axis=1) for column in columns}
 
     def difference(self, column: str, option: Option, against: Option) -> Gain:
-        """Return by how much a column is less for one option, ± √((e × Δ bill)² + (p × Δ PV's saving)²).
-
-        e is the error of a part of a year, and p that of a rough sun. Two tariffs can differ by season though
-        they agree over the year, so between tariffs a tenth of the bill is added to Δ bill.
-        """
+        """Return by how much a column is less for one option than for another."""
 
         def less(name: str) -> "pd.Series[float]":
             table = self._by_year[name]
             return pd.Series(table[tuple(against)] - table[tuple(option)])
 
         by_year = less(column)
-        at_stake = less("bill_per_year").abs()
-        if option.tariff != against.tariff:
-            at_stake += _BILL_SHARE_AT_STAKE * self._by_year["bill_per_year"][tuple(against)].abs()
-        sun_error = self.basis.pv_error * less("pv_saving_per_year")
+        bill = pd.Series(self._by_year["bill_per_year"][tuple(against)])
+        saving = Saving(
+            less("bill_per_year"), less("pv_saving_per_year"), bill * (option.tariff != against.tariff)
+        )
 
         def range_after(months: int) -> tuple[float, float]:
-            error = np.hypot(self.basis.error(months * _DAYS_A_MONTH) * at_stake, sun_error)
+            error = self.basis.margin(saving, months * _DAYS_A_MONTH)
             return float((by_year - error).min()), float((by_year + error).max())
 
         low, high = range_after(0)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import pandas as pd
+
 from wattworth.errors import InputError
 from wattworth.prosumers.homes.home import Home
 from wattworth.prosumers.settings import ProsumerSettings, Pv
@@ -19,6 +21,19 @@ _ERROR_WITHOUT_READINGS = 0.25
 _ERROR_EXPONENT = 0.75
 _UNCORRECTED_FACTOR = 2.0
 _MIDDLE_LATITUDE = 45.0
+_BILL_SHARE_AT_STAKE = 0.1
+
+
+@dataclass(frozen=True)
+class Saving:
+    """Yearly savings `on_the_bill`, and their part `by_added_pv`.
+
+    `repriced_bill` is the bill that they are set against if the tariff changes, and else 0.
+    """
+
+    on_the_bill: "pd.Series[float]"
+    by_added_pv: "pd.Series[float]"
+    repriced_bill: "pd.Series[float]"
 
 
 @dataclass(frozen=True)
@@ -93,3 +108,12 @@ class Basis:
         error = _ERROR_WITHOUT_READINGS * float((1 - days / YEAR_DAYS) ** _ERROR_EXPONENT)
         is_corrected = self.seasons is not None and not self.borrows_prices
         return error if is_corrected else _UNCORRECTED_FACTOR * error
+
+    def margin(self, saving: Saving, more_days: float = 0.0) -> "pd.Series[float]":
+        """Return how far savings may be off: √((error × saving)² + (PV's error × its saving)²).
+
+        Two tariffs can differ by season though they agree over the year, so a tenth of a bill that is
+        repriced counts as saving too.
+        """
+        at_stake = saving.on_the_bill.abs() + _BILL_SHARE_AT_STAKE * saving.repriced_bill.abs()
+        return ((self.error(more_days) * at_stake) ** 2 + (self.pv_error * saving.by_added_pv) ** 2) ** 0.5
