@@ -7,7 +7,7 @@ part's saving up to 365 days. The constants of the method were chosen on the hom
 
 import subprocess
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import times
 from tempfile import TemporaryDirectory
 
@@ -38,20 +38,24 @@ class Site:
         start = clock.min().normalize() + pd.Timedelta(days=first_day)
         return self.readings[(clock >= start) & (clock < start + pd.Timedelta(days=days))]
 
+    def metered(self):
+        """Return the site as its meters would show it, without the PV behind them."""
+        net = self.readings["load_kwh"] - self.readings["pv_kwh"]
+        meter = self.readings[["household"]].assign(
+            import_kwh=net.clip(lower=0), export_kwh=(-net).clip(lower=0)
+        )
+        return replace(self, readings=meter)
+
     def study(self, readings, **settings):
         place = {"latitude": self.latitude, "longitude": self.longitude}
         return run_prosumers(readings, place=place, **QUICK | settings)
 
 
 def sites():
-    """Return the real home-years. The Dutch and the Finnish home are placed in their countries' middle."""
+    """Return the real home-years. The Dutch home is placed in the middle of its country."""
     fontana = read_series(real_data("homes/fontana_2016_2017.csv"))
     konstanz = read_series(real_data("homes/konstanz_2015_2018.csv"))[["load_kwh", "pv_kwh"]]
     dutch = read_series(real_data("homes/enphase_2023_2024.csv"))
-    meter = [
-        read_series(real_data(f"exports/fingrid_{way}.csv"), as_=f"{way}_kwh") for way in ("import", "export")
-    ]
-    finnish = meter[0].join(meter[1]).tz_convert("Europe/Helsinki").resample("h").sum(min_count=1)
     return [
         Site(fontana[~fontana["household"].isin(DEAD_FOR_WEEKS)], 34.1, -117.4),
         *(
@@ -59,7 +63,6 @@ def sites():
             for year in ("2016", "2017")
         ),
         Site(dutch.assign(household="Netherlands"), 52.1, 5.2),
-        Site(finnish.assign(household="Finland, meter only"), 61.5, 24.9),
     ]
 
 
@@ -108,13 +111,17 @@ def battery():
     homes = sites()
     flat = pd.concat([battery_savings(site, 91, quarters, FLAT) for site in homes])
     time_of_use = battery_savings(homes[0], 91, quarters, {})
+    metered = pd.concat(
+        [battery_savings(each.metered(), 91, quarters, FLAT) for each in (homes[0], homes[3])]
+    )
     held_out = flat[~flat.index.isin(TUNED)]
     show(
         {
             "tuned": flat[flat.index.isin(TUNED)],
             "held out": held_out,
             "  in Fontana": held_out[held_out.index.str.startswith("B")],
-            "  in Europe": held_out[~held_out.index.str.startswith("B")],
+            "  in the Netherlands": held_out.loc["Netherlands"],
+            "held out, from import and export alone": metered[~metered.index.isin(TUNED)],
             "held out, Fontana's own tariff": time_of_use[~time_of_use.index.isin(TUNED)],
             "all": flat,
         }

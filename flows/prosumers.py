@@ -11,7 +11,6 @@ A home with a part of a year is forecast and run twice: on its measured days, an
 from collections.abc import Mapping
 
 from wattworth.prosumers.advice.layout import WholeYears
-from wattworth.prosumers.continuous.forecasts import MADE_AT
 from wattworth.prosumers.continuous.layout import ContinuousRuns
 from wattworth.prosumers.settings import ProsumerSettings
 from wattworth.series.dataset import Dataset
@@ -79,7 +78,7 @@ def _continuous_runs(
     submitted = [
         run_a_year.submit(
             years,
-            forecasts[name] if run.control in MADE_AT else None,
+            forecasts[name] if runs.forecast_time(name, run) else None,
             household=name,
             year=year,
             **run._asdict(),

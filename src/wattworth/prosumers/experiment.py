@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from wattworth.errors import InputError, suggest
+from wattworth.prosumers.car.sessions import attach_cars
+from wattworth.prosumers.car.settings import Car
 from wattworth.prosumers.continuous.forecasts import YearForecasts, forecast_year
 from wattworth.prosumers.continuous.layout import ContinuousRuns, under_each_tariff
 from wattworth.prosumers.exploration import Exploration
@@ -80,6 +82,8 @@ class Experiment:
         chosen = household_names(data, settings.households)
         needs_all = "pooled" in (*lineup.singles, lineup.operated)
         households = prepare(data, settings.tariff, settings.timezone, () if needs_all else chosen)
+        if settings.car.sessions and households.tables:
+            households = _with_cars(households, settings.car)
         homes = {
             name: Home.of(households.tables[name], settings) for name in chosen if name in households.tables
         }
@@ -216,6 +220,14 @@ class Experiment:
             data["homes"] = self._tables([name], self.origins[-1] + DAY)
         function = follow_cheapest if ensemble.combine == "auto" else combine
         return Cell(f"{name} {pipeline}", function, settings, data)
+
+
+def _with_cars(households: Households, car: Car) -> Households:
+    cars = attach_cars(car, households.tables)
+    notes = (*households.notes, *cars.notes)
+    return replace(
+        households, tables=cars.tables, sessions=cars.sessions, notes=notes, car_caveats=cars.caveats
+    )
 
 
 def _plugins(pipeline: str) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ from wattworth.prosumers.advice.options import (
 from wattworth.prosumers.advice.purchases import Quote
 from wattworth.prosumers.advice.verdict import AS_IT_IS, Advice
 from wattworth.prosumers.continuous.sizing import appraise, attainable
+from wattworth.prosumers.settings import OWN_TARIFF
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,13 @@ class Accounts:
 
 @dataclass(frozen=True)
 class Valuation:
-    """`sizes` has the continuous runs under every tariff. All is empty if no battery ran."""
+    """`sizes` has the continuous runs under every tariff. All is empty if no battery ran.
+
+    `whole_years` has the accounts of those runs under the current tariff that stand for a year.
+    """
 
     quote: Quote
+    whole_years: pd.DataFrame = field(default_factory=pd.DataFrame)
     sizes: pd.DataFrame = field(default_factory=pd.DataFrame)
     options: pd.DataFrame = field(default_factory=pd.DataFrame)
     advice: dict[str, Advice] = field(default_factory=dict)
@@ -44,7 +49,11 @@ def value_options(years: WholeYears, accounts: Accounts) -> Valuation:
     if accounts.measured.empty or attainable(accounts.measured).empty:
         return Valuation(quote)
 
-    runs = appraise_runs(_whole_year_accounts(years, accounts), quote)
+    measured = accounts.measured[~accounts.measured["household"].isin(years.completed.days)]
+    whole_years = pd.concat(
+        [each for each in (measured, accounts.completed) if len(each)] or [measured], ignore_index=True
+    )
+    runs = appraise_runs(_with_the_other_cases(years, whole_years, accounts.cases), quote)
     options = with_margins(under_the_best_control(runs), years.bases).assign(currency=experiment.currency)
     sizes = appraise(accounts.measured, accounts.completed, quote).assign(currency=experiment.currency)
     sizes = with_saving_ranges(sizes, runs, years.bases)
@@ -54,20 +63,16 @@ def value_options(years: WholeYears, accounts: Accounts) -> Valuation:
         for name, rows in options.groupby("household", sort=False)
     ]
     advice = {home.household: home for home in homes if AS_IT_IS in home.ranking}
-    return Valuation(quote, sizes, options, advice)
+    return Valuation(quote, whole_years[whole_years["tariff"] == OWN_TARIFF], sizes, options, advice)
 
 
-def _whole_year_accounts(years: WholeYears, accounts: Accounts) -> pd.DataFrame:
-    """Join the other cases with the continuous runs that stand for a year and that none of them replaces."""
+def _with_the_other_cases(years: WholeYears, continuous: pd.DataFrame, cases: pd.DataFrame) -> pd.DataFrame:
+    """Join the other cases with the continuous runs that no price year replaces."""
     price_years = [each.year for each in years.experiment.price_years.years]
-    measured = accounts.measured[~accounts.measured["household"].isin(years.completed.days)]
-    continuous = pd.concat([measured, accounts.completed], ignore_index=True)
     if price_years:
         continuous = continuous[~continuous["tariff"].isin(years.spot_tariffs)]
     continuous = continuous.assign(pv_kwp=0.0, price_year=pd.array([None] * len(continuous), "Int64"))
-    both = pd.concat(
-        [each for each in (continuous, accounts.cases) if len(each)] or [continuous], ignore_index=True
-    )
+    both = pd.concat([each for each in (continuous, cases) if len(each)] or [continuous], ignore_index=True)
     in_order = both.sort_values(
         "household", kind="stable", key=lambda names: names.map(list(years.bases).index)
     )

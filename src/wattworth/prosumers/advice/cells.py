@@ -1,11 +1,14 @@
 """The cells that run a home with added PV, or at the prices of another year."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from wattworth.numerics.arrays import Floats
 from wattworth.prosumers.continuous.forecasts import EVE, MADE_AT
+from wattworth.prosumers.continuous.layout import forecast_time
 from wattworth.prosumers.continuous.run import NO_BATTERY, YearRun, run_year
 from wattworth.prosumers.forecasting.distributions import LEVELS, Forecast
 from wattworth.prosumers.homes.home import Home
@@ -44,16 +47,21 @@ def forecast_added_pv(settings: PvForecasts, homes: pd.DataFrame, days: pd.DataF
     return CellResult({"days": len(days)}, arrays=arrays)
 
 
-def run_options(settings: OptionRuns, homes: pd.DataFrame, days: pd.DataFrame, **given: object) -> CellResult:
+def run_options(
+    settings: OptionRuns,
+    homes: pd.DataFrame,
+    days: pd.DataFrame,
+    sessions: pd.DataFrame | None = None,
+    **forecasts: Any,
+) -> CellResult:
     """Return the `accounts` of the year without a battery, and with each under each control.
 
-    `given` may hold a car's `sessions`, and for each time of forecasting, such as `eve`, the table of the
-    home's forecasts, with the array of one kWp's as `eve_pv`.
+    `forecasts` has for each time of forecasting, such as `eve`, the table of the home's net load, and as
+    `eve_pv` the array of one added kWp.
     """
-    forecasts = {
-        when: _less_pv(table, given.get(f"{when}_pv"), settings.pv_kwp)
-        for when in set(MADE_AT.values())
-        if isinstance(table := given.get(when), pd.DataFrame)
+    net_loads = {
+        when: _less_pv(forecasts[when], forecasts.get(f"{when}_pv"), settings.pv_kwp)
+        for when in set(MADE_AT.values()) & set(forecasts)
     }
     batteries = [(size, control) for control in settings.controls for size in settings.capacities_kwh]
     accounts = []
@@ -65,7 +73,8 @@ def run_options(settings: OptionRuns, homes: pd.DataFrame, days: pd.DataFrame, *
             tariff_name=settings.tariff_name,
             depth_exponent=settings.depth_exponent,
         )
-        result = run_year(run, homes, days, forecasts.get(MADE_AT.get(control, "")))
+        when = forecast_time(control, has_car=sessions is not None)
+        result = run_year(run, homes, days, net_loads.get(when or ""), sessions)
         accounts.append(result.tables["accounts"])
     table = pd.concat(accounts, ignore_index=True)
     table["price_year"] = pd.array([settings.price_year] * len(table), "Int64")
@@ -74,12 +83,12 @@ def run_options(settings: OptionRuns, homes: pd.DataFrame, days: pd.DataFrame, *
     return CellResult(metrics, {"accounts": table})
 
 
-def _less_pv(forecasts: pd.DataFrame, per_kwp: object, pv_kwp: float) -> pd.DataFrame:
+def _less_pv(forecasts: pd.DataFrame, per_kwp: Floats | None, pv_kwp: float) -> pd.DataFrame:
     """Take the added PV off the forecasts of net load, as a forecast takes a home's own PV off its load."""
-    if not isinstance(per_kwp, np.ndarray):
+    if per_kwp is None:
         return forecasts
     net_load = forecasts.drop(columns="day")
-    pv: Floats = pv_kwp * per_kwp
+    pv = pv_kwp * per_kwp
     if net_load.shape[1] == 1:
         pv = np.median(pv, axis=1, keepdims=True)
     values = Forecast(net_load.to_numpy(), pv).net_load

@@ -9,7 +9,8 @@ import pandas as pd
 
 from wattworth.numerics.arrays import Floats
 from wattworth.prosumers.advice.cells import OptionRuns, PvForecasts, forecast_added_pv, run_options
-from wattworth.prosumers.continuous.forecasts import MADE_AT, days_to_run
+from wattworth.prosumers.car.sessions import repeated
+from wattworth.prosumers.continuous.forecasts import days_to_run
 from wattworth.prosumers.continuous.layout import ContinuousRuns
 from wattworth.prosumers.experiment import Experiment
 from wattworth.prosumers.homes.home import Home
@@ -69,6 +70,7 @@ class WholeYears:
         households = experiment.households
         tables = {}
         file_prices = {}
+        sessions = {}
         for name, basis in self.bases.items():
             if basis.seasons is None:
                 continue
@@ -81,7 +83,13 @@ class WholeYears:
             )
             if price_years := experiment.price_years.years:
                 file_prices[name] = self._replayed(file_prices[name], price_years[-1])
-        own = replace(households, tables=tables, file_prices=file_prices).under(households.tariff)
+            if name in households.sessions:
+                days = pd.DatetimeIndex(year.table.index).tz_localize(None).normalize().unique()
+                sessions[name] = repeated(
+                    households.sessions[name], days.difference(self._measured_days[name])
+                )
+        own = replace(households, tables=tables, file_prices=file_prices, sessions=sessions)
+        own = own.under(households.tariff)
         settings = experiment.settings.model_copy(update={"continuous_days": YEAR_DAYS})
         homes = {name: Home.of(table, settings) for name, table in own.tables.items()}
         by_tariff = {name: own.under(each.tariff) for name, each in experiment.continuous.priced.items()}
@@ -121,8 +129,8 @@ class WholeYears:
     @cached_property
     def made_at(self) -> tuple[str, ...]:
         """When the forecasts are made that the options' controls need."""
-        controls = self.experiment.continuous.main_controls
-        return tuple(sorted({MADE_AT[control] for control in controls if control in MADE_AT}))
+        runs = self.experiment.continuous
+        return runs.forecast_times(runs.main_controls)
 
     def pv_forecasts(self, name: str) -> Cell:
         """Return the forecasts of one kWp of added PV, which every size reuses."""
@@ -154,7 +162,7 @@ class WholeYears:
             controls=runs.main_controls,
             depth_exponent=runs.depth_exponent,
         )
-        data: dict[str, Any] = {"homes": table, "days": runs.days[name]}
+        data: dict[str, Any] = runs.tables(name, case.tariff) | {"homes": table}
         if forecasts is not None:
             data |= {when: forecasts.tables[when] for when in self.made_at}
         if pv is not None:

@@ -1,6 +1,6 @@
 """The continuous runs of a study, laid out: each home's days, its forecasts, and what is run on them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -11,7 +11,7 @@ import pandas as pd
 
 from wattworth.errors import InputError
 from wattworth.prosumers.advice.purchases import EURO_NAMES
-from wattworth.prosumers.continuous.forecasts import MADE_AT, days_to_run
+from wattworth.prosumers.continuous.forecasts import EVE, MADE_AT, days_to_run
 from wattworth.prosumers.continuous.run import NO_BATTERY, OWNER, PERFECT, YearRun, run_year
 from wattworth.prosumers.homes.home import Home
 from wattworth.prosumers.homes.households import Households
@@ -19,6 +19,12 @@ from wattworth.prosumers.settings import OWN_TARIFF, SELF_CONSUMPTION, ProsumerS
 from wattworth.prosumers.tariff import BUY, SELL
 from wattworth.report.formats import currency_symbol
 from wattworth.study import Cell, CellResult
+
+
+def forecast_time(control: str, has_car: bool) -> str | None:
+    """Tell when the forecast is made that a run plans with. A car is planned even if the battery is not."""
+    plans_the_car_alone = has_car and control in (NO_BATTERY, SELF_CONSUMPTION)
+    return EVE if plans_the_car_alone else MADE_AT.get(control)
 
 
 class Run(NamedTuple):
@@ -72,9 +78,24 @@ class ContinuousRuns:
         ageing = self.settings.investment.ageing
         return ageing.depth_exponent if ageing.fade_per_1000_cycles else None
 
-    @cached_property
+    @property
     def made_at(self) -> tuple[str, ...]:
-        return tuple(sorted({MADE_AT[control] for control in self.controls if control in MADE_AT}))
+        return self.forecast_times(self.controls)
+
+    def forecast_times(self, controls: Sequence[str]) -> tuple[str, ...]:
+        """List when the forecasts are made that some controls, and the run without a battery, plan with."""
+        has_car = bool(self.priced[OWN_TARIFF].sessions)
+        times = {forecast_time(control, has_car) for control in (NO_BATTERY, *controls)}
+        return tuple(sorted(filter(None, times)))
+
+    def forecast_time(self, name: str, run: Run) -> str | None:
+        return forecast_time(run.control, has_car=name in self.priced[OWN_TARIFF].sessions)
+
+    def tables(self, name: str, tariff: str) -> dict[str, pd.DataFrame]:
+        """Return what every run of a home is given."""
+        households = self.priced[tariff]
+        sessions = {"sessions": households.sessions[name]} if name in households.sessions else {}
+        return {"homes": households.tables[name], "days": self.days[name], **sessions}
 
     def home(self, name: str, tariff: str) -> Home:
         return Home.of(self.priced[tariff].tables[name], self.under(tariff))
@@ -118,9 +139,9 @@ class ContinuousRuns:
             tariff_name=run.tariff,
             depth_exponent=self.depth_exponent,
         )
-        data = {"homes": self.priced[run.tariff].tables[name], "days": self.days[name]}
-        if forecasts is not None:
-            data["forecasts"] = forecasts.tables[MADE_AT[run.control]]
+        data = self.tables(name, run.tariff)
+        if forecasts is not None and (when := self.forecast_time(name, run)):
+            data["forecasts"] = forecasts.tables[when]
         title = f"{name} {run.capacity_kwh!r} kWh {run.control}, tariff {run.tariff}"
         return Cell(f"{title}, {self.span}" if self.is_completed else title, run_year, settings, data)
 

@@ -1,7 +1,7 @@
 """From the data as it was read to one regular table per household, with its prices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,8 @@ class Households:
         faults: What was found wrong with the meters.
         unused: Readings that were given but could not be used, each with its cure.
         notes: How the readings were understood.
+        sessions: The charging sessions of each home, if the settings name a file of them.
+        car_caveats: What could change the verdict on the cars.
     """
 
     tables: dict[str, pd.DataFrame]
@@ -52,6 +54,8 @@ class Households:
     faults: tuple[str, ...]
     unused: tuple[str, ...]
     notes: tuple[str, ...]
+    sessions: dict[str, pd.DataFrame] = field(default_factory=dict)
+    car_caveats: tuple[str, ...] = ()
 
     @property
     def currency(self) -> str:

@@ -17,6 +17,7 @@ from wattworth.prosumers.report import (
     tariffs,
     verdict,
 )
+from wattworth.prosumers.report.car import car_saving, car_section
 from wattworth.prosumers.report.findings import HomeFindings
 from wattworth.prosumers.scoring.comparison import FOLLOW_MEASURES
 from wattworth.prosumers.settings import SELF_CONSUMPTION
@@ -43,6 +44,8 @@ def write_report(findings: HomeFindings) -> Report:
 
 def _sections(findings: HomeFindings) -> list[Section]:
     sections = [options.section(findings)] if findings.advice else []
+    if car := car_section(findings.valuation.whole_years, findings.currency):
+        sections.append(car)
     if not findings.tariffs.empty:
         sections.append(tariffs.section(findings))
     if not findings.sizing.empty:
@@ -88,6 +91,8 @@ def headline_metrics(findings: HomeFindings) -> dict[str, float]:
     if findings.advice:
         gains = [advice.gain(advice.best) for advice in findings.advice]
         metrics["best_gain_per_year"] = np.mean([gain.mean for gain in gains])
+    if (saved := car_saving(findings.valuation.whole_years)) is not None:
+        metrics["car_saving_per_year"] = saved
     if (bound := findings.ultimate_ensemble) is not None:
         metrics |= {f"ultimate_{name}": value for name, value in bound["ultimate"].items()}
     for pipeline, excess in overall["excess_cost"].sort_index().items():

@@ -20,6 +20,7 @@ def caveats(findings: HomeFindings) -> list[str]:
     experiment = findings.experiment
     found = [
         *_of_the_readings(findings),
+        *experiment.households.car_caveats[:_MOST_HOMES_NAMED],
         *_of_the_tariffs(findings),
         *_of_the_prices_years(findings),
         *_of_the_seasons(findings),

@@ -7,6 +7,7 @@ import numpy as np
 
 from wattworth.prosumers.advice.purchases import payback_years
 from wattworth.prosumers.advice.verdict import AS_IT_IS, Advice, Decision, Gain, Option
+from wattworth.prosumers.report.car import car_saving
 from wattworth.prosumers.report.findings import HomeFindings, short
 from wattworth.prosumers.settings import OWN_TARIFF
 from wattworth.report import KeyFigure
@@ -97,8 +98,13 @@ def what_would_settle(gain: Gain) -> str:
 
 def clauses(findings: HomeFindings) -> list[str]:
     """Return the verdict in one or two clauses, each fit to be a sentence."""
-    if len(findings.advice) > 1:
-        return _for_many(findings)
+    lead, *others = _for_many(findings) if len(findings.advice) > 1 else _for_one(findings)
+    if (saved := car_saving(findings.valuation.whole_years)) is not None:
+        others.append(f"smart charging of the car saves {money(saved, findings.currency)} a year")
+    return [lead, "; ".join(others)] if others else [lead]
+
+
+def _for_one(findings: HomeFindings) -> list[str]:
     (advice,) = findings.advice
     if not advice.decisions:
         return [_without_a_price(findings, advice)]
@@ -114,7 +120,7 @@ def clauses(findings: HomeFindings) -> list[str]:
         lead = _on_a_decision(findings, advice, first)
         others = [each for each in advice.decisions if each is not first]
     others.sort(key=lambda each: not each.gain.is_close)
-    return [lead, *(["; ".join(_briefly(findings, each) for each in others)] if others else [])]
+    return [lead, *(_briefly(findings, each) for each in others)]
 
 
 def _on_the_best(findings: HomeFindings, advice: Advice) -> str:
