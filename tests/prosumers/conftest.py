@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,9 +54,9 @@ def home_of():
 def study():
     """Return a function that runs the study on some homes' rows; by default `median` at two origins."""
 
-    def run(frames, **changes):
+    def run(frames, spot=None, **changes):
         settings = ProsumerSettings.check({"pipelines": ["median"], "origins": 2, "controls": []} | changes)
-        data = _dataset(frames)
+        data = replace(_dataset(frames), spot=spot)
         return outcome_of(STUDY, settings, data)
 
     return run
@@ -72,3 +74,24 @@ def plugin(tmp_path, monkeypatch, request):
         return f"{module}:forecast"
 
     return save
+
+
+@pytest.fixture(scope="session")
+def output_file(tmp_path_factory):
+    """Return a file of output per kWp: half a kW from 10:00 to 14:00 UTC on every day of 2019."""
+    time = pd.date_range("2019", "2020", freq="h", tz="UTC", inclusive="left", name="time")
+    path = tmp_path_factory.mktemp("pv") / "output.csv"
+    pd.DataFrame({"pv_kwh": 0.5 * time.hour.isin(range(10, 14))}, time).to_csv(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def spot_prices():
+    """Return a function that makes a history of spot prices, from one price for each year."""
+
+    def build(by_year, column="price_eur_mwh"):
+        first, stop = str(min(by_year)), str(max(by_year) + 1)
+        time = pd.date_range(first, stop, freq="h", tz="Europe/Berlin", inclusive="left", name="time")
+        return pd.DataFrame({column: time.year.map(by_year).astype(float), STEP: 1.0}, time)
+
+    return build

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -124,3 +125,42 @@ def test_money_without_a_currency_is_said_to_lack_one(study, readings):
         pd.concat([named.results, named.tables["options.csv"], named.tables["sizing.csv"]])["currency"]
     ) == {"CHF"}
     assert "tariff.currency" not in " ".join(named.report.caveats)
+
+
+def test_spot_prices_in_kronor_give_a_bill_in_kronor(study, readings):
+    frame = readings(3).drop(columns=["price_eur_mwh", "pv_kwh"]).assign(load_kwh=1.0)
+    frame["price_sek_mwh"] = np.where(frame.index.hour < 12, 550.0, 1650.0)
+    outcome = study(frame, tariff={"tax": 0.25, "fee_per_kwh": 0.8}, **RULE)
+    assert idle(outcome)["bill"] / idle(outcome)["days"] == pytest.approx(52.2)
+    assert idle(outcome)["currency"] == "SEK"
+    assert "in euros, so they are not used" in " ".join(outcome.report.caveats)
+
+
+def test_a_feed_in_price_that_is_probably_in_cents_gets_a_warning(study, readings):
+    outcome = study(readings(3), tariff={"buy_per_kwh": 0.3, "sell_per_kwh": 8}, **RULE)
+    assert "probably in cents. If so, give 0.08" in " ".join(outcome.report.caveats)
+
+
+@pytest.mark.parametrize(
+    ("meter", "pv_start", "words"),
+    [
+        (["load_kwh"], "2021-05-01", "its PV is of 2021, not of the dates of its readings, and is used"),
+        (["import_kwh"], "2025-05-01", "its PV is of 2025, not of the dates of its readings, and is used"),
+        (["load_kwh"], "2021-11-01", "is not used, since it lacks their seasons"),
+        (["import_kwh"], "2024-05-01", "its PV is not used, because import alone"),
+        (["import_kwh", "export_kwh"], "2021-05-01", "is not used. The meter's export"),
+    ],
+)
+def test_a_pv_file_beside_a_meter_file_is_used_or_said_not_to_be(
+    study, readings, tmp_path, meter, pv_start, words
+):
+    home = readings(4)
+    home.assign(import_kwh=home["load_kwh"], export_kwh=0.01)[meter].to_csv(tmp_path / "meter.csv")
+    readings(4, start=pv_start)[["pv_kwh"]].to_csv(tmp_path / "pv.csv")
+    frame = read_dataset([Source(path=tmp_path)], "homes").frame
+    outcome = study(frame, tariff=FLAT, **RULE)
+
+    assert words in " ".join(outcome.report.caveats)
+    assert "for lack of surplus PV" not in outcome.report.answer
+    if words.endswith("and is used"):
+        assert idle(outcome)["bill"] == pytest.approx(idle(study(home, tariff=FLAT, **RULE))["bill"])

@@ -9,6 +9,7 @@ from wattworth.prosumers.report.verdict import prices_named
 from wattworth.prosumers.settings import OWN_TARIFF
 from wattworth.prosumers.tariff import spot_column
 from wattworth.prosumers.year.basis import LEAST_DAYS_FOR_A_YEAR
+from wattworth.prosumers.year.places import is_far_from
 from wattworth.report.formats import counted, listed
 
 _MOST_HOMES_NAMED = 5
@@ -151,7 +152,17 @@ def _of_the_seasons(findings: HomeFindings) -> list[str]:
 
 def _of_the_sun(findings: HomeFindings) -> list[str]:
     found = []
-    for basis in (advice.basis for advice in findings.advice):
+    for advice in findings.advice:
+        basis = advice.basis
+        if (
+            basis.location
+            and not basis.location.city
+            and is_far_from(basis.location, findings.experiment.homes[advice.household].time.tz)
+        ):
+            found.append(
+                f"The place, {basis.location}, is far from the time zone of the readings, so days and a "
+                "tariff's hours are not the home's. Give its own --timezone."
+            )
         sun = basis.added_pv or basis.seasons
         if sun is None:
             continue

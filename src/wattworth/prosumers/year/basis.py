@@ -21,7 +21,7 @@ _ERROR_WITHOUT_READINGS = 0.25
 _ERROR_EXPONENT = 0.75
 _UNCORRECTED_FACTOR = 2.0
 _MIDDLE_LATITUDE = 45.0
-_BILL_SHARE_AT_STAKE = 0.1
+_BILL_SHARE_AT_STAKE = 0.2
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class Basis:
     def margin(self, saving: Saving, more_days: float = 0.0) -> "pd.Series[float]":
         """Return how far savings may be off: √((error × saving)² + (PV's error × its saving)²).
 
-        Two tariffs can differ by season though they agree over the year, so a tenth of a bill that is
+        Two tariffs can differ by season though they agree over the year, so a fifth of a bill that is
         repriced counts as saving too.
         """
         at_stake = saving.on_the_bill.abs() + _BILL_SHARE_AT_STAKE * saving.repriced_bill.abs()

@@ -11,7 +11,8 @@ from wattworth.prosumers.settings import ProsumerSettings
 
 DEGREES_AN_HOUR = 15.0
 
-_MOST_HOURS_FROM_THE_SUN = 3.0  # Galicia's clock is 1.6 hours ahead of its sun, and Xinjiang's is 3.
+_MOST_HOURS_FROM_THE_SUN = 2.4  # Galicia's clock is 1.6 hours ahead of its sun, and western Alaska's 2.
+_TROPIC = 23.4
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,20 @@ def standard_offset_hours(zone: tzinfo) -> float:
     return min(offsets) / timedelta(hours=1)
 
 
-def check_clock(location: Location, zone: tzinfo | None, household: str) -> None:
-    """Refuse a place whose noon is hours away from that of the readings' clock. UTC suits any place."""
-    if zone is None or str(zone) == "UTC":
-        return
+def is_far_from(location: Location, zone: tzinfo | None) -> bool:
+    """Tell whether a place has its noon hours away from a clock's, or lies in the other hemisphere."""
+    if zone is None:
+        return False
     ahead_of_the_sun = standard_offset_hours(zone) - location.longitude / DEGREES_AN_HOUR
     hours_apart = abs((ahead_of_the_sun + 12) % 24 - 12)
     city = zone_city(zone)
-    is_other_hemisphere = city is not None and location.latitude * city.latitude < -(25**2)
-    if hours_apart > _MOST_HOURS_FROM_THE_SUN or is_other_hemisphere:
+    is_other_hemisphere = city is not None and location.latitude * city.latitude < -(_TROPIC**2)
+    return hours_apart > _MOST_HOURS_FROM_THE_SUN or is_other_hemisphere
+
+
+def check_clock(location: Location, zone: tzinfo | None, household: str) -> None:
+    """Refuse a place far from the readings' time zone. Meters anywhere may keep UTC."""
+    if str(zone) != "UTC" and is_far_from(location, zone):
         raise InputError(
             f"place: {location} is far from the time zone {zone}, in which the readings of {household} are. "
             "Check place.latitude and place.longitude (south and west are negative), or give the home's "
