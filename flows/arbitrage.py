@@ -1,7 +1,12 @@
-"""read market → forecast (year × strategy) → trade (year × strategy) → rank → size, trade less → report."""
+"""read market → forecast and trade (year × strategy) → rank → trade again → cash flows → report.
 
-from wattworth.arbitrage.investment.valuation import sizing_grid
-from wattworth.arbitrage.reruns import energy_markets, fewer_markets
+The best forecasts are traded again for each price year × size × wear price, in fewer markets, and at other
+prices. That takes up to three rounds, since each round's results say what the next should try.
+"""
+
+from wattworth.arbitrage.findings import ROUNDS, Findings
+from wattworth.arbitrage.investment.case import MEAN
+from wattworth.arbitrage.scores import markets_of
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.series.dataset import Dataset
 from wattworth.study import Outcome
@@ -9,47 +14,62 @@ from wattworth.tasks.arbitrage import (
     choose_forecasts,
     forecast_other_markets,
     forecast_prices,
-    lower_reserve_prices,
     rank_strategies,
     read_market,
-    size,
-    size_with_power,
+    submit_rerun,
     trade,
-    trade_fewer_markets,
+    trade_day_ahead_alone,
+    value_reruns,
+    work_out_cash_flows,
     write_report,
 )
-from wattworth.tasks.graph import Future
+from wattworth.tasks.graph import Computed, Future
 
 
 def arbitrage(settings: ArbitrageSettings, data: Dataset) -> Future[Outcome]:
-    """Trade each year under each strategy. Try other sizes and stacks on the forecasts that earned most."""
+    """Trade each year under each strategy, and build the investment case on the one that earned most."""
     market = read_market.submit(settings, data)
     scope = market.result().scope
-    pairs = [(period.year, strategy) for strategy in scope.strategies for period in scope.periods]
+    years = [period.year for period in scope.periods]
 
-    forecasters = [forecast_prices, forecast_other_markets] if settings.is_stacked else [forecast_prices]
+    forecasters = [forecast_prices]
+    if settings.is_stacked:
+        forecasters.append(forecast_other_markets)
     forecasts = {
         (year, strategy.name): [
             each.submit(market, year=year, strategy=strategy.name) for each in forecasters
         ]
-        for year, strategy in pairs
+        for strategy in scope.strategies
+        for year in years
         if strategy.kind == "forecaster"
     }
     trades = [
         trade.submit(market, *forecasts.get((year, strategy.name), ()), year=year, strategy=strategy.name)
-        for year, strategy in pairs
+        for strategy in scope.strategies
+        for year in years
     ]
-    ranking = rank_strategies.submit(market, trades)
+    if any(markets_of(strategy, settings.markets) != settings.markets for strategy in scope.strategies):
+        trades += [trade_day_ahead_alone.submit(market, year=year) for year in years]
+    findings = rank_strategies.submit(market, trades)
 
-    sizes, fewer, curves = [], [], []
-    grid, stacks = sizing_grid(settings), fewer_markets(settings)
-    has_reserves = energy_markets(settings) != settings.markets
-    if (best := ranking.result().sized_on) and (grid or stacks or has_reserves):
-        chosen = choose_forecasts.submit(
-            ranking, [each for (_, name), both in forecasts.items() if name == best for each in both]
-        )
-        fewer = [trade_fewer_markets.submit(chosen, markets=" + ".join(markets)) for markets in stacks]
-        sizes = [(size_with_power if "power_mw" in point else size).submit(chosen, **point) for point in grid]
-        if has_reserves:
-            curves = [lower_reserve_prices.submit(ranking, chosen, fewer)]
-    return write_report.submit(ranking, sizes, fewer, curves)
+    best = findings.result().valuation.own.strategy
+    findings = _trade_again(findings, [each for year in years for each in forecasts.get((year, best), ())])
+
+    cases = [MEAN, *findings.result().traded_days] if findings.result().is_appraised else []
+    cash_flows = [work_out_cash_flows.submit(findings, case=case) for case in cases]
+    return write_report.submit(findings, cash_flows)
+
+
+def _trade_again(findings: Future[Findings], forecasts: list[Future[Computed]]) -> Future[Findings]:
+    chosen = None
+    for round_number in range(ROUNDS):
+        valuation = findings.result().valuation
+        if reruns := findings.result().reruns(round_number):
+            chosen = chosen or choose_forecasts.submit(findings, forecasts)
+            traded = [
+                submit_rerun(chosen, rerun, valuation.own, year)
+                for rerun in reruns
+                for year in valuation.price_years(rerun.strategy)
+            ]
+            findings = value_reruns.submit(findings, traded, round_number=round_number + 1)
+    return findings

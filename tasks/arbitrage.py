@@ -1,22 +1,32 @@
 """The tasks of the arbitrage study."""
 
-from typing import cast
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
 
 from wattworth.arbitrage.cells import MarketBacktest
-from wattworth.arbitrage.investment.valuation import scales_with_power, value_rerun, with_size
-from wattworth.arbitrage.reruns import ChosenForecasts, ReserveCurve
-from wattworth.arbitrage.settings import ArbitrageSettings, Market
-from wattworth.arbitrage.study import StrategyRanking, conclude
+from wattworth.arbitrage.currency import renamed
+from wattworth.arbitrage.findings import Findings, TradedYear
+from wattworth.arbitrage.investment.case import MEAN
+from wattworth.arbitrage.markets import DAY_AHEAD
+from wattworth.arbitrage.reruns import ChosenForecasts, Rerun
+from wattworth.arbitrage.scores import DAY_AHEAD_OPTIMUM
+from wattworth.arbitrage.settings import ArbitrageSettings
+from wattworth.arbitrage.strategies import OPTIMUM
+from wattworth.arbitrage.study import conclude
+from wattworth.report.formats import counted, money, percent
 from wattworth.series.dataset import Dataset
 from wattworth.study import Outcome
-from wattworth.tasks.graph import Computed, by_name, compute, log, log_scores, task
+from wattworth.tasks.graph import Computed, Future, by_name, compute, log, log_scores, task
 
 
 @task("read market")
 def read_market(settings: ArbitrageSettings, data: Dataset) -> MarketBacktest:
     """Put the prices on the market's clock, and choose the days and the strategies."""
     backtest = MarketBacktest.of(settings, data)
-    periods, strategies = backtest.scope.periods, backtest.scope.strategies
+    periods = backtest.scope.periods
+    strategies = backtest.scope.strategies
     log(f"{len(strategies)} strategies trade from {periods[0].first_day} to {periods[-1].last_day}")
     return backtest
 
@@ -41,66 +51,106 @@ def trade(market: MarketBacktest, *forecasts: Computed, year: int, strategy: str
     return compute(market.trade_cell(year, strategy, *(each.result for each in forecasts)))
 
 
+@task("trade day-ahead alone {year}")
+def trade_day_ahead_alone(market: MarketBacktest, *, year: int) -> Computed:
+    """Find the optimum for the strategies that cannot trade the other markets."""
+    alone = replace(market, settings=market.settings.model_copy(update={"markets": (DAY_AHEAD,)}))
+    return compute(replace(alone.first_cell(year, OPTIMUM), name=f"{year} {DAY_AHEAD_OPTIMUM}"))
+
+
 @task("rank strategies")
-def rank_strategies(market: MarketBacktest, trades: list[Computed]) -> StrategyRanking:
+def rank_strategies(market: MarketBacktest, trades: list[Computed]) -> Findings:
     """Compare each strategy's profit with that of perfect foresight."""
-    ranking = StrategyRanking.of(market, by_name(trades, needed=True))
-    scores = ranking.scores
-    log(f"{scores.leader} leads, with {scores.overall['share_of_optimum'][scores.leader]:.1%} of the optimum")
-    shown = ["share_of_optimum", "profit_eur", "cycles", "mae_eur_mwh"]
-    log_scores(trade, scores.by_year, shown, highest_wins=True)
-    return ranking
+    findings = Findings.of(market, by_name(trades, needed=True))
+    scores = findings.scores
+    log(
+        f"{scores.leader} leads, with {percent(scores.overall['share_of_optimum'][scores.leader])} of the "
+        "optimum"
+    )
+    shown = renamed(
+        scores.by_year[["share_of_optimum", "profit_eur", "cycles", "mae_eur_mwh"]], scores.currency
+    )
+    log_scores(trade, renamed(scores.by_year, scores.currency), list(shown.columns), highest_wins=True)
+    return findings
 
 
 @task("choose forecasts")
-def choose_forecasts(ranking: StrategyRanking, forecasts: list[Computed]) -> ChosenForecasts:
+def choose_forecasts(findings: Findings, forecasts: list[Computed]) -> ChosenForecasts:
     """Gather the years of the strategy that other batteries and stacks trade on."""
-    log(f"batteries are sized on {ranking.sized_on}")
-    return ranking.choose(by_name(forecasts))
+    log(f"batteries are sized on {findings.valuation.own.strategy}")
+    return findings.choose(by_name(forecasts))
 
 
-@task("size {hours:g} h, wear {wear_eur_mwh:g}, cycle cap {cycles_per_day}")
-def size(chosen: ChosenForecasts, **point: float | None) -> Computed:
-    """Trade a battery of another duration, wear cost or cycle cap."""
-    return compute(chosen.cell(str(point), with_size(chosen.settings, point)))
+def _trade_year(chosen: ChosenForecasts, rerun: Rerun, *, year: int, **axes: Any) -> TradedYear:
+    """Trade a year again: with another battery, in fewer markets, or at other prices."""
+    name = " ".join(map(str, [year, *axes.values()]))
+    return TradedYear(rerun, year, compute(chosen.cell(name, rerun, year)).result)
 
 
-size_with_power = task(
-    "size {power_mw:g} MW for {hours:g} h, wear {wear_eur_mwh:g}, cycle cap {cycles_per_day}"
-)(size.function)
+_BATTERY = "{power_mw:g} MW for {hours:g} h, wear {wear_eur_mwh:g}, cycle cap {cycles_per_day}"
+size = task("size {year} {strategy}, " + _BATTERY)(_trade_year)
+trade_again = task("trade again {year} with {change}")(_trade_year)
 
 
-@task("trade fewer markets {markets}")
-def trade_fewer_markets(chosen: ChosenForecasts, *, markets: str) -> Computed:
-    """Trade a part of the stack, to see what the next market adds."""
-    return compute(chosen.markets_cell(cast("tuple[Market, ...]", tuple(markets.split(" + ")))))
+def submit_rerun(chosen: Future[ChosenForecasts], rerun: Rerun, own: Rerun, year: int) -> Future[TradedYear]:
+    """Inside the flow: submit one year of a rerun, under a name that says how it differs from the `own`."""
+    if _is_size(rerun, own):
+        return size.submit(chosen, rerun, year=year, **_size_axes(rerun))
+    return trade_again.submit(chosen, rerun, year=year, change=rerun.differences(own))
 
 
-@task("lower reserve prices")
-def lower_reserve_prices(
-    ranking: StrategyRanking, chosen: ChosenForecasts, fewer: list[Computed]
-) -> ReserveCurve | None:
-    """Estimate the reserve prices at which the NPV is zero, trade at those, and correct the estimate."""
-    curve = ranking.reserve_curve(by_name(fewer))
-    if curve and curve.crosses_zero:
-        share = min(max(round(curve.break_even_share, 2), 0.01), 0.99)
-        traded = compute(chosen.cell(f"{share:.0%} of the reserve prices", chosen.settings, share)).result
-        curve = curve.through(share, value_rerun(chosen.settings, traded, chosen.years)["npv_eur"])
-    if curve:
-        log(f"reserve prices may fall by {1 - curve.break_even_share:.0%}")
-    return curve
+def _is_size(rerun: Rerun, own: Rerun) -> bool:
+    is_same_trade = rerun.markets == own.markets and not rerun.reserve_factors
+    return is_same_trade and rerun.battery != own.battery
+
+
+def _size_axes(rerun: Rerun) -> dict[str, Any]:
+    battery = rerun.battery
+    return {
+        "strategy": rerun.strategy,
+        "power_mw": battery.power_mw,
+        "hours": round(battery.capacity_mwh / battery.power_mw, 9),
+        "wear_eur_mwh": battery.wear_eur_mwh,
+        "cycles_per_day": battery.cycles_per_day,
+    }
+
+
+@task("value reruns {round_number}")
+def value_reruns(findings: Findings, traded: list[TradedYear], *, round_number: int) -> Findings:
+    """Add a round's results to what is known."""
+    log(f"round {round_number} traded {counted(len(traded), 'year')}")
+    return findings.with_reruns(traded)
+
+
+@task("work out cash flows {case}")
+def work_out_cash_flows(findings: Findings, *, case: int | str) -> pd.DataFrame:
+    """Appraise the battery year by year, along the price paths, for one price year or for their mean."""
+    appraised = findings.mean if case == MEAN else findings.by_price_year[int(case)]
+    log(f"the NPV is {money(appraised.npv, findings.currency)}")
+    return appraised.cash_flows()
 
 
 @task("write report")
-def write_report(
-    ranking: StrategyRanking, sizes: list[Computed], fewer: list[Computed], curves: list[ReserveCurve]
-) -> Outcome:
-    """Value every strategy, size and stack, and draw the answer."""
-    outcome = conclude(ranking, by_name(sizes), by_name(fewer), *curves)
+def write_report(findings: Findings, cash_flows: list[pd.DataFrame]) -> Outcome:
+    """Value every strategy, size and stack, and draw the verdict."""
+    outcome = conclude(findings, cash_flows)
     log(outcome.report.answer)
-    settings = ranking.backtest.settings
-    if (table := outcome.tables.get("sizing.csv")) is not None:
-        nearest = (table["power_mw"] - settings.battery.power_mw).abs()
-        traded = table[nearest == nearest.min()] if scales_with_power(settings) else table
-        log_scores(size, traded, ["npv_eur"], highest_wins=True)
+    if len(npvs := _npv_of_each_size(findings)):
+        log_scores(size, npvs, [npvs.columns[-1]], highest_wins=True)
     return outcome
+
+
+def _npv_of_each_size(findings: Findings) -> pd.DataFrame:
+    """Return a row for each run of the task `size`, with the NPV if every year were like its own."""
+    valuation = findings.valuation
+    sizes = [replace(rerun, is_sampled=False) for rerun in valuation.days if _is_size(rerun, valuation.own)]
+    rows = [
+        {
+            "year": year,
+            **_size_axes(rerun),
+            **renamed({"npv_eur": valuation.case(rerun, year).npv}, findings.currency),
+        }
+        for rerun in filter(valuation.has, sizes)
+        for year in valuation.price_years(rerun.strategy)
+    ]
+    return pd.DataFrame(rows)

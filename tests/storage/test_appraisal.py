@@ -84,3 +84,9 @@ def test_random_cases_agree_with_numpy_financial(seed):
     assert found.depreciation.sum() == pytest.approx(1000)
     at_break_even = Appraisal([replace(asset, price=found.break_even_price)], found.finance)
     assert at_break_even.npv == pytest.approx(0, abs=1e-6)
+
+
+def test_the_rate_of_return_is_the_highest_even_if_the_last_years_lose_money():
+    worth = 77.5 / 1.1 + 32.5 / 1.1**2 - 12.5 / 1.1**3
+    fading = Asset(worth, 3, {"trades": 150}, upkeep=50, fade=0.3)
+    assert Appraisal([fading], Finance(0.05)).irr == pytest.approx(0.1)

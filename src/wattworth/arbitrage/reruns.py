@@ -1,105 +1,141 @@
-"""Trading the best forecasts again: with another battery, in fewer markets, or at lower reserve prices."""
+"""Trading a strategy's forecasts again: with another battery, in fewer markets, or at other prices."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from math import log
+from typing import Self
 
 import pandas as pd
 
 from wattworth.arbitrage.bidding.problem import Stack
 from wattworth.arbitrage.cells import MarketBacktest, trading_function, trading_of
+from wattworth.arbitrage.investment.earnings import daily_cash
+from wattworth.arbitrage.investment.price_paths import Factors, relative_reserve_factors
+from wattworth.arbitrage.investment.todays_rules import in_steps_of
+from wattworth.arbitrage.markets import DAY_AHEAD, Market, energy_auctions, reserve_auctions
 from wattworth.arbitrage.periods import TradingPeriod
-from wattworth.arbitrage.scores import years_in
-from wattworth.arbitrage.settings import AFRR, FCR, ArbitrageSettings, Market
+from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.strategies import OPTIMUM
 from wattworth.arbitrage.trading import Trader
+from wattworth.report.formats import listed
+from wattworth.storage.settings import MarketBattery
 from wattworth.study import Cell, CellResult
 
+_DAYS_A_WEEK = 7
 
-def trade_years(trading: Trader | Stack, **tables: pd.DataFrame) -> CellResult:
-    """Trade each `year` of the tables on its own, on their forecasts or else with hindsight."""
-    trade = trading_function(trading, hindsight="forecasts" not in tables)
-    years = [
-        trade(trading, **{name: table[table["year"] == year] for name, table in tables.items()})
-        for year in tables["rows"]["year"].unique()
-    ]
-    totals = {name: sum(year.metrics[name] for year in years) for name in ("profit_eur", "cycles")}
-    levels = pd.concat([year.tables["schedule"][["level_mwh"]] for year in years], ignore_index=True)
-    return CellResult(totals, {"levels": levels})
+
+@dataclass(frozen=True)
+class Rerun:
+    """What one backtest trades. It is also the key under which its result is kept.
+
+    Attributes:
+        strategy: Whose forecasts it bids on. The optimum needs none.
+        battery: The battery, with its wear price and its cap on cycles.
+        markets: Where it trades.
+        reserve_factors: Pairs of a reserve market and a factor on its prices, where that is not 1.
+        bid_hours: The step of the day-ahead bids, if it is to be longer than the auction's.
+        is_sampled: Whether it trades only a sample of the days.
+    """
+
+    strategy: str
+    battery: MarketBattery
+    markets: tuple[Market, ...]
+    reserve_factors: tuple[tuple[Market, float], ...] = ()
+    bid_hours: float | None = None
+    is_sampled: bool = False
+
+    @property
+    def energy_markets(self) -> tuple[Market, ...]:
+        return tuple(auction.name for auction in energy_auctions(self.markets))
+
+    @property
+    def reserve_markets(self) -> tuple[Market, ...]:
+        return tuple(auction.name for auction in reserve_auctions(self.markets))
+
+    def without(self, *markets: Market) -> Self:
+        return replace(self, markets=tuple(market for market in self.markets if market not in markets))
+
+    def with_wear(self, price: float) -> Self:
+        return replace(self, battery=self.battery.model_copy(update={"wear_eur_mwh": price}))
+
+    def at_prices(self, factors: Factors) -> Self:
+        """Return the backtest whose choices suit these prices. A reserve that pays nothing is left out."""
+        relative = relative_reserve_factors(factors, self.markets)
+        unpaid = [market for market, factor in relative.items() if factor == 0]
+        changed = tuple((market, factor) for market, factor in relative.items() if factor not in (0, 1))
+        return replace(self.without(*unpaid), reserve_factors=changed)
+
+    def smaller_stacks(self) -> list[Self]:
+        """List the backtests that lead up to this one, each with one market more."""
+        return [replace(self, markets=self.markets[:count]) for count in range(1, len(self.markets))]
+
+    def differences(self, own: "Rerun") -> str:
+        """Say how it differs from the study's `own` backtest, such as "day-ahead + fcr, fcr × 0.5"."""
+        battery = self.battery
+        size = f"{battery.power_mw:g} MW and {battery.capacity_mwh:g} MWh"
+        cap = f" and {battery.cycles_per_day:g} cycles a day" if battery.cycles_per_day else ""
+        clauses = {
+            self.strategy: self.strategy != own.strategy,
+            f"{size} with wear {battery.wear_eur_mwh:g}{cap}": battery != own.battery,
+            " + ".join(self.markets): self.markets != own.markets,
+            **{f"{market} × {factor:g}": True for market, factor in self.reserve_factors},
+            f"bids for {self.bid_hours or 0:g} h": self.bid_hours is not None,
+            "a sample of days": self.is_sampled,
+        }
+        return listed([clause for clause, differs in clauses.items() if differs])
+
+
+def day_stride(settings: ArbitrageSettings, traded_days: int) -> int:
+    """Return n, where a sample holds every n-th day. It is no multiple of 7, so that all weekdays count.
+
+    The day-ahead market alone is so quick that all its days are traded.
+    """
+    if settings.markets == (DAY_AHEAD,) and not settings.costs.slope_eur_mwh_per_mw:
+        return 1
+    return 1  # STRIDE
+    stride = max(round(traded_days / settings.sizing.sample_days), 1)
+    return stride + (stride % _DAYS_A_WEEK == 0)
+
+
+def trade_for_cash(trading: Trader | Stack, **tables: pd.DataFrame) -> CellResult:
+    """Trade a year, and keep only each day's cash and each step's level."""
+    traded = trading_function(trading, hindsight="forecasts" not in tables)(trading, **tables)
+    days = daily_cash(traded, trading.battery).reset_index()
+    metrics = {name: traded.metrics[name] for name in ("profit_eur", "cycles")}
+    return CellResult(metrics, {"days": days, "levels": traded.tables["schedule"][["level_mwh"]]})
 
 
 @dataclass(frozen=True)
 class ChosenForecasts:
-    """The strategy that is traded again, with its `forecasts` for each period. The optimum has none."""
+    """The `forecasts` of the strategy that is traded again, for each period."""
 
     backtest: MarketBacktest
-    strategy: str
     forecasts: Mapping[TradingPeriod, Sequence[CellResult]]
-
-    @property
-    def settings(self) -> ArbitrageSettings:
-        return self.backtest.settings
+    day_stride: int
 
     @cached_property
-    def years(self) -> float:
-        return years_in(pd.concat([period.rows(self.backtest.market) for period in self.forecasts]))
+    def _periods(self) -> dict[int, TradingPeriod]:
+        return {period.year: period for period in self.backtest.scope.periods}
 
-    def cell(self, name: str, settings: ArbitrageSettings, reserve_share: float = 1.0) -> Cell:
-        """Return the cell that trades under other settings, and at a share of the reserve prices."""
-        trading = trading_of(settings, hindsight=self.strategy == OPTIMUM)
-        years = {p.year: self.backtest.trade_data(trading, p, *each) for p, each in self.forecasts.items()}
-        data = {}
-        for key in next(iter(years.values())):
-            data[key] = pd.concat([tables[key].assign(year=year) for year, tables in years.items()])
-            for column in data[key].filter(like="_eur_mw_h"):
-                data[key][column] *= reserve_share
-        return Cell(name, trade_years, trading, data)
-
-    def markets_cell(self, markets: tuple[Market, ...]) -> Cell:
-        return self.cell(" + ".join(markets), self.settings.model_copy(update={"markets": markets}))
-
-
-def fewer_markets(settings: ArbitrageSettings) -> list[tuple[Market, ...]]:
-    """List the stacks that lead up to the chosen one, each with one market more."""
-    return [settings.markets[:count] for count in range(1, len(settings.markets))]
-
-
-def energy_markets(settings: ArbitrageSettings) -> tuple[Market, ...]:
-    """Return the chosen markets without the reserves."""
-    return tuple(market for market in settings.markets if market not in (FCR, AFRR))
+    def cell(self, name: str, rerun: Rerun, year: int) -> Cell:
+        """Return the cell that trades one year of a rerun."""
+        backtest = self.backtest
+        period = self._periods[year]
+        forecasts = [] if rerun.strategy == OPTIMUM else list(self.forecasts[period])
+        if rerun.bid_hours:
+            backtest = replace(backtest, market=in_steps_of(backtest.market, rerun.bid_hours))
+            forecasts[:1] = [_in_longer_steps(day_ahead, rerun.bid_hours) for day_ahead in forecasts[:1]]
+        settings = backtest.settings.model_copy(update={"battery": rerun.battery, "markets": rerun.markets})
+        trading = trading_of(settings, hindsight=not forecasts)
+        data = backtest.trade_data(trading, period, *forecasts)
+        for key in data:  # FACTORS
+            data[key] = data[key].copy()
+            for market, factor in rerun.reserve_factors:
+                for column in data[key].filter(regex=f"^{market}_.*eur_mw_h"):
+                    data[key][column] *= factor
+        return Cell(name, trade_for_cash, trading, data)
 
 
-@dataclass(frozen=True)
-class ReserveCurve:
-    """The NPV at a share s of the reserve prices: `without` + (`full` − `without`) × s^`bend`.
-
-    It bends upwards, since the battery turns to trading energy as reserves pay less.
-    """
-
-    full: float
-    without: float
-    bend: float = 1.0
-
-    @property
-    def crosses_zero(self) -> bool:
-        return self.without < 0 < self.full
-
-    @property
-    def break_even_share(self) -> float:
-        """The lowest share at which the NPV is not negative, or 1 if it is negative even then."""
-        if not self.crosses_zero:
-            return float(self.full <= 0)
-        return float((self.without / (self.without - self.full)) ** (1 / self.bend))
-
-    def with_slope(self, slope: float) -> "ReserveCurve":
-        """Bend the curve to its `slope` at the full prices: the present value of the reserves' income."""
-        bend = slope / (self.full - self.without) if self.crosses_zero else 1.0
-        return ReserveCurve(self.full, self.without, max(bend, 1.0))
-
-    def through(self, share: float, npv: float) -> "ReserveCurve":
-        """Bend the curve through a point that was traded."""
-        if not (self.without < npv < self.full and 0 < share < 1):
-            return self
-        bend = log((npv - self.without) / (self.full - self.without)) / log(share)
-        return ReserveCurve(self.full, self.without, bend)
+def _in_longer_steps(day_ahead: CellResult, hours: float) -> CellResult:
+    forecasts = day_ahead.tables["forecasts"].set_index("time")
+    return CellResult(tables={"forecasts": in_steps_of(forecasts, hours).reset_index()})

@@ -87,18 +87,16 @@ class Appraisal:
         """By source: income × availability × capacity left × price index × share of the year in service."""
         by_source: dict[str, Yearly] = {}
         for asset in self.assets:
-            new = {source: held_on(amounts, len(self.years) - 1) for source, amounts in asset.income.items()}
-            is_gain = np.sum([np.zeros(len(self.years) - 1), *new.values()], axis=0) > 0
-            # A loss does not shrink as the capacity fades.
-            capacity = np.where(is_gain, self._capacity_left(asset)[1:], 1.0)
-            weight = asset.availability * capacity * (self._price_index * self._in_service(asset))[1:]
-            for source, amounts in new.items():
-                by_source[source] = by_source.get(source, 0.0) + np.append(0.0, amounts * weight)
+            weight = (
+                asset.availability * self.capacity_left(asset) * self.price_index * self.in_service(asset)
+            )
+            for source, amounts in self._income_when_new(asset).items():
+                by_source[source] = by_source.get(source, 0.0) + amounts * weight
         return by_source
 
     @cached_property
     def upkeep(self) -> Yearly:
-        return self._price_index * self._total([a.upkeep * self._in_service(a) for a in self.assets])
+        return self.price_index * self._total([a.upkeep * self.in_service(a) for a in self.assets])
 
     @cached_property
     def operating_cash(self) -> Yearly:
@@ -108,7 +106,7 @@ class Appraisal:
     @cached_property
     def depreciation(self) -> Yearly:
         """Each asset's price in equal parts over its life. It is no cash, and only lowers the tax."""
-        return self._total([a.price / a.life_years * self._in_service(a) for a in self.assets])
+        return self._total([a.price / a.life_years * self.in_service(a) for a in self.assets])
 
     @cached_property
     def tax(self) -> Yearly:
@@ -209,18 +207,23 @@ class Appraisal:
         return Appraisal(assets, self.finance)
 
     @cached_property
-    def _price_index(self) -> Yearly:
+    def price_index(self) -> Yearly:
         """(1 + inflation)^(year − 1): the first year is at today's prices."""
         return (1 + self.finance.inflation) ** (self.years - 1.0)
 
-    def _in_service(self, asset: Asset) -> Yearly:
+    def in_service(self, asset: Asset) -> Yearly:
         """Return the share of each year that lies within an asset's life."""
         return np.diff(np.minimum(self.years, asset.life_years), prepend=0.0)
 
-    def _capacity_left(self, asset: Asset) -> Yearly:
-        """Return 1 − fade × age, at the middle of the time in service of each year."""
-        age = self.years - 1 + self._in_service(asset) / 2
-        return np.maximum(1 - asset.fade * age, 0.0)
+    def capacity_left(self, asset: Asset) -> Yearly:
+        """Return 1 − fade × age, at the middle of each year's service. It does not shrink a year's loss."""
+        age = self.years - 1 + self.in_service(asset) / 2
+        is_gain = self._total(list(self._income_when_new(asset).values())) > 0
+        return np.where(is_gain, np.maximum(1 - asset.fade * age, 0.0), 1.0) * (self.years > 0)
+
+    def _income_when_new(self, asset: Asset) -> dict[str, Yearly]:
+        years = len(self.years) - 1
+        return {source: np.append(0.0, held_on(amounts, years)) for source, amounts in asset.income.items()}
 
     def _total(self, amounts: Sequence[Yearly]) -> Yearly:
         return sum(amounts, start=np.zeros(len(self.years)))

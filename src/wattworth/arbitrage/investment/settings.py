@@ -1,9 +1,9 @@
 """The settings of the investment case."""
 
 import math
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from wattworth.arbitrage.markets import MARKETS
 from wattworth.errors import suggest
@@ -14,13 +14,26 @@ from wattworth.storage.settings import Ageing
 _HIGHEST_PRICE_FACTOR = 10
 
 
+def _no_percentage(example: float) -> BeforeValidator:
+    """Refuse a share above 1 with the likely cause."""
+
+    def check(share: object) -> object:
+        if isinstance(share, int | float) and share > 1:
+            raise ValueError(f"got {share:g}, which looks like per cent. Give a share, such as {example:g}.")
+        return share
+
+    return BeforeValidator(check)
+
+
 class Debt(Settings):
     """A loan that is repaid in equal yearly sums of interest and principal. By default there is none."""
 
-    share: float = Field(
+    share: Annotated[float, _no_percentage(0.6)] = Field(
         0.0, ge=0, lt=1, description="Share of the investment that is borrowed, such as 0.6."
     )
-    interest: float = Field(0.05, ge=0, lt=1, description="The loan's interest, as a share per year.")
+    interest: Annotated[float, _no_percentage(0.05)] = Field(
+        0.05, ge=0, lt=1, description="The loan's interest, as a share per year."
+    )
     years: int | None = Field(
         None, ge=1, description="Years in which it is repaid; empty for the whole years of the life."
     )
@@ -33,19 +46,19 @@ class Economics(Settings):
     investment_eur_kw: float = Field(150.0, ge=0, description="Further investment per kW of power, in €.")
     upkeep_eur_kw_year: float = Field(8.0, ge=0, description="Running cost per kW of power, in € a year.")
     grid_fee_eur_kw_year: float = Field(0.0, ge=0, description="Grid fee per kW of power, in € a year.")
-    interest: float = Field(
+    interest: Annotated[float, _no_percentage(0.07)] = Field(
         0.07, ge=0, lt=1, description="Discount rate, as a share per year; nominal if inflation is set."
     )
     calendar_life_years: float = Field(15.0, gt=0, le=200, description="Life if it is seldom used, in years.")
     cycle_life: float = Field(8000.0, gt=0, description="Full cycles that it lasts.")
     ageing: Ageing = Field(Ageing(), description="How its capacity fades.")
-    availability: float = Field(
+    availability: Annotated[float, _no_percentage(0.97)] = Field(
         1.0, gt=0, le=1, description="Share of the time in which it can trade, such as 0.97."
     )
-    inflation: float = Field(
+    inflation: Annotated[float, _no_percentage(0.02)] = Field(
         0.0, gt=-1, lt=1, description="Yearly rise of income and running costs after year 1, such as 0.02."
     )
-    tax: float = Field(
+    tax: Annotated[float, _no_percentage(0.3)] = Field(
         0.0, ge=0, lt=1, description="Share of the profit after depreciation that is taxed away, such as 0.3."
     )
     debt: Debt = Field(Debt(), description="The loan, if any.")

@@ -1,117 +1,172 @@
-"""Whether a battery pays for itself, and which of a grid of sizes pays best on the same forecasts.
+"""From backtests to investment cases: by today's rules, for a price year, and along the price paths."""
 
-Every year is taken to earn what the traded days did on average, in proportion to the capacity that is left.
-"""
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
 
-from collections.abc import Mapping
-from itertools import product
-from typing import Any
-
+import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from wattworth.arbitrage.investment.settings import Economics
-from wattworth.arbitrage.settings import AFRR, FCR, ArbitrageSettings
-from wattworth.storage.economics import (
-    break_even_price,
-    internal_rate_of_return,
-    life_years,
-    net_present_value,
-    rainflow_cycles,
-    yearly_fade,
-    years_until_retired,
-)
-from wattworth.storage.settings import MarketBattery
-from wattworth.study import CellResult, Results
+from wattworth.arbitrage.investment.case import Case
+from wattworth.arbitrage.investment.earnings import CYCLES, Earnings, total_cash
+from wattworth.arbitrage.investment.price_paths import Factors, blended, price_level, repriced, yearly_factors
+from wattworth.arbitrage.investment.todays_rules import Correction, StepChange
+from wattworth.arbitrage.market import times_of
+from wattworth.arbitrage.markets import DAY_AHEAD, Market
+from wattworth.arbitrage.reruns import Rerun
+from wattworth.arbitrage.settings import ArbitrageSettings
+from wattworth.arbitrage.strategies import OPTIMUM
 
-_POWER_FACTORS = (0.5, 1, 2, 5)
+_MOST_PRICE_LEVELS = 3
+"""The years of a price path at whose prices a battery trades again."""
 
 
-def investment(battery: MarketBattery, costs: Economics) -> float:
-    """Return the price of the battery, in €."""
-    return 1000 * (
-        battery.capacity_mwh * costs.investment_eur_kwh + battery.power_mw * costs.investment_eur_kw
-    )
+@dataclass(frozen=True, eq=False)
+class Valuation:
+    """All that has been traded so far, and the cases that follow from it.
 
+    Attributes:
+        settings: The study's settings, in the currency of the prices.
+        own: The backtest of the user's battery, on the forecasts that are traded again.
+        days: The table of `daily_cash` for each backtest that succeeded in all its years.
+        step_change: Whether some days were traded under rules that hold no longer.
+        day_stride: A sample holds every so many days.
+        price_paths: The factors of each market for each year of life.
+    """
 
-def fade_of(battery: MarketBattery, costs: Economics, levels: ArrayLike, years: float) -> float:
-    """Return the share of its capacity that a battery loses in a year, from its `levels` in some `years`."""
-    ageing = costs.ageing
-    if not ageing.fade_per_1000_cycles:
-        return ageing.fade_per_year
-    return yearly_fade(ageing, rainflow_cycles(levels, battery.capacity_mwh, ageing.depth_exponent) / years)
+    settings: ArbitrageSettings
+    own: Rerun
+    days: Mapping[Rerun, pd.DataFrame]
+    step_change: StepChange | None
+    day_stride: int
+    price_paths: Mapping[str, Sequence[float]]
+    _earnings: dict[Rerun, Earnings] = field(default_factory=dict, init=False, repr=False)
 
+    def with_paths(self, price_paths: Mapping[str, Sequence[float]]) -> Self:
+        return replace(self, price_paths=price_paths)
 
-def value(
-    battery: MarketBattery, costs: Economics, profit: float, cycles: float, fade: float = 0.0
-) -> dict[str, float]:
-    """Value a year's profit in €, cycles and fade. The break-even price per kWh covers the power too."""
-    life = life_years(cycles, costs.cycle_life, costs.calendar_life_years)
-    life, decline = min(life, years_until_retired(costs.ageing, fade)), fade * max(profit, 0.0)
-    income = profit - 1000 * battery.power_mw * (costs.upkeep_eur_kw_year + costs.grid_fee_eur_kw_year)
-    price, kwh = investment(battery, costs), 1000 * battery.capacity_mwh
-    return {
-        "profit_eur_year": profit,
-        "cycles_per_year": cycles,
-        "life_years": life,
-        "npv_eur": net_present_value(price, income, life, costs.interest, decline),
-        "irr": internal_rate_of_return(price, income, life, decline),
-        "break_even_eur_kwh": break_even_price(income, life, costs.interest, kwh, decline),
-    } | ({"fade_per_year": fade} if costs.ageing.fades else {})
+    def whole(self, strategy: str) -> Rerun:
+        """Return the backtest of the user's battery under a strategy."""
+        return next(rerun for rerun in self.days if rerun.strategy == strategy)
 
+    def price_years(self, strategy: str) -> list[int]:
+        return sorted(set(times_of(self.days[self.whole(strategy)]).year))
 
-def value_rerun(
-    settings: ArbitrageSettings, result: CellResult, years: float, scale: float = 1.0
-) -> dict[str, float]:
-    """Value the result of `trade_years`, for a battery that is `scale` times as large as the one in it."""
-    battery, costs = settings.battery, settings.economics
-    profit, cycles = scale * result.metrics["profit_eur"] / years, result.metrics["cycles"] / years
-    fade = fade_of(battery, costs, scale * result.tables["levels"]["level_mwh"], years)
-    return value(battery, costs, profit, cycles, fade)
+    def has(self, rerun: Rerun) -> bool:
+        """Tell whether a backtest's earnings are known, from all its days or from a sample."""
+        samples = [replace(each, is_sampled=True) for each in (rerun, self.whole(rerun.strategy))]
+        return rerun in self.days or not rerun.markets or all(sample in self.days for sample in samples)
 
+    def lacking(self, options: Iterable[Rerun], in_full: Iterable[Rerun] = ()) -> list[Rerun]:
+        """List what must still be traded to value some `options`, and to know others `in_full`."""
+        reruns = [rerun for rerun in in_full if rerun not in self.days]
+        wanted = [rerun for option in options for rerun in self._along_the_paths(option)]
+        wanted = [rerun for rerun in wanted if not (self.has(rerun) or rerun in reruns)]
+        if self.day_stride > 1:
+            references = [self.whole(rerun.strategy) for rerun in wanted]
+            wanted = [replace(rerun, is_sampled=True) for rerun in (*references, *wanted)]
+        return [rerun for rerun in dict.fromkeys([*reruns, *wanted]) if rerun not in self.days]
 
-def scales_with_power(settings: ArbitrageSettings) -> bool:
-    """Tell whether profit is in proportion to power. A slope, or whole steps of reserves, break that."""
-    has_steps = settings.reserves.step_mw and {FCR, AFRR} & set(settings.markets)
-    return not (has_steps or settings.costs.slope_eur_mwh_per_mw)
+    def hourly_twin(self, stack: Rerun) -> Rerun | None:
+        """Return the backtest that `todays_rules` compares a stack with, if the stack needs correcting."""
+        change = self.step_change
+        intraday = stack.energy_markets[1:]
+        if change is None or DAY_AHEAD not in stack.markets or not (intraday or change.is_measurable):
+            return None
+        return replace(stack.without(*intraday), bid_hours=change.old_hours if change.new_days else None)
 
+    @cached_property
+    def _corrections(self) -> dict[Rerun, Correction]:
+        corrections = {}
+        for stack in (*self.own.smaller_stacks(), self.own):
+            twin = self.hourly_twin(stack)
+            if self.step_change and stack in self.days and twin and twin in self.days:
+                corrections[stack] = Correction.measure(self.step_change, self.days[stack], self.days[twin])
+        return corrections
 
-def _powers(settings: ArbitrageSettings) -> list[float]:
-    own = settings.battery.power_mw
-    return sorted(set(settings.sizing.power_mw)) or [factor * own for factor in _POWER_FACTORS]
+    def correction(self, rerun: Rerun) -> Correction | None:
+        """Return the correction of the most similar stack that trades in the same auctions of energy."""
+        alike = [stack for stack in self._corrections if stack.energy_markets == rerun.energy_markets]
+        if not alike:
+            return None
+        return self._corrections[min(alike, key=lambda stack: len({*stack.markets} ^ {*rerun.markets}))]
 
+    def as_traded(self, rerun: Rerun) -> Earnings:
+        """Return a backtest's earnings under the rules of its own days."""
+        if rerun in self.days:
+            return Earnings.of(self.days[rerun])
+        whole = self.whole(rerun.strategy)
+        if not rerun.markets:
+            return self.as_traded(whole).idle()
+        sample = self.as_traded(replace(rerun, is_sampled=True))
+        return sample.scaled_like(self.as_traded(whole), self.as_traded(replace(whole, is_sampled=True)))
 
-def sizing_grid(settings: ArbitrageSettings) -> list[dict[str, Any]]:
-    """List the durations, wear costs and cycle caps to trade, and the powers too unless profit scales."""
-    grid, own = settings.sizing, settings.battery
-    caps: list[float | None] = [*sorted(set(grid.cycles_per_day))] or [own.cycles_per_day]
-    wears = sorted(set(grid.wear_eur_mwh)) or [own.wear_eur_mwh]
-    powers = [{}] if scales_with_power(settings) else [{"power_mw": power} for power in _powers(settings)]
-    return [
-        {**power, "hours": hours, "wear_eur_mwh": wear, "cycles_per_day": cap}
-        for wear, cap, hours, power in product(wears, caps, sorted(set(grid.hours)), powers)
-    ]
+    def earnings(self, rerun: Rerun) -> Earnings:
+        """Return a backtest's earnings under today's rules."""
+        if rerun not in self._earnings:
+            traded = self.as_traded(rerun)
+            correction = self.correction(rerun)
+            self._earnings[rerun] = correction.applied_to(traded) if correction else traded
+        return self._earnings[rerun]
 
-
-def with_size(settings: ArbitrageSettings, point: Mapping[str, Any]) -> ArbitrageSettings:
-    """Return the settings for a point of the grid. One without a power is traded at 1 MW."""
-    power, limits = (
-        point.get("power_mw", 1.0),
-        {key: point[key] for key in ("wear_eur_mwh", "cycles_per_day")},
-    )
-    size = {"power_mw": power, "capacity_mwh": power * point["hours"]}
-    return settings.model_copy(update={"battery": settings.battery.model_copy(update=size | limits)})
-
-
-def sizing_table(settings: ArbitrageSettings, strategy: str, years: float, results: Results) -> pd.DataFrame:
-    """Return a row for each power and each point of the grid that was traded for so many `years`."""
-    rows = []
-    for point, power in product(sizing_grid(settings), _powers(settings)):
-        if (result := results.get(str(point))) and point.get("power_mw", power) == power:
-            sized = with_size(settings, point | {"power_mw": power})
-            rows.append(
-                {"strategy": strategy, "power_mw": power, **point}
-                | {"cycles_per_day": point["cycles_per_day"] or float("nan")}
-                | value_rerun(sized, result, years, power / point.get("power_mw", 1.0))
+    def case(self, option: Rerun, price_year: int | None = None) -> Case:
+        """Return the case of an option for a price year, or for None their mean."""
+        today = self.earnings(option).in_year(price_year)
+        cash = total_cash(today)
+        if option.strategy not in (self.own.strategy, OPTIMUM) and len(self._along_the_paths(option)) > 1:
+            # Its forecasts are not traded again, so it shifts between the markets as the chosen ones do.
+            chosen = self.case(
+                self.own, price_year if price_year in self.price_years(self.own.strategy) else None
             )
-    return pd.DataFrame(rows)
+            return chosen.scaled(
+                cash / (chosen.cash_a_year or 1.0), today[CYCLES] / (chosen.cycles_a_year or 1.0)
+            )
+        years = [self._rates(option, price_year, factors) for factors in self._factors]
+        lifetime = pd.DataFrame(years).reset_index(drop=True).fillna(0.0)
+        return Case(option.battery, self.settings.economics, lifetime, cash, float(today[CYCLES]), price_year)
+
+    @cached_property
+    def _factors(self) -> list[Factors]:
+        return yearly_factors(self.price_paths, self.settings.markets)
+
+    def _along_the_paths(self, option: Rerun) -> list[Rerun]:
+        """List an option's backtest, and those at the prices of some years of life, the last too."""
+        shifted = list(dict.fromkeys(option.at_prices(factors) for factors in reversed(self._factors)))
+        shifted = [rerun for rerun in shifted if rerun != option]
+        if len(shifted) > _MOST_PRICE_LEVELS:
+            places = np.linspace(0, len(shifted), _MOST_PRICE_LEVELS, endpoint=False).round().astype(int)
+            shifted = [shifted[place] for place in places]
+        own_paths = {market for factors in self._factors for market in _with_own_factor(option, factors)}
+        fewer = [
+            rerun for market in sorted(own_paths) for rerun in self._along_the_paths(option.without(market))
+        ]
+        return list(dict.fromkeys([option, *shifted, *fewer]))
+
+    def _rates(self, option: Rerun, price_year: int | None, factors: Factors) -> "pd.Series[float]":
+        """Return the cash and the usage of a year that has these factors on its prices.
+
+        An intraday auction's own factor scales what that auction adds. A year at whose prices nothing was
+        traded takes the trades that bring most at its prices, which errs on the low side.
+        """
+        level = price_level(factors, option.markets)
+        for market in _with_own_factor(option, factors):
+            if self.has(option.without(market)):
+                without = self._rates(option.without(market), price_year, factors)
+                in_step = self._rates(option, price_year, {**factors, market: level})
+                return blended(without, in_step, factors[market] / level if level else 0.0)
+        exact = option.at_prices(factors)
+        candidates = [exact] if self.has(exact) else filter(self.has, self._along_the_paths(option))
+        at_these_prices = [
+            repriced(
+                self.earnings(each).in_year(price_year), each.markets, dict(each.reserve_factors), factors
+            )
+            for each in candidates
+        ]
+        return max(at_these_prices, key=total_cash)
+
+
+def _with_own_factor(option: Rerun, factors: Factors) -> list[Market]:
+    """Name the later auctions of energy whose factor is not that of the first."""
+    level = price_level(factors, option.markets)
+    return [market for market in option.energy_markets if factors[market] != level]

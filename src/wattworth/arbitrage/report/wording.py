@@ -1,12 +1,14 @@
 """How the report names figures and tells strategies apart."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
+from wattworth.arbitrage.investment.earnings import CASH_LINES
+from wattworth.arbitrage.markets import RECORDS, Market
 from wattworth.arbitrage.scores import Scores
-from wattworth.arbitrage.settings import AFRR, FCR, ArbitrageSettings
 from wattworth.arbitrage.strategies import OPTIMUM
 from wattworth.report import COLOURS, GREY, Table
 from wattworth.report.formats import currency_symbol, listed
@@ -14,22 +16,30 @@ from wattworth.report.formats import currency_symbol, listed
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MONEY_NAMES = {
-    "day_ahead_eur": "day-ahead",
-    "intraday_eur": "intraday",
-    "fcr_eur": "FCR",
-    "afrr_up_eur": "aFRR up",
-    "afrr_down_eur": "aFRR down",
-    "fees_eur": "fees",
-    "price_impact_eur": "price impact",
-    "wear_eur": "wear",
-}
+MONEY_NAMES = CASH_LINES | {"fees_eur": "fees", "price_impact_eur": "price impact", "wear_eur": "wear"}
+CASE_FIGURES = [
+    *("profit_eur_year", "cycles_per_year", "fade_per_year", "life_years", "npv_eur", "irr"),
+    *("payback_years", "equity_irr", "lowest_dscr", "break_even_eur_kwh"),
+]
+"""The columns of a table whose rows are investment cases."""
+
 _COLUMNS = {
     **{column: (f"{name} €", ",.0f") for column, name in MONEY_NAMES.items()},
     "added_eur_year": ("added € a year", ",.0f"),
     "fade_per_year": ("fade a year", ".1%"),
     "profit_eur": ("profit €", ",.0f"),
-    "profit_eur_year": ("€ a year", ",.0f"),
+    "profit_eur_year": ("cash € a year", ",.0f"),
+    "case": ("price year", ""),
+    "days": ("traded days", ",d"),
+    "upkeep_eur": ("upkeep €", ",.0f"),
+    "tax_eur": ("tax €", ",.0f"),
+    "cash_flow_eur": ("cash flow €", ",.0f"),
+    "debt_eur": ("loan €", ",.0f"),
+    "equity_cash_flow_eur": ("to equity €", ",.0f"),
+    "dscr": ("debt cover", ".2f"),
+    "lowest_dscr": ("lowest debt cover", ".2f"),
+    "equity_irr": ("equity IRR", ".1%"),
+    "payback_years": ("payback in years", ".1f"),
     "share_of_optimum": ("share of optimum", ".1%"),
     "share_low": ("low", ".1%"),
     "share_high": ("high", ".1%"),
@@ -47,7 +57,7 @@ _COLUMNS = {
     "break_even_eur_kwh": ("break-even €/kWh", ",.1f"),
     "power_mw": ("MW", "g"),
     "hours": ("hours", "g"),
-    "wear_eur_mwh": ("wear €/MWh", "g"),
+    "wear_eur_mwh": ("wear price €/MWh", "g"),
     "cycles_per_day": ("cap on cycles a day", "g"),
     "first_day": ("from", ""),
     "last_day": ("to", ""),
@@ -69,9 +79,26 @@ def euros(amount: float) -> str:
     return f"{round(amount):,} €".replace("-", "−")
 
 
-def market_names(settings: ArbitrageSettings) -> str:
+@dataclass(frozen=True)
+class MoneyScale:
+    """The `unit` of a chart's axis, such as "million €", and the `divisor` that turns amounts into it."""
+
+    divisor: float
+    unit: str
+
+    @classmethod
+    def fitting(cls, amounts: Sequence[float], currency: str) -> Self:
+        """Choose the unit in which the largest amount has few digits."""
+        largest = max(map(abs, amounts), default=0.0)
+        symbol = currency_symbol(currency)
+        if largest >= 2e6:
+            return cls(1e6, f"million {symbol}")
+        return cls(1e3, f"thousand {symbol}") if largest >= 2e3 else cls(1.0, symbol)
+
+
+def market_names(markets: Sequence[Market]) -> str:
     """Name the chosen markets, as in "the day-ahead and FCR markets"."""
-    names = [{FCR: "FCR", AFRR: "aFRR"}.get(market, market) for market in settings.markets]
+    names = [RECORDS[market].title for market in markets]
     return f"the {listed(names)} market{'s' * (len(names) > 1)}"
 
 
@@ -94,7 +121,7 @@ def draw_lines(
 
 
 def line_style(scores: Scores, name: str) -> dict[str, Any]:
-    """Give a strategy the same colour in every figure. Lines of those that cannot be traded are broken."""
+    """Give a strategy the same colour in every figure. Untradable lines are broken, but the optimum's."""
     if name == OPTIMUM:
         return {"color": GREY, "linestyle": "-"}
     others = [strategy.name for strategy in scores.strategies if strategy.name != OPTIMUM]
