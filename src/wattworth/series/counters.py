@@ -20,17 +20,20 @@ _REGISTER_SIZES = np.sort(
 
 def is_counter(times: Times, readings_kwh: Values, *, named_so: bool, named_per_interval: bool) -> bool:
     """Tell a running total from energies per interval, by its name and by how it rises and falls."""
-    earlier, later = readings_kwh[:-1], readings_kwh[1:]
+    earlier = readings_kwh[:-1]
+    later = readings_kwh[1:]
     if np.count_nonzero((later < earlier) & (later > 0)) > np.count_nonzero(~(later <= earlier)) / 2 + 1:
         return False  # It falls too often, which is quickly seen.
     known = ~np.isnan(readings_kwh)
-    times, readings = times[known], readings_kwh[known]
+    times = times[known]
+    readings = readings_kwh[known]
     counting = readings > 0
     if counting.sum() < 2 or (readings < 0).any():
         return False
     levels = readings[counting]
     changes = np.diff(levels)
-    rises, falls = changes[changes > 0], changes < 0
+    rises = changes[changes > 0]
+    falls = changes < 0
     if rises.size == 0:
         return named_so and len(levels) > 2 and levels[0] >= 10 and not falls.any()
     if falls.sum() > rises.size:
@@ -55,7 +58,8 @@ def energies(times: Times, readings_kwh: Values, name: str, log: ReadLog) -> tup
     """Return the times of the sound readings, and the kWh between each and the next."""
     known = ~np.isnan(readings_kwh)
     log.count(f"Missing readings bridged in the counter of {name}", int((~known).sum()))
-    times, readings = times[known], readings_kwh[known]
+    times = times[known]
+    readings = readings_kwh[known]
     if len(times) < 2:
         return times, np.empty(0)
     changes = np.diff(readings[readings > 0])
@@ -63,7 +67,8 @@ def energies(times: Times, readings_kwh: Values, name: str, log: ReadLog) -> tup
 
     faulty = _dropouts(times, readings, usual)
     log.count(f"Dropouts and spikes bridged in the counter of {name}", int(faulty.sum()))
-    times, readings = times[~faulty], readings[~faulty]
+    times = times[~faulty]
+    readings = readings[~faulty]
     if len(times) < 2:
         return times, np.empty(0)
 
@@ -123,22 +128,27 @@ def _dropouts(times: Times, readings: Values, usual_rise: float) -> np.ndarray:
 
 def _across_breaks(times: Times, readings: Values, breaks: np.ndarray, name: str, log: ReadLog) -> Values:
     """Take differences. At a break the counter wrapped, restarted from zero, or is another meter's."""
-    energy, hours = np.diff(readings), np.diff(times) / HOUR
+    energy = np.diff(readings)
+    hours = np.diff(times) / HOUR
     rates = (energy / hours)[~breaks & (energy > 0)]
     high_kw = float(np.quantile(rates, 0.99, method="lower")) if rates.size else 0.0
     plausible = 3 * high_kw * hours
     leaps = energy > np.maximum(30 * plausible, 100)
 
-    before, after = readings[:-1], readings[1:]
+    before = readings[:-1]
+    after = readings[1:]
     for row in np.flatnonzero(breaks):
         sizes = np.append(_REGISTER_SIZES, 10.0 ** np.arange(3, 10))
         to_wrap = (sizes[sizes > before[row]] - before[row]).min(initial=np.inf)
         if before[row] > 500 * plausible[row] / 3 and to_wrap + after[row] <= plausible[row]:
-            energy[row], what = to_wrap + after[row], "Wraps followed"
+            energy[row] = to_wrap + after[row]
+            what = "Wraps followed"
         elif after[row] <= plausible[row]:
-            energy[row], what = after[row], "Resets to zero followed"
+            energy[row] = after[row]
+            what = "Resets to zero followed"
         else:
-            energy[row], what = np.nan, "Changes of meter left as gaps"
+            energy[row] = np.nan
+            what = "Changes of meter left as gaps"
         log.count(f"{what} in the counter of {name}", 1)
     log.count(f"Changes of meter left as gaps in the counter of {name}", int(leaps.sum()))
     return np.where(leaps, np.nan, energy)

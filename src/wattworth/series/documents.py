@@ -69,7 +69,8 @@ def periods(document: Element) -> list[Period]:
     """Return the periods of all time series in a market document, or raise `ValueError`."""
     if not document.tag.endswith("_MarketDocument"):
         raise ValueError("it is no market document")
-    found, room = [], limits.MAX_VALUES
+    found = []
+    room = limits.MAX_VALUES
     for series in document.iterfind("TimeSeries"):
         fields = fields_of(document) | fields_of(series)
         for part in series.iterfind("MktPSRType"):
@@ -89,7 +90,8 @@ def _period(period: Element, fields: dict[str, str], room: int) -> Period:
     count = (end - start) // step
     if count > room:
         raise ValueError(f"its periods span more than {limits.MAX_VALUES:,} values, the limit")
-    values, stated = np.full(max(count, 0), np.nan), np.zeros(max(count, 0), bool)
+    values = np.full(max(count, 0), np.nan)
+    stated = np.zeros(max(count, 0), bool)
     for point in map(fields_of, period.iterfind("Point")):
         at = int(point.get("position", 0)) - 1
         prices = (text for name, text in point.items() if name.endswith("amount"))
@@ -98,7 +100,8 @@ def _period(period: Element, fields: dict[str, str], room: int) -> Period:
             raise ValueError("a point lies outside its period")
         if stated[at] and values[at] != float(amount):
             raise ValueError("a point has two different values")
-        values[at], stated[at] = float(amount), True
+        values[at] = float(amount)
+        stated[at] = True
     if fields.get("curveType") == _REPEATS_LEFT_OUT:
         values = values[np.maximum.accumulate(np.where(stated, np.arange(len(values)), 0))]
     return Period(fields, start + step * np.arange(len(values)), step, values)
@@ -125,7 +128,8 @@ def in_one_step(series: Iterable[Period]) -> list[Period]:
     by_rank: dict[int, list[Period]] = {}
     for period in (each for each in series if each.starts.size):
         by_rank.setdefault(rank(period), []).append(period)
-    kept, taken = [], np.zeros(0, np.int64)
+    kept = []
+    taken = np.zeros(0, np.int64)
     for _, alike in sorted(by_rank.items()):
         for period in alike:
             free = ~np.isin(period.starts // HOUR, taken)

@@ -41,6 +41,7 @@ def _first_gap(hours: NDArray[np.float64]) -> int | None:
     """Find a distance that is longer than one next to it and is not repeated, so is no new step."""
     is_day = (hours >= 23) & (hours <= 25)
     hours = np.where(is_day, 24.0, hours)
-    before, after = np.append(np.nan, hours[:-1]), np.append(hours[1:], np.nan)
+    before = np.append(np.nan, hours[:-1])
+    after = np.append(hours[1:], np.nan)
     lone = (hours != before) & (hours != after) & ((hours > before) | (hours > after))
     return int(np.argmax(lone)) if lone.any() else None

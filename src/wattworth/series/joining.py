@@ -181,13 +181,13 @@ def _one_track(pieces: list[Track], log: ReadLog) -> Track:
         bridged = extended(edges, edges[0], piece.edges[0], piece.calendar)
         edges = np.concatenate([bridged[bridged < piece.edges[0]], piece.edges])
     edges = extended(edges, min(piece.edges[0] for piece in pieces), edges[-1], pieces[0].calendar)
-    values, name = np.full(len(edges) - 1, np.nan), pieces[0].name
+    values = np.full(len(edges) - 1, np.nan)
+    name = pieces[0].name
     for number, piece in enumerate(pieces):
-        first, stop = (
-            np.searchsorted(edges, piece.edges[0], "right") - 1,
-            np.searchsorted(edges, piece.edges[-1]),
-        )
-        old, new = values[first:stop], _values_on(piece, edges[first : stop + 1])
+        first = np.searchsorted(edges, piece.edges[0], "right") - 1
+        stop = np.searchsorted(edges, piece.edges[-1])
+        old = values[first:stop]
+        new = _values_on(piece, edges[first : stop + 1])
         if name == FILLED:
             old[:] = np.fmax(old, new)
             continue
@@ -213,10 +213,12 @@ def _values_on(track: Track, edges: Times) -> np.ndarray:
 def _table(own: list[Track], shared: list[Track], zone: str | None, log: ReadLog) -> pd.DataFrame:
     tracks = _merged(own, log)
     lead = min(tracks, key=lambda track: (_rank(track), track.name == FILLED))
-    start, end = min(each.edges[0] for each in tracks), max(each.edges[-1] for each in tracks)
+    start = min(each.edges[0] for each in tracks)
+    end = max(each.edges[-1] for each in tracks)
     if lead.name in HOME_FLOWS:
         metered = [each for each in tracks if each.name in HOME_FLOWS]
-        start, last = min(each.edges[0] for each in metered), max(each.edges[-1] for each in metered)
+        start = min(each.edges[0] for each in metered)
+        last = max(each.edges[-1] for each in metered)
         beyond = [
             each.edges[-1]
             if each.file == lead.file

@@ -34,14 +34,17 @@ MAX_DEPTH = 50
 MAX_VALUES = 10_000_000
 """In JSON and XML, which are read value by value."""
 
-FIRST_YEAR, LAST_YEAR = 1900, 2199
+FIRST_YEAR = 1900
+LAST_YEAR = 2199
 
 MAX_STRAY_DAYS = 90
 """How far one or two rows may lie from all the others."""
 
 MAX_GAP_DAYS = 3660
 
-_BYTES_PER_ROW, _BYTES_PER_CELL, _COPIES_OF_TEXT = 150, 30, 3
+_BYTES_PER_ROW = 150
+_BYTES_PER_CELL = 30
+_COPIES_OF_TEXT = 3
 
 
 def check_table(rows: int, columns: int, log: ReadLog, text_bytes: int = 0) -> None:

@@ -93,7 +93,8 @@ def read_dataset(
 
 
 def _read(sources: list[Source], kind: Kind | None, timezone: str | None, *, verbatim: bool) -> Dataset:
-    joint, purpose = ReadLog(), Purpose(timezone, kind == "homes", verbatim)
+    joint = ReadLog()
+    purpose = Purpose(timezone, kind == "homes", verbatim)
     logs: list[ReadLog] = []
     tracks: list[Track] = []
     synthetic = False
@@ -160,7 +161,8 @@ def _added_columns_last(
     tables: Iterable[tuple[Source, RawTable, ReadLog]],
 ) -> Iterator[tuple[Source, RawTable, ReadLog, bool]]:
     """Hold back the tables of only a user's own columns, until it is known whether they add to a market."""
-    held, has_prices = [], False
+    held = []
+    has_prices = False
     for source, table, log in tables:
         labels = [column.label for column in table.columns]
         has_price = day_ahead_column(labels) is not None

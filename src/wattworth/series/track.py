@@ -53,18 +53,23 @@ def rebin(edges: Times, values: Values, new_edges: Times, *, adds: bool, known_s
     if np.array_equal(edges, new_edges):
         return values
     count = len(new_edges) - 1
-    low, high = max(edges[0], new_edges[0]), min(edges[-1], new_edges[-1])
+    low = max(edges[0], new_edges[0])
+    high = min(edges[-1], new_edges[-1])
     if low >= high:
         return np.full(count, np.nan)
     within = [
         each[np.searchsorted(each, low) : np.searchsorted(each, high, "right")] for each in (edges, new_edges)
     ]
     cuts = np.sort(np.concatenate(within), kind="stable")
-    starts, lengths = cuts[:-1], np.diff(cuts)
-    starts, lengths = starts[lengths > 0], lengths[lengths > 0]
+    starts = cuts[:-1]
+    lengths = np.diff(cuts)
+    starts = starts[lengths > 0]
+    lengths = lengths[lengths > 0]
     old, new = (np.searchsorted(each, starts, side="right") - 1 for each in (edges, new_edges))
     known = ~np.isnan(values[old])
-    old, new, lengths = old[known], new[known], lengths[known]
+    old = old[known]
+    new = new[known]
+    lengths = lengths[known]
 
     covered = np.bincount(new, lengths, count)
     weights = lengths / (edges[old + 1] - edges[old] if adds else covered[new])
@@ -131,13 +136,15 @@ def add_parts(parts: Sequence[Track]) -> Track:
     if len(parts) == 1:
         return parts[0]
     longest = max(parts, key=lambda part: len(part.values))
-    start, end = min(part.edges[0] for part in parts), max(part.edges[-1] for part in parts)
+    start = min(part.edges[0] for part in parts)
+    end = max(part.edges[-1] for part in parts)
     edges = extended(longest.edges, start, end, longest.calendar)
     values = np.array([part.on(edges) for part in parts])
     known = ~np.isnan(values)
     missing = ~known.any(axis=0)
     if (known.sum(axis=0) > 1).mean() > 0.01:
-        begun, unfinished = known.cumsum(axis=1) > 0, known[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
+        begun = known.cumsum(axis=1) > 0
+        unfinished = known[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
         missing |= (begun & unfinished & ~known).any(axis=0)
     total = np.where(missing, np.nan, np.round(np.nansum(values, axis=0), 12))
     return replace(longest, edges=edges, values=total)

@@ -81,7 +81,8 @@ def first_instants(clock: Times, zone: str | None) -> Times:
 def zone_of_offsets(instants: Times, offsets: Times) -> str:
     """Name a zone that has nearly all of these offsets at these instants, or else UTC."""
     stride = max(1, len(instants) // 2000)
-    instants, offsets = instants[::stride], offsets[::stride]
+    instants = instants[::stride]
+    offsets = offsets[::stride]
     for zone in _COMMON_ZONES:
         if np.mean(offsets_at(instants, zone) == offsets) > 0.9:
             return zone

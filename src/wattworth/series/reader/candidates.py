@@ -34,7 +34,8 @@ _KIND = re.compile(
     r"|richting|flow|description|title|con/gen|obis ?(code)?)\b"
 )
 _DIRECTION_ABOVE = re.compile(r"(?im)^(?:\w*richtung|(?:flow )?direction):? (.{1,30})$")
-_MOST_SERIES, _MOST_KEYS = 20_000, 50
+_MOST_SERIES = 20_000
+_MOST_KEYS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,8 @@ def candidates(table: RawTable, clock: Times, log: ReadLog) -> list[Candidate]:
     groups = _groups(splitting, log)
     if len(groups) * len(columns) > 10 * _MOST_SERIES:
         raise log.error(f"it has over {10 * _MOST_SERIES:,} series, the limit. Split it.")
-    twins, own_units = _twins(columns), {each: _units_of(each, units, table) for each in columns}
+    twins = _twins(columns)
+    own_units = {each: _units_of(each, units, table) for each in columns}
     foreign = {each: vocabulary.other_commodities(each.distinct) for each in keys}
     found = []
     for rows, first in groups:

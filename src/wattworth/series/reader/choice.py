@@ -72,7 +72,8 @@ class Chooser:
         """Leave out the series of gas, water or heat, unless the user names them."""
 
         def is_foreign(candidate: Candidate) -> bool:
-            unit, words = candidate.unit or self.namer.unit, f"{candidate.label} {candidate.about}"
+            unit = candidate.unit or self.namer.unit
+            words = f"{candidate.label} {candidate.about}"
             is_plant = unit is not None and unit.measure in ("power", "energy") and unit.scale >= 1000
             if is_plant or vocabulary.own_name(candidate.column.label):
                 return False

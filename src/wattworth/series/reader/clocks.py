@@ -39,7 +39,8 @@ class RowTimes:
         times = self.times[rows]
         if self.later is None:
             return times
-        times, later = times.copy(), self.later[rows]
+        times = times.copy()
+        later = self.later[rows]
         twofold = np.flatnonzero(later > times)
         steps = np.diff(times[later == times])
         direction = -1 if (steps < 0).sum() > (steps > 0).sum() else 1
@@ -115,7 +116,8 @@ def _by_offsets(clock: Times, offsets: Times, local_zone: str | None, log: ReadL
 
 def _stated_zone(timing: Timing, shown: list[str]) -> tuple[str | None, int | None]:
     """Return the zone that the header or some rows name, and its winter offset if it names only that."""
-    label, stamps = fold(timing.label), timing.stamps
+    label = fold(timing.label)
+    stamps = timing.stamps
     for name in re.findall(r"\b[A-Z][a-z]+/[A-Z]\w+", timing.label):
         if name in zone_names().values():
             return name, None
@@ -162,7 +164,8 @@ def _by_zone(stamps: Stamps, zone: str, local_zone: str | None, at_end: bool) ->
         days, day_of = np.unique((stamps.clock[near] + 12 * HOUR) // zones.DAY, return_inverse=True)
         gain = np.sign(old_second - old_first)[near] - np.sign(second - first)[near]
         by_old = near[(np.bincount(day_of, gain, len(days)) > 0)[day_of]]  # Each change has its own habit.
-        first[by_old], second[by_old] = old_first[by_old], old_second[by_old]
+        first[by_old] = old_first[by_old]
+        second[by_old] = old_second[by_old]
     else:
         _mend_early_changes(stamps.clock, first, second)
     skipped = first > second

@@ -173,7 +173,8 @@ def _counted(column: Column) -> Stamps:
     numbers = np.asarray(
         pc.replace_substring(digits, ",", ".").cast(pa.float64()).to_numpy(zero_copy_only=False)
     )
-    known, usual = ~np.isnan(numbers), np.nanmedian(numbers)
+    known = ~np.isnan(numbers)
+    usual = np.nanmedian(numbers)
     scale: Callable[[np.ndarray], np.ndarray] = (
         (lambda days: np.round((days - _SPREADSHEET_DAYS_TO_1970) * 86_400) * SECOND)
         if usual < 1e5

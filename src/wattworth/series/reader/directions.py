@@ -44,7 +44,8 @@ def _renamed(parts: Parts, name: str) -> Parts:
 
 def _by_sign(parts: Parts, flows: set[str], log: ReadLog, *, is_told: bool) -> Parts:
     """Turn a flow that is written below zero, and tell a meter's net or feed-in from load and PV."""
-    name, label = name_of(parts), next(iter(parts)).candidate.label
+    name = name_of(parts)
+    label = next(iter(parts)).candidate.label
     if name not in flows or own_name(label):
         return parts
     above, below = (sum(np.nansum(np.maximum(sign * each, 0)) for each in parts.values()) for sign in (1, -1))

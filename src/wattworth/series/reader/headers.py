@@ -98,7 +98,8 @@ def _has_number(row: Sequence[str], time_at: int) -> bool:
 
 def _lacks_only_its_time(rows: Rows, number: int, time_at: int) -> bool:
     """Tell a row of values with a bad time from a header, by the true header above it."""
-    row, above = rows[number], rows[number - 1] if number else ()
+    row = rows[number]
+    above = rows[number - 1] if number else ()
     if len(row) <= time_at or len(above) <= time_at or TIME_WORDS.search(fold(row[time_at])):
         return False
     has_header = TIME_WORDS.search(fold(above[time_at])) and not any(map(is_date, above))

@@ -60,10 +60,12 @@ class TrackMaker:
     def tracks(self, named: Named) -> list[Track]:
         """Return the series' track and, if a counter's silences were filled in, one that marks them."""
         rows = self._at_its_own_step(named, self._ordered(named))
-        times, lengths = rows.times, step_lengths(rows.times, rows.lengths, self._calendar)
+        times = rows.times
+        lengths = step_lengths(rows.times, rows.lengths, self._calendar)
         if lengths is None and not self.holds_states and (grid := snapped(times)) is not None:
             self.log.say("Times that are a few seconds off their step are rounded to it.")
-            times, lengths = grid, step_lengths(grid)
+            times = grid
+            lengths = step_lengths(grid)
         if self._is_counter(named, rows) or (self._stands_still(named, rows) and self._has_counter):
             if (
                 rows.lengths is not None
@@ -71,7 +73,8 @@ class TrackMaker:
                 and "start" not in fold(named.candidate.label)
             ):
                 self.log.say("A counter's reading beside a span of time is that at the span's end.")
-                times, lengths = times + lengths, np.append(lengths[1:], lengths[-1])
+                times = times + lengths
+                lengths = np.append(lengths[1:], lengths[-1])
             return self._from_counter(named, replace(rows, times=times, lengths=lengths))
         if len(times) == 1 and lengths is None:
             lengths = self._length_of_a_lone_row()
@@ -102,8 +105,10 @@ class TrackMaker:
         return np.array([self.step])
 
     def _ordered(self, named: Named) -> Rows:
-        picked, values = named.candidate.rows, self.series[named]
-        times, lines = self.timeline.of(picked, values, self.log), self.lines[picked]
+        picked = named.candidate.rows
+        values = self.series[named]
+        times = self.timeline.of(picked, values, self.log)
+        lines = self.lines[picked]
         stated = None if self.stated_lengths is None else self.stated_lengths[picked]
         if times[0] != NONE and (times[1:] > times[:-1]).all():
             return Rows(times, values, stated)
@@ -115,9 +120,11 @@ class TrackMaker:
         if (np.diff(times[order]) < 0).any():
             self.log.say("Rows are sorted by time.")
         order = order[np.lexsort((np.isnan(values[order]), times[order]))]
-        times, values = times[order], values[order]
+        times = times[order]
+        values = values[order]
         first = np.diff(times, prepend=NONE // 2) != 0
-        kept, group = values[first], first.cumsum() - 1
+        kept = values[first]
+        group = first.cumsum() - 1
         clashes = np.flatnonzero((values != kept[group]) & ~np.isnan(values))
         if len(clashes) > len(times) // 100 and not self.holds_states:
             raise self.log.error(
@@ -191,7 +198,9 @@ class TrackMaker:
 
     def _from_states(self, named: Named, rows: Rows) -> Track:
         """Hold each value until the next row, and average over even steps."""
-        times, values, label = rows.times, rows.values[:-1], quoted(named.candidate.label)
+        times = rows.times
+        values = rows.values[:-1]
+        label = quoted(named.candidate.label)
         if named.unit is not None and named.unit.measure == "energy":
             raise self.log.error(
                 f"the rows of {label} keep no step of up to a day, so their energies have no intervals. "
@@ -246,7 +255,8 @@ def step_lengths(times: Times, stated: Times | None = None, zone: str | None = N
         clock = times + offsets_at(times, zone)
         rounded = np.diff(clock) if not (clock % np.diff(clock).min()).any() else rounded
     starts = np.flatnonzero(np.diff(rounded, prepend=0))
-    steps, runs = rounded[starts], np.diff(starts, append=len(rounded))
+    steps = rounded[starts]
+    runs = np.diff(starts, append=len(rounded))
     kinds, kind_of = np.unique(steps, return_inverse=True)
     usual = kinds[np.argmax(np.bincount(kind_of, runs))]
     if usual > HOUR and runs.max() < 8 and kinds[0] <= HOUR:

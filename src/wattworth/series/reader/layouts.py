@@ -54,7 +54,8 @@ def _with_products(table: RawTable, log: ReadLog) -> RawTable:
     column = next((each for each in table.columns if each.mostly(re.compile(code).fullmatch)), None)
     if column is None:
         return table
-    first, last = table.named("date from"), table.named("date to")
+    first = table.named("date from")
+    last = table.named("date to")
     if first and last and (matches(column.text, "_") & np.asarray(pc.not_equal(first.text, last.text))).any():
         raise log.error("its products last for several days. Download the results of the daily auctions.")
     sides = pc.replace_substring_regex(column.text, "_.*", "")
@@ -80,7 +81,8 @@ def _with_periods(table: RawTable) -> RawTable:
     elif len(numbered) == 1 and numbered[0].mostly(re.compile(r"(?i)(h|he|q) ?\d+(q\d)?").fullmatch):
         cells = texts([_time_of_day(cell) or cell for cell in numbered[0].text.to_pylist()])
     elif (clock := table.named("time|zeit")) and clock.mostly(re.compile(r"[012]\d[0-5][05]").fullmatch):
-        numbered, cells = [clock], pc.replace_substring_regex(clock.text, r"^(\d\d)(\d\d)$", r"\1:\2")
+        numbered = [clock]
+        cells = pc.replace_substring_regex(clock.text, r"^(\d\d)(\d\d)$", r"\1:\2")
     else:
         return table
     others = [each for each in table.columns if each not in numbered]
@@ -96,7 +98,8 @@ def _unfolded(table: RawTable, log: ReadLog) -> RawTable:
     if not timed or any(holds_dates(each) and has_clock(each) for each in table.columns[:12]):
         return table
     log.say("Its times run across the columns.")
-    labels, count = list(timed.values()), len(table.lines)
+    labels = list(timed.values())
+    count = len(table.lines)
     limits.check_table(count * len(timed), len(table.columns) - len(timed) + 2, log)
     if re.fullmatch(r"0?0(:00)+|12:00 ?am", labels[-1]):
         labels[-1] = "24:00"

@@ -172,7 +172,8 @@ def _numbers(reader: NumberReader) -> Callable[[Candidate], Values]:
 
 def _marks_ends(timing: Timing, told: str | None, chosen: list[Parts], log: ReadLog) -> bool:
     """Times mark ends if they cover whole days only when read so. Hours must be a meter's, and local."""
-    marks, clock = told or timing.marks, timing.stamps.clock
+    marks = told or timing.marks
+    clock = timing.stamps.clock
     if marks is None and (first := clock.min()) < (last := clock.max()):
         step = clock[clock > first].min() - first
         is_metered = any(adds_up(name_of(parts)) for parts in chosen)

@@ -93,7 +93,8 @@ def read_clock(text: str) -> Clock | None:
     found = _CLOCK.fullmatch(" ".join(text.lower().split()))
     if not found or found["zone"] not in (*_ZONE_HOURS, "", "dst"):
         return None
-    hour, minute = int(found["hour"]), int(found["minute"] or 0)
+    hour = int(found["hour"])
+    minute = int(found["minute"] or 0)
     second = float((found["second"] or "0").replace(",", "."))
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"] == "p") if hour <= 12 else 99

@@ -82,7 +82,8 @@ def find_timing(table: RawTable, dates: DateReader, log: ReadLog) -> tuple[RawTa
     if not has_clock(lead):
         clocks = clocks or [column for column in table.columns if counts_through_days(column, lead)]
         beside = _clock_beside(lead, clocks, table)
-    stamps, elapsed = dates.read(lead, has_clock_beside=beside is not None), None
+    stamps = dates.read(lead, has_clock_beside=beside is not None)
+    elapsed = None
     if beside is not None:
         stamps, elapsed = _with_clock(stamps.clock, beside, log)
     others = [column for column in dated if column not in (lead, *twins) and has_clock(column)]
@@ -112,11 +113,9 @@ def find_timing(table: RawTable, dates: DateReader, log: ReadLog) -> tuple[RawTa
     timed &= ~_sum_up_others(stamps, log)
     if not timed.all():
         rows = np.flatnonzero(timed)
-        values, stamps, elapsed = (
-            values.take(rows),
-            stamps.take(rows),
-            None if elapsed is None else elapsed[rows],
-        )
+        values = values.take(rows)
+        stamps = stamps.take(rows)
+        elapsed = None if elapsed is None else elapsed[rows]
     _check_span(stamps.clock, values.lines, log)
     return values, Timing(stamps, label, marks, zone, elapsed)
 
@@ -270,7 +269,8 @@ def _check_span(clock: Times, lines: Times, log: ReadLog) -> None:
     per_day = np.bincount(numbers)
     days = np.flatnonzero(per_day)
     for gap in np.flatnonzero(np.diff(days) > limits.MAX_STRAY_DAYS):
-        length, before = days[gap + 1] - days[gap], per_day[: days[gap] + 1].sum()
+        length = days[gap + 1] - days[gap]
+        before = per_day[: days[gap] + 1].sum()
         fewer = min(before, len(clock) - before)
         if fewer <= min(2, len(clock) // 3) or length > limits.MAX_GAP_DAYS:
             row = clock.argmin() if before == fewer else clock.argmax()

@@ -149,7 +149,8 @@ def says_only_value(label: str) -> bool:
 
 def quantity(label: str, unit: Unit | None) -> str | None:
     """Return the stem of the tidy name, such as `load` or `wind_forecast`, if the words say one."""
-    text, measure = fold(label), unit.measure if unit else None
+    text = fold(label)
+    measure = unit.measure if unit else None
     if _OTHER_THINGS.search(text) or measure == "other":
         return None
     forecast = "_forecast" if _FORECAST.search(text) else ""

@@ -70,7 +70,10 @@ class _Unpacker:
     """Unpacks nested archives from one allowance of bytes."""
 
     def __init__(self, name: str, room: int, log: ReadLog) -> None:
-        self.name, self.allowance, self.room, self.log = name, room, room, log
+        self.name = name
+        self.allowance = room
+        self.room = room
+        self.log = log
 
     def unpack(self, name: str, data: bytes, depth: int) -> Iterator[tuple[str, bytes]]:
         if not data.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")):

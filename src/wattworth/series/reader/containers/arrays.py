@@ -60,7 +60,8 @@ def as_records(value: Any, name: str, parent: dict[str, Any]) -> Any:
         (parent[key] for key in _LISTS_OF_LABELS if isinstance(parent.get(key), list)), []
     )
     if not labels and all(isinstance(each, str) and each and not each[0].isdigit() for each in rows[0]):
-        labels, rows = rows[0], rows[1:]
+        labels = rows[0]
+        rows = rows[1:]
     elif len(labels) != len(rows[0]):
         labels = (
             ["time", "value"]

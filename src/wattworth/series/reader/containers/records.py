@@ -55,7 +55,9 @@ def read_json(data: bytes, log: ReadLog) -> RawTable:
     """Read one JSON document, or one on each line."""
     check_size(data.count(b",") + data.count(b"\n{") + data.count(b"[") + data.count(b"{") // 2, data, log)
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-    text, documents, at = data.decode(), [], 0
+    text = data.decode()
+    documents = []
+    at = 0
     try:
         while start := re.compile(r"\S").search(text, at):
             document, at = decoder.raw_decode(text, start.start())
@@ -151,7 +153,8 @@ def _with_positions(found: Records) -> Records:
         fitting = (text for name, text in reversed(context.items()) if re.search(label, fold(name)))
         return next((text for text in fitting if re.fullmatch(pattern, text)), None)
 
-    timed, are_days = [], len(found) <= 25 or _dates_in(found[0][0]) != _dates_in(found[-1][0])
+    timed = []
+    are_days = len(found) <= 25 or _dates_in(found[0][0]) != _dates_in(found[-1][0])
     for context, group in groupby(found, lambda record: record[0]):
         start = field(context, r"\b(start|from|begin)\b", r"\d{4}-\d\d-\d\dT.*")
         step = field(context, "resolution|interval|step|period", r"(?i)(pt)?\d+ ?(h|m|min)")
@@ -185,7 +188,8 @@ def _table(place: Place, found: Records, is_detail: bool, log: ReadLog) -> RawTa
             raise log.error("a list has an impossible start, step or position. Download it again.") from None
     if not found:
         return None
-    context, first = found[0][0], found[-1][1] | {name: text for name, text in found[0][1].items() if text}
+    context = found[0][0]
+    first = found[-1][1] | {name: text for name, text in found[0][1].items() if text}
     times = [name for name, text in first.items() if is_time(name, text)]
     has_hours = any(is_clock(text) or NUMBERED.fullmatch(fold(name)) for name, text in first.items())
     dates = [] if times else list(_dates_in(context))

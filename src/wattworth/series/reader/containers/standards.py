@@ -31,10 +31,12 @@ _ENTSOE_UNITS = {"MAW": "MW", "MWH": "MWh", "KWT": "kW", "KWH": "kWh"}
 
 _ESPI_FLOWS = {"1": "Import", "4": "Net import", "19": "Export"}
 _ESPI_UNITS = {"72": "Wh", "38": "W"}
-_ESPI_ELECTRICITY, _ESPI_RUNNING_TOTALS = ("0", "1", "2"), ("1", "2", "3", "9")
+_ESPI_ELECTRICITY = ("0", "1", "2")
+_ESPI_RUNNING_TOTALS = ("1", "2", "3", "9")
 
 _NEM_FLOWS = {"E": "Import", "B": "Export"}
-_NEM_ZONE, _NEM_OFFSET = "Australia/Brisbane", 10 * HOUR
+_NEM_ZONE = "Australia/Brisbane"
+_NEM_OFFSET = 10 * HOUR
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,8 @@ def _zone_of(root: Element) -> str:
 def _entsoe_keys(period: Period) -> dict[str, str]:
     from entsoe.mappings import PSRTYPE_MAPPINGS, Area
 
-    fields, names = period.fields, {area.code: area.name for area in Area}
+    fields = period.fields
+    names = {area.code: area.name for area in Area}
     areas = dict.fromkeys(names.get(code, code) for name, code in fields.items() if "Domain" in name)
     kind = PSRTYPE_MAPPINGS.get(fields.get("psrType"), "")
     is_consumed = fields.get("type") != "A65" and "outBiddingZone_Domain.mRID" in fields
@@ -162,7 +165,8 @@ def _read_green_button(root: Element, log: ReadLog) -> RawTable:
 
 def _readings(block: Element, kind: dict[str, str], meter: str, log: ReadLog) -> list[Piece]:
     readings = [each for each in block.iterfind("IntervalReading") if each.find("timePeriod") is not None]
-    unit, flow = _ESPI_UNITS.get(kind.get("uom", "72")), _ESPI_FLOWS.get(kind.get("flowDirection", "1"))
+    unit = _ESPI_UNITS.get(kind.get("uom", "72"))
+    flow = _ESPI_FLOWS.get(kind.get("flowDirection", "1"))
     if kind.get("commodity", "1") not in _ESPI_ELECTRICITY or unit is None or flow is None:
         log.count("Readings of gas, water or other things than active electricity, left out", len(readings))
         return []
@@ -203,20 +207,25 @@ def is_nem12(grid: Grid) -> bool:
 def read_nem12(grid: Grid, log: ReadLog) -> RawTable:
     """Read AEMO's meter data file: a record 200 names a channel, 300 is a day, and 400 rates its parts."""
     days: dict[tuple[str, ...], Piece] = {}
-    keys, step, values = {}, 0, np.zeros(0)
+    keys = {}
+    step = 0
+    values = np.zeros(0)
     for line, row in zip(grid.lines, grid.rows(range(len(grid.lines))), strict=True):
         try:
             if row[0] == "200":
                 register = f"{_NEM_FLOWS.get(row[4][:1].upper(), 'Other')} {row[4]}"
-                keys, step = {"household": row[1], "register": register, "unit": row[7]}, int(row[8]) * MINUTE
+                keys = {"household": row[1], "register": register, "unit": row[7]}
+                step = int(row[8]) * MINUTE
             elif row[0] == "300":
-                cells, quality = row[2 : 2 + DAY // step], "".join(row[2 + DAY // step :][:1])
+                cells = row[2 : 2 + DAY // step]
+                quality = "".join(row[2 + DAY // step :][:1])
                 if not (quality[:1].isalpha() or (not quality and row[1 + DAY // step])):
                     raise ValueError
                 values = np.array([float(cell.replace(",", ".") or "nan") for cell in cells])
                 values *= np.nan if quality == "N" else 1
                 midnight = np.datetime64(f"{row[1][:4]}-{row[1][4:6]}-{row[1][6:]}", "us").astype(np.int64)
-                starts, day = midnight - _NEM_OFFSET + step * np.arange(len(values)), (*keys.values(), row[1])
+                starts = midnight - _NEM_OFFSET + step * np.arange(len(values))
+                day = (*keys.values(), row[1])
                 log.count("Days given again, of which the later record counts", day in days)
                 days[day] = Piece(keys, starts, step, values)
             elif row[0] == "400" and row[3] == "N":

@@ -167,10 +167,12 @@ def _rows(stream: io.BytesIO, separator: str, log: ReadLog) -> Iterator[tuple[in
                 )
             yield line.decode().replace("\r", "")
 
-    reader, line = csv.reader(_uncommented(lines()), delimiter=separator, skipinitialspace=True), 0
+    reader = csv.reader(_uncommented(lines()), delimiter=separator, skipinitialspace=True)
+    line = 0
     try:
         for row in reader:
-            first, line = line + 1, reader.line_num
+            first = line + 1
+            line = reader.line_num
             if line > first and _swallows_rows(row, separator):
                 raise log.error("a quotation mark is never closed. Remove it, or close it.", first)
             if len(row) > limits.MAX_COLUMNS:
