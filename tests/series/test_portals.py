@@ -7,7 +7,7 @@ import pytest
 from wattworth.cli import main
 
 
-@pytest.mark.parametrize("folder", ["exports", "samples"])
+@pytest.mark.parametrize("folder", ["exports", "samples", "layouts"])
 def test_every_real_export_and_sample_gives_its_known_figure(real_data, capsys, folder):
     expected = pd.read_csv(real_data(f"{folder}/expected.csv"), keep_default_na=False)
     for row in expected.itertuples():
@@ -15,7 +15,7 @@ def test_every_real_export_and_sample_gives_its_known_figure(real_data, capsys, 
         printed = capsys.readouterr()
         figure = pd.read_csv(StringIO(printed.out))[row.column].agg(row.statistic)
         assert figure == pytest.approx(row.value, abs=row.tolerance), row.file
-        assert "Source: " in printed.err or folder == "samples"
+        assert "Source: " in printed.err or folder != "exports"
 
 
 def test_open_power_system_data_is_chosen_by_country(read):

@@ -1,21 +1,22 @@
 """From a meter's running total to the energy between its readings.
 
-As in section 4.1 of Vargunin (2023), dropouts to zero are bridged before differences are
-taken. Resets, wraps, replaced meters and small backward steps are handled too.
+As in section 4.1 of Vargunin (2023), dropouts to zero are bridged before differences are taken. Resets,
+wraps, replaced meters, a change of unit and small backward steps are handled too.
 """
 
 import numpy as np
 
 from wattworth.series.log import ReadLog
+from wattworth.series.plausibility import TYPICAL_HOME_KW
 from wattworth.series.track import Values
-from wattworth.series.zones import DAY, HOUR, Times
+from wattworth.series.zones import DAY, HOUR, Times, spell
 
 LONGEST_BRIDGE = 2 * DAY
 """Energy counted during a longer silence is left out, since its shape in time would be invented."""
 
-_REGISTER_SIZES = np.sort(
-    [size / 10.0**places for size in (2**16, 2**24, 2**31, 2**32) for places in range(4)]
-)
+_BINARY_REGISTERS = [size / 10.0**places for size in (2**16, 2**24, 2**31, 2**32) for places in range(4)]
+_REGISTER_SIZES_KWH = np.array([*_BINARY_REGISTERS, *10.0 ** np.arange(3, 10)])
+_FEWEST_IN_ANOTHER_UNIT = 3
 
 
 def is_counter(times: Times, readings_kwh: Values, *, named_so: bool, named_per_interval: bool) -> bool:
@@ -27,10 +28,9 @@ def is_counter(times: Times, readings_kwh: Values, *, named_so: bool, named_per_
     known = ~np.isnan(readings_kwh)
     times = times[known]
     readings = readings_kwh[known]
-    counting = readings > 0
-    if counting.sum() < 2 or (readings < 0).any():
+    levels = readings[readings > 0]
+    if len(levels) < 2 or (readings < 0).any():
         return False
-    levels = readings[counting]
     changes = np.diff(levels)
     rises = changes[changes > 0]
     falls = changes < 0
@@ -39,8 +39,8 @@ def is_counter(times: Times, readings_kwh: Values, *, named_so: bool, named_per_
     if falls.sum() > rises.size:
         return False
     resets = levels[1:] < levels[:-1] / 2
-    slip = -changes[falls & ~resets].clip(-np.median(rises) * 5).sum()
-    if slip > rises.sum() / 10 or falls.sum() > rises.size / 2 + named_so:
+    backward_kwh = -changes[falls & ~resets].clip(-np.median(rises) * 5).sum()
+    if backward_kwh > rises.sum() / 10 or falls.sum() > rises.size / 2 + named_so:
         return False
     is_high = np.median(levels) >= max(10, 20 * np.median(rises))
     if is_high and (rises.size >= 2 or falls.sum() == 0):
@@ -54,6 +54,43 @@ def is_counter(times: Times, readings_kwh: Values, *, named_so: bool, named_per_
     return named_so or (rises.size >= 12 and not (named_per_interval and is_ramp))
 
 
+def in_one_unit(times: Times, readings_kwh: Values, name: str, zone: str | None, log: ReadLog) -> Values:
+    """Convert the readings of a counter that goes on in another unit, as from 679.25 to 680,000.
+
+    The unit changes where a reading is 1,000 to 1,100 times the last, or a thousandth of that. The stated
+    unit is that of the stretch whose mean power is nearest to a typical home's.
+    """
+    rows = np.flatnonzero(readings_kwh > 0)
+    readings = readings_kwh[rows]
+    growth = readings[1:] / readings[:-1]
+    is_up = (growth >= 999) & (growth <= 1100)
+    is_down = (growth >= 0.000999) & (growth <= 0.0011)
+    starts = np.flatnonzero(is_up | is_down) + 1
+    stretches = np.split(np.arange(len(rows)), starts)
+    if not starts.size or min(map(len, stretches)) < _FEWEST_IN_ANOTHER_UNIT:
+        return readings_kwh
+
+    def mean_kw(stretch: np.ndarray) -> float:
+        hours = np.ptp(times[rows[stretch]]) / HOUR
+        return max(float(np.diff(readings[stretch]).clip(0).sum() / hours), 1e-12)
+
+    powers_kw = np.array([mean_kw(stretch) for stretch in stretches])
+    thousands = np.append(0, np.cumsum(is_up.astype(int) - is_down))
+    converted_kw = powers_kw / 1000.0 ** thousands[np.append(0, starts)]
+    if converted_kw.max() > 30 * converted_kw.min():  # The pace has not changed with it: it is a reset.
+        return readings_kwh
+    stated = stretches[int(np.argmin(np.abs(np.log(powers_kw / TYPICAL_HOME_KW))))]
+    for start in starts:
+        moment = spell(times[rows[start]], zone)
+        log.say(
+            f"The counter of {name} changes its unit by a factor of 1,000 on {moment}. All its readings are "
+            "converted to one unit."
+        )
+    converted = readings_kwh.copy()
+    converted[rows] = readings / 1000.0 ** (thousands - thousands[stated[0]])
+    return converted
+
+
 def energies(times: Times, readings_kwh: Values, name: str, log: ReadLog) -> tuple[Times, Values]:
     """Return the times of the sound readings, and the kWh between each and the next."""
     known = ~np.isnan(readings_kwh)
@@ -63,92 +100,109 @@ def energies(times: Times, readings_kwh: Values, name: str, log: ReadLog) -> tup
     if len(times) < 2:
         return times, np.empty(0)
     changes = np.diff(readings[readings > 0])
-    usual = float(np.median(changes[changes > 0])) if (changes > 0).any() else 0.0
+    median_rise = float(np.median(changes[changes > 0])) if (changes > 0).any() else 0.0
 
-    faulty = _dropouts(times, readings, usual)
+    faulty = _dropouts(times, readings, median_rise)
     log.count(f"Dropouts and spikes bridged in the counter of {name}", int(faulty.sum()))
     times = times[~faulty]
     readings = readings[~faulty]
     if len(times) < 2:
         return times, np.empty(0)
 
-    breaks = _is_break(readings[:-1], readings[1:], usual)
-    slips = (np.diff(readings) < 0) & ~breaks
-    log.count(f"Small backward steps ignored in the counter of {name}", int(slips.sum()))
+    breaks = _is_break(readings[:-1], readings[1:], median_rise)
+    backward = (np.diff(readings) < 0) & ~breaks
+    log.count(f"Small backward steps ignored in the counter of {name}", int(backward.sum()))
     stretches = np.split(readings, np.flatnonzero(breaks) + 1)
     peaks = np.concatenate([np.maximum.accumulate(stretch) for stretch in stretches])
     energy = _across_breaks(times, peaks, breaks, name, log)
+    return times, _without_silences(times, energy.round(7), breaks, name, log)
 
+
+def _without_silences(times: Times, energy: Values, breaks: np.ndarray, name: str, log: ReadLog) -> Values:
+    """Leave a gap for a silence that is too long to bridge, or after which the counter has restarted.
+
+    A daily counter restarts after every silent night, and loses nothing by it.
+    """
     spans = np.diff(times)
-    silent = (spans > max(LONGEST_BRIDGE, 2 * np.median(spans))) & (energy > 0)
+    is_silence = spans > max(HOUR, 2 * np.median(spans))
+    is_long = is_silence & (spans > LONGEST_BRIDGE)
+    is_daily = breaks.sum() >= spans[~is_long].sum() / DAY / 2
+    restarted = breaks & (is_long if is_daily else is_silence)
+    for row in np.flatnonzero(restarted)[:3]:
+        log.say(
+            f"The counter of {name} is silent from {spell(times[row])[:10]} to {spell(times[row + 1])[:10]} "
+            "and then starts anew, so that time is left as a gap."
+        )
+    too_long = is_long & (energy > 0) & ~restarted
     log.count(
         f"Silences of over two days left as gaps in the counter of {name}, "
-        f"which rose by {energy[silent].sum():,.1f} kWh in them",
-        int(silent.sum()),
+        f"which rose by {energy[too_long].sum():,.1f} kWh in them",
+        int(too_long.sum()),
     )
-    bridged = (spans > max(HOUR, 2 * np.median(spans))) & (energy > 0) & ~silent
+    bridged = is_silence & (energy > 0) & ~too_long & ~restarted
     log.count(f"Silences over which the counter of {name} was spread evenly", int(bridged.sum()))
-    return times, np.where(silent, np.nan, energy.round(7))
+    return np.where(too_long | restarted, np.nan, energy)
 
 
-def _is_break(before: Values, after: Values, usual_rise: float) -> np.ndarray:
-    return (before - after > max(5 * usual_rise, 0.05)) | (after < before / 2)
+def _is_break(before: Values, after: Values, median_rise: float) -> np.ndarray:
+    """Mark the falls that are more than a small step backward."""
+    return (before - after > max(5 * median_rise, 0.05)) | (after < before / 2)
 
 
-def _dropouts(times: Times, readings: Values, usual_rise: float) -> np.ndarray:
+def _dropouts(times: Times, readings: Values, median_rise: float) -> np.ndarray:
     """Mark readings that leave the counter's course, which then resumes where it was."""
     faulty = np.zeros(len(readings), bool)
-    falls = np.flatnonzero(_is_break(readings[:-1], readings[1:], usual_rise))
     counting = np.flatnonzero(readings > 0)
     level = np.median(readings[counting]) if counting.size else 0.0
-    is_lifetime = counting.size > 0 and readings[counting].min() > max(level / 10, 20 * usual_rise)
-    if is_lifetime:
+    never_resets = counting.size > 0 and readings[counting].min() > max(level / 10, 20 * median_rise)
+    if never_resets:
         faulty[readings == 0] = True
-    for fall in falls:
-        top = readings[fall]
-        if (
-            fall > 0
-            and 0 < readings[fall - 1] <= readings[fall + 1]
-            and top > 2 * readings[fall + 1] - readings[fall - 1]
-        ):
-            faulty[fall] = True
+    for fall in np.flatnonzero(_is_break(readings[:-1], readings[1:], median_rise)):
+        peak = readings[fall]
+        goes_on = fall > 0 and 0 < readings[fall - 1] <= readings[fall + 1]
+        if goes_on and peak > 2 * readings[fall + 1] - readings[fall - 1]:
+            faulty[fall] = True  # The peak was a spike.
             continue
         next_count = np.searchsorted(counting, fall, side="right")
         if next_count == len(counting):
             continue
         horizon = max(counting[next_count] + 1, np.searchsorted(times, times[fall] + LONGEST_BRIDGE))
         after = readings[fall + 1 : horizon]
-        back = int(np.argmax(~_is_break(np.array([top]), after, usual_rise)))
-        leaps_back = back > 0 and after[back] - after[back - 1] >= 0.9 * (top - after[0])
-        is_night = back > 0 and times[fall + 1 + back] - times[fall] > 3 * HOUR and top < 3 * usual_rise
+        length = int(np.argmax(~_is_break(np.array([peak]), after, median_rise)))
+        if length == 0:
+            continue
+        leaps_back = after[length] - after[length - 1] >= 0.9 * (peak - after[0])
+        is_night = times[fall + 1 + length] - times[fall] > 3 * HOUR and peak < 3 * median_rise
         if leaps_back and not is_night:
-            faulty[fall + 1 : fall + 1 + back] = True
+            faulty[fall + 1 : fall + 1 + length] = True
     return faulty
 
 
 def _across_breaks(times: Times, readings: Values, breaks: np.ndarray, name: str, log: ReadLog) -> Values:
-    """Take differences. At a break the counter wrapped, restarted from zero, or is another meter's."""
+    """Take differences. At a break the counter wrapped, restarted from zero, or is another meter's.
+
+    An energy is plausible up to three times the 99 % quantile of the power, for the time between readings.
+    """
     energy = np.diff(readings)
     hours = np.diff(times) / HOUR
-    rates = (energy / hours)[~breaks & (energy > 0)]
-    high_kw = float(np.quantile(rates, 0.99, method="lower")) if rates.size else 0.0
+    powers_kw = (energy / hours)[~breaks & (energy > 0)]
+    high_kw = float(np.quantile(powers_kw, 0.99, method="lower")) if powers_kw.size else 0.0
     plausible = 3 * high_kw * hours
     leaps = energy > np.maximum(30 * plausible, 100)
 
-    before = readings[:-1]
-    after = readings[1:]
     for row in np.flatnonzero(breaks):
-        sizes = np.append(_REGISTER_SIZES, 10.0 ** np.arange(3, 10))
-        to_wrap = (sizes[sizes > before[row]] - before[row]).min(initial=np.inf)
-        if before[row] > 500 * plausible[row] / 3 and to_wrap + after[row] <= plausible[row]:
-            energy[row] = to_wrap + after[row]
-            what = "Wraps followed"
-        elif after[row] <= plausible[row]:
-            energy[row] = after[row]
-            what = "Resets to zero followed"
+        before = readings[row]
+        after = readings[row + 1]
+        to_wrap = (_REGISTER_SIZES_KWH[before < _REGISTER_SIZES_KWH] - before).min(initial=np.inf)
+        if before > 500 * high_kw * hours[row] and to_wrap + after <= plausible[row]:
+            energy[row] = to_wrap + after
+            repair = "Wraps followed"
+        elif after <= plausible[row]:
+            energy[row] = after
+            repair = "Resets to zero followed"
         else:
             energy[row] = np.nan
-            what = "Changes of meter left as gaps"
-        log.count(f"{what} in the counter of {name}", 1)
+            repair = "Changes of meter left as gaps"
+        log.count(f"{repair} in the counter of {name}", 1)
     log.count(f"Changes of meter left as gaps in the counter of {name}", int(leaps.sum()))
     return np.where(leaps, np.nan, energy)

@@ -10,11 +10,15 @@ class NoSeriesError(InputError):
 
 
 class ReadLog:
-    """The notes on one file, or with no `file` on the join. A repair's counts add up over households."""
+    """The notes on one file, or with no `file` on the join. A repair's counts add up over households.
+
+    `doubt` is a guess about the whole file, such as its encoding, which any refusal then names.
+    """
 
     def __init__(self, file: str = "") -> None:
         self.file = file
         self.row_word = "line"
+        self.doubt = ""
         self._notes: dict[str, int | None] = {}
 
     def say(self, sentence: str) -> None:
@@ -29,6 +33,7 @@ class ReadLog:
     def error(self, message: str, line: int | None = None, kind: type[InputError] = InputError) -> InputError:
         """Return an error that names the file, and the line if there is one."""
         place = self.file if line is None else f"{self.file}, {self.row_word} {line}"
+        message = f"{message} {self.doubt}".rstrip()
         return kind(f"{place}: {message}" if place else message)
 
     def sentences(self) -> list[str]:

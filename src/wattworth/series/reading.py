@@ -5,7 +5,7 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from wattworth.series.log import NoSeriesError, ReadLog, gather, listing
 from wattworth.series.reader.choice import NoSuchColumnError
 from wattworth.series.reader.containers import read_tables
 from wattworth.series.reader.containers.archives import contents, list_files
+from wattworth.series.reader.options import OptionLedger, Options
 from wattworth.series.reader.pipeline import Purpose, read_tracks
 from wattworth.series.reader.table import RawTable
 from wattworth.series.reader.vocabulary import is_identifier
@@ -79,7 +80,8 @@ def read_dataset(
     With `verbatim`, the columns of files from no known portal keep their names and values.
     """
     sources = list(sources)
-    if len(sources) == 1 and sources[0].is_plain and is_stored_dataset(sources[0].path):
+    has_no_option = len(sources) == 1 and sources[0].is_plain and (kind is not None or timezone is None)
+    if has_no_option and is_stored_dataset(sources[0].path):
         data = load_dataset(sources[0].path)
         _require(data.frame, kind, sources)
         return data
@@ -92,31 +94,40 @@ def read_dataset(
         ) from None
 
 
+class _File(NamedTuple):
+    """A table, with the options and the log of the file that it is from."""
+
+    table: RawTable
+    options: Options
+    log: ReadLog
+
+
 def _read(sources: list[Source], kind: Kind | None, timezone: str | None, *, verbatim: bool) -> Dataset:
     joint = ReadLog()
-    purpose = Purpose(timezone, kind == "homes", verbatim)
+    ledger = OptionLedger()
     logs: list[ReadLog] = []
     tracks: list[Track] = []
     synthetic = False
     skipped: list[NoSeriesError] = []
     unmatched: InputError | None = None
-    for source, table, log, beside_prices in _added_columns_last(_tables(sources, joint, skipped)):
-        purpose = replace(purpose, beside_prices=beside_prices)
-        synthetic |= table.preamble.startswith("# synthetic")
-        logs.append(log)
+    for file, beside_prices in _added_columns_last(_files(sources, ledger, joint, skipped)):
+        purpose = Purpose(timezone, kind == "homes", verbatim, beside_prices)
+        synthetic |= file.table.preamble.startswith("# synthetic")
+        logs.append(file.log)
         try:
-            tracks += read_tracks(table, source, purpose, log)
+            tracks += read_tracks(file.table, file.options, purpose, file.log)
         except NoSeriesError as error:
-            _skip(error, source, log, skipped)
+            _skip(error, file.options.source, file.log, skipped)
         except NoSuchColumnError as error:
             unmatched = unmatched or error
-            tracks += _read_whole(table, source, purpose, log, error)
+            tracks += _read_whole(file, purpose, error)
     if not tracks and skipped:
         raise skipped[0]
     for each in skipped:
         joint.say(f"Skipped {str(each).partition('. ')[0]}.")
-    if missing := [text for source in sources for text in source.column if text not in purpose.matched]:
+    if missing := [text for source in sources for text in source.column if text not in ledger.matched]:
         raise unmatched or InputError(f"No column matches '{missing[0]}'. Check --column.")
+    ledger.refuse_the_unused(sources)
 
     unwanted = {STEP} if kind == "homes" else {STEP, FILLED}  # Steps are found from the times.
     tracks = [_for_kind(track, kind) for track in tracks if track.name not in unwanted]
@@ -142,45 +153,43 @@ def _skip(error: NoSeriesError, source: Source, log: ReadLog, skipped: list[NoSe
     skipped.append(error)
 
 
-def _tables(
-    sources: list[Source], joint: ReadLog, skipped: list[NoSeriesError]
-) -> Iterator[tuple[Source, RawTable, ReadLog]]:
+def _files(
+    sources: list[Source], ledger: OptionLedger, joint: ReadLog, skipped: list[NoSeriesError]
+) -> Iterator[_File]:
     for source in sources:
+        options = Options(source, ledger)
         for shown, path in list_files(source.path, joint):
             for name, data in contents(shown, path, joint):
                 log = ReadLog(name)
                 try:
-                    tables = read_tables(data, source, log)
+                    tables = read_tables(data, options, log)
                 except NoSeriesError as error:
                     _skip(error, source, log, skipped)
                     continue
-                yield from ((source, table, log) for table in tables)
+                yield from (_File(table, options, log) for table in tables)
 
 
-def _added_columns_last(
-    tables: Iterable[tuple[Source, RawTable, ReadLog]],
-) -> Iterator[tuple[Source, RawTable, ReadLog, bool]]:
-    """Hold back the tables of only a user's own columns, until it is known whether they add to a market."""
+def _added_columns_last(files: Iterable[_File]) -> Iterator[tuple[_File, bool]]:
+    """Hold back the tables of only a user's own columns, and then say whether they add to a market."""
     held = []
     has_prices = False
-    for source, table, log in tables:
-        labels = [column.label for column in table.columns]
+    for file in files:
+        labels = [column.label for column in file.table.columns]
         has_price = day_ahead_column(labels) is not None
         has_prices |= has_price
         is_own_layout = "time" in labels and all(map(is_identifier, labels))
         if is_own_layout and not has_price and set(HOME_FLOWS).isdisjoint(labels):
-            held.append((source, table, log))
+            held.append(file)
         else:
-            yield source, table, log, False
-    yield from ((*each, has_prices) for each in held)
+            yield file, False
+    yield from ((file, has_prices) for file in held)
 
 
-def _read_whole(
-    table: RawTable, source: Source, purpose: Purpose, log: ReadLog, error: InputError
-) -> list[Track]:
+def _read_whole(file: _File, purpose: Purpose, error: InputError) -> list[Track]:
     """Read a file that `--column` was not meant for, as a file of forecasts beside one of prices."""
+    source = file.options.source.model_copy(update={"column": (), "as_": ()})
     try:
-        return read_tracks(table, source.model_copy(update={"column": (), "as_": ()}), purpose, log)
+        return read_tracks(file.table, replace(file.options, source=source), purpose, file.log)
     except NoSeriesError:
         return []
     except InputError:
@@ -227,6 +236,6 @@ def _describe(frame: pd.DataFrame, log: ReadLog) -> None:
     homes = f" of {count} homes" if count > 1 else ""
     span = f"{frame.index.min():%Y-%m-%d %H:%M} to {frame.index.max():%Y-%m-%d %H:%M}"
     zone = pd.DatetimeIndex(frame.index).tz or "local clock"
-    log.say(f"{len(frame):,} rows{homes} in steps of {steps}, from {span} ({zone}).")
+    log.say(f"{len(frame):,} row{'s' * (len(frame) != 1)}{homes} in steps of {steps}, from {span} ({zone}).")
     for name in frame.columns.drop(["household", STEP, FILLED], errors="ignore"):
         log.count(f"Gaps in {name}, left empty", int(np.isnan(frame[name].to_numpy()).sum()))

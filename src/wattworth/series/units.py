@@ -1,10 +1,11 @@
 """Units: finding one in a label, naming a column after it, and converting to that column."""
 
+import math
 import re
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,8 @@ Measure = Literal["power", "energy", "price", "reserve", "money", "temperature",
 class Unit:
     """`(value + shift) × scale` is in kW, kWh, currency per MWh, °C, or a share of one.
 
-    The price of a reserve is per MW and hour, unless it is `per_block`.
+    The price of a reserve is per MW and hour, unless it is `per_block`. A sign such as `kr` or `ct` stands
+    for several currencies: `currency` is what it is taken for, and `could_be` lists the others.
     """
 
     symbol: str
@@ -27,6 +29,25 @@ class Unit:
     shift: float = 0.0
     currency: str = ""
     per_block: bool = False
+    could_be: tuple[str, ...] = ()
+
+    def allows(self, currency: str) -> bool:
+        """Tell whether the unit can be in a currency. One that names none can be in any."""
+        return not self.currency or not currency or currency in (self.currency, *self.could_be)
+
+    def agrees_with(self, other: "Unit") -> bool:
+        """Tell whether two spellings can mean the same unit, as `öre/kWh` and `SEK öre/kWh` do."""
+        is_same_size = self.shift == other.shift and math.isclose(self.scale, other.scale)
+        is_same_money = self.allows(other.currency) or other.allows(self.currency)
+        return self.measure == other.measure and is_same_size and is_same_money
+
+
+class _Coin(NamedTuple):
+    """What a sign in a label stands for: a currency, or a hundredth of it."""
+
+    currency: str
+    worth: float = 1.0
+    could_be: tuple[str, ...] = ()
 
 
 SHARE = Unit("shares", "share")
@@ -40,20 +61,33 @@ CURRENCY_CODES = (
     *("isk", "aud", "cad", "nzd", "jpy", "inr", "brl", "cny", "zar", "mxn", "krw", "sgd", "mkd", "try"),
 )
 _CODES_THAT_ARE_NO_WORDS = "|".join(code for code in CURRENCY_CODES if code != "try")
+_CROWNS = ("sek", "nok", "dkk", "isk")
+_DOLLARS = ("usd", "aud", "cad", "nzd", "sgd", "mxn")
 _CURRENCIES = {
-    **{code: (code, 1.0) for code in CURRENCY_CODES},
-    **dict.fromkeys(["€", "euro", "euros"], ("eur", 1.0)),
-    **dict.fromkeys(["ct", "c", "cent", "cents", "eurocent", "snt", "senti", "c€", "€ct"], ("eur", 0.01)),
-    **dict.fromkeys(["p", "pence"], ("gbp", 0.01)),
-    "£": ("gbp", 1.0),
-    "$": ("dollar", 1.0),
-    "dollar": ("dollar", 1.0),
-    "¢": ("dollar", 0.01),
-    "kr": ("kr", 1.0),
-    "ore": ("kr", 0.01),
-    "zl": ("pln", 1.0),
-    "kc": ("czk", 1.0),
-    "rp": ("chf", 0.01),
+    **{code: _Coin(code) for code in CURRENCY_CODES},
+    **dict.fromkeys(["€", "euro", "euros"], _Coin("eur")),
+    **dict.fromkeys(["eurocent", "snt", "senti", "c€", "€ct", "ct€", "cent€"], _Coin("eur", 0.01)),
+    **dict.fromkeys(
+        ["ct", "cts", "c", "cent", "cents", "centime", "centimes"],
+        _Coin("eur", 0.01, (*_DOLLARS, "chf", "zar")),
+    ),
+    "£": _Coin("gbp"),
+    **dict.fromkeys(["p", "pence"], _Coin("gbp", 0.01)),
+    **dict.fromkeys(["$", "dollar"], _Coin("dollar", 1.0, _DOLLARS)),
+    "¢": _Coin("dollar", 0.01, _DOLLARS),
+    **dict.fromkeys(["kr", "kronor", "kroner"], _Coin("kr", 1.0, _CROWNS)),
+    **dict.fromkeys(["ore", "oere"], _Coin("kr", 0.01, _CROWNS)),
+    "zl": _Coin("pln"),
+    **dict.fromkeys(["gr", "groszy"], _Coin("pln", 0.01)),
+    "kc": _Coin("czk"),
+    **dict.fromkeys(["hal", "haleru"], _Coin("czk", 0.01)),
+    **dict.fromkeys(["rp", "rappen"], _Coin("chf", 0.01)),
+    "ft": _Coin("huf"),
+    "lei": _Coin("ron"),
+    "bani": _Coin("ron", 0.01),
+    "paise": _Coin("inr", 0.01),
+    **dict.fromkeys(["円", "yen"], _Coin("jpy")),
+    "¥": _Coin("jpy", 1.0, ("cny",)),
 }
 _CURRENCY = "|".join(sorted(map(re.escape, _CURRENCIES), key=len, reverse=True))
 _PRICE = re.compile(rf"(?:(?<![a-z])({_CURRENCY})\.? ?(?:/|per |pro | )|/|\bper ) ?([km])whe?\b")
@@ -83,11 +117,7 @@ def find_unit(label: str) -> Unit | None:
     text = fold(label)
     text = re.sub(r"\b(?:(k)ilo|(m)ega)watt[ -]?hours?", r"\1\2wh", text)
     if price := _PRICE.search(text):
-        currency, worth = _CURRENCIES.get(price[1], ("", 1.0))
-        if (money := find_currency(text)) and (not currency or worth < 1):
-            currency = money
-        symbol = f"{currency.upper()}{' cents' if worth < 1 else ''} per {_PREFIXES[price[2]][0]}Wh"
-        return Unit(symbol.strip(), "price", worth * (1000 if price[2] == "k" else 1), currency=currency)
+        return _price_unit(price[1], price[2], find_currency(text))
     if reserve := _RESERVE.search(text):
         return Unit(
             "EUR per MW and " + ("hour" if reserve[1] else "block"), "reserve", per_block=not reserve[1]
@@ -99,17 +129,28 @@ def find_unit(label: str) -> Unit | None:
         is_energy = watts[2] == "wh"
         return Unit(f"{prefix}W{'h' * is_energy}", "energy" if is_energy else "power", scale)
     if money := find_currency(text):
-        return Unit(money.upper(), "money", currency=money)
+        return Unit(money.upper(), "money", currency=money, could_be=_CURRENCIES[money].could_be)
     degrees = _DEGREES.search(text)
     if degrees and (not degrees[5] or "temp" in text or len(text) <= 3):
         return {"c": CELSIUS, "k": KELVIN, "f": _FAHRENHEIT}[next(filter(None, degrees.groups()))]
     return Unit("%", "share", 0.01) if "%" in text else None
 
 
+def _price_unit(sign: str | None, prefix: str, named_currency: str) -> Unit:
+    """Make the unit `sign` per kWh or MWh. A currency named beside a vague sign says whose it is."""
+    coin = _CURRENCIES.get(sign or "", _Coin(""))
+    if named_currency and (not coin.currency or coin.worth < 1 or named_currency in coin.could_be):
+        coin = _CURRENCIES[named_currency]._replace(worth=coin.worth)
+    money = sign if coin.could_be else coin.currency.upper() + " cents" * (coin.worth < 1)
+    symbol = f"{money or coin.currency} per {_PREFIXES[prefix][0]}Wh"
+    scale = coin.worth * (1000 if prefix == "k" else 1)
+    return Unit(symbol.strip(), "price", scale, currency=coin.currency, could_be=coin.could_be)
+
+
 def find_currency(label: str) -> str:
     """Return the code of the currency that a label names, or nothing."""
     found = _MONEY.search(fold(label))
-    return _CURRENCIES[found[0]][0] if found else ""
+    return _CURRENCIES[found[0]].currency if found else ""
 
 
 def is_unit(text: str) -> bool:

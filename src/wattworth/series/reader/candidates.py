@@ -12,7 +12,7 @@ from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader import vocabulary
 from wattworth.series.reader.table import Column, RawTable, restore_text
 from wattworth.series.units import Unit, find_currency, find_unit, fold, is_unit
-from wattworth.series.zones import Times
+from wattworth.series.zones import DAY, Times
 
 _HOUSEHOLD = re.compile(
     r"(household|home|house|haushalt|customer|client|building|site|meter|user|ean|lclid"
@@ -25,13 +25,14 @@ _SERIES = re.compile(
 )
 _ID = re.compile(
     r"^(table)?$|\b((geo)?id|index|nr|no|code|serial|unnamed|ean|mprn|mpan|prm|nmi)\b|number|nummer"
+    r"|\b(tunnus|gsrn|cups|pod|malo|account|za?e?hlpunkt|malepunkt|meter(ing)? point)\b"
 )
 _UNIT = re.compile(
     r"units?( of measure(ment)?)?|uom|einheit|eenheid|unite|unita|unidad|enhet|yksikkotyyppi|currency"
 )
 _KIND = re.compile(
     r"\b(type?|kind|art|soort|tyyppi|commodity|fuel|service|utility|medium|sparte|product|category|richtung"
-    r"|richting|flow|description|title|con/gen|obis ?(code)?)\b"
+    r"|market|auction|richting|flow|description|title|con/gen|obis ?(code)?)\b"
 )
 _DIRECTION_ABOVE = re.compile(r"(?im)^(?:\w*richtung|(?:flow )?direction):? (.{1,30})$")
 _MOST_SERIES = 20_000
@@ -63,6 +64,7 @@ class Candidate:
 def candidates(table: RawTable, clock: Times, log: ReadLog) -> list[Candidate]:
     """Return every series that has a value, whether the table is wide or long."""
     owner, keys, units = _key_columns(table, clock)
+    _refuse_unread_hours(keys, clock, log)
     splitting = [*filter(None, [owner]), *keys, *(each for each in units if len(each.distinct) != 1)]
     naming = {*splitting, *units}
     columns = [each for each in table.columns if each.sample and each not in naming and not _is_an_id(each)]
@@ -95,6 +97,20 @@ def candidates(table: RawTable, clock: Times, log: ReadLog) -> list[Candidate]:
                 unit = _unit(column, f"{key} {about * says_all}".strip(), " ".join(stated))
                 found.append(Candidate(column, rows, unit, key, household, about, twins[column], is_foreign))
     return _with_phases(found)
+
+
+def _refuse_unread_hours(keys: list[Column], clock: Times, log: ReadLog) -> None:
+    """Refuse times of day that would pass for the names of 24 series, each with one value a day."""
+    if not keys or (clock % DAY).any():
+        return
+    for column in keys:
+        cells = pc.unique(column.text).to_pylist()
+        numbers = {int(found[0]) for cell in cells if (found := re.search(r"\d\d?", cell))}
+        if numbers >= set(range(1, 24)) and max(numbers) in (23, 24, 25, 47, 48, 50, 95, 96):
+            raise log.error(
+                f"{quoted(column.label)} seems to give the time of day, but {quoted(cells[0])} is none. "
+                "Write it like 13:00."
+            )
 
 
 def _twins(columns: list[Column]) -> dict[Column, int]:
@@ -135,6 +151,8 @@ def _tells_kinds_apart(column: Column) -> bool:
     if not (_says_kind(column) or any(map(vocabulary.ELECTRICITY.search, map(fold, column.sample)))):
         return False
     if vocabulary.other_commodities(column.distinct):
+        return True
+    if len(set(map(vocabulary.intraday_auction, column.distinct))) > 1:
         return True
     kinds = {vocabulary.quantity(cell, None) for cell in column.distinct} - {None}
     return any(map(vocabulary.is_other_commodity, column.distinct)) or len(kinds) > 1
@@ -177,10 +195,12 @@ def _is_whole(column: Column) -> bool:
 
 def _is_an_id(column: Column) -> bool:
     """Tell the number of a meter or of a row from a value, such as a market's `number_of_outages`."""
-    if fold(column.label).startswith(("number of", "no of")):
+    label = fold(column.label)
+    if label.startswith(("number of", "no of")):
         return False
     is_long_constant = len(set(column.sample)) == 1 and len(column.sample[0]) > 9
-    return _is_whole(column) and (is_long_constant or _ID.search(fold(column.label)) is not None)
+    is_a_code = len(set(column.sample)) == 1 and _KIND.search(label) and not find_unit(label)
+    return _is_whole(column) and bool(is_long_constant or is_a_code or _ID.search(label))
 
 
 def _repeats(clock: Times, columns: list[Column]) -> int:

@@ -12,6 +12,7 @@ from wattworth.series.reader import vocabulary
 from wattworth.series.reader.candidates import Candidate
 from wattworth.series.reader.directions import Parts
 from wattworth.series.reader.naming import Named, Namer
+from wattworth.series.reader.options import Options
 from wattworth.series.reader.rivals import is_part, labels_of, resolve
 from wattworth.series.source import Source
 from wattworth.series.track import Values
@@ -32,19 +33,22 @@ class NoSuchColumnError(InputError):
 
 @dataclass(frozen=True)
 class Chooser:
-    """Chooses among one table's series. `matched` collects the texts of `--column` that were found.
+    """Chooses among one table's series.
 
     `beside_prices` is set where another file has a market's prices in the product's own layout.
     `is_titled_foreign` is set where the file's name or title speaks of gas, water or heat.
     """
 
-    source: Source
+    options: Options
     namer: Namer
     for_homes: bool
     beside_prices: bool
     is_titled_foreign: bool
-    matched: set[str]
     log: ReadLog
+
+    @property
+    def source(self) -> Source:
+        return self.options.source
 
     def choose(self, found: Sequence[Candidate], numbers: Callable[[Candidate], Values]) -> list[Parts]:
         """Return the series to read, each as the parts that add up to it, and list what is left."""
@@ -102,7 +106,8 @@ class Chooser:
             self.source.column, self.source.as_ or [None] * len(self.source.column), strict=True
         ):
             if matches := _matching(found, text):
-                self.matched.add(text)
+                self.options.ledger.matched.add(text)
+                self.options.obey("column")
                 matches = matches if fold(text) == fold(matches[0].label) else self._electric(matches, text)
                 named += (
                     self._all_as(matches, name, alone=True) if name else self._understood(matches, alone=True)
@@ -127,6 +132,8 @@ class Chooser:
         ]
         silent = [each for each in silent if not vocabulary.is_something_else(each.column.label)] or silent
         silent = [each for each in silent if fold(each.column.label) in ("value", "values", "wert")] or silent
+        varying = [each for each in silent if each.unit or len(set(each.column.sample)) > 1]
+        silent = varying if len(varying) == 1 else silent  # Constants beside it are codes, and no homes.
         chosen = agreeing or silent or found
         named = [self._told(each, name.lower(), guesses[each]) for each in chosen]
         if alone:
@@ -137,6 +144,7 @@ class Chooser:
 
     def _told(self, candidate: Candidate, name: str, guess: Named | None) -> Named:
         """Name a series as the user says. The unit that its portal is known to use still counts."""
+        self.options.obey("as_")
         if guess and self.namer.portal.names and not (candidate.unit and candidate.unit.measure != "money"):
             return replace(self.namer.told(replace(candidate, unit=guess.unit), name), candidate=candidate)
         return self.namer.told(candidate, name)
@@ -238,7 +246,7 @@ class Chooser:
             if len({each.label for each in found}) == 1
             else f" Choose among {labels_of(found)} with --column."
         )
-        if stem and (first.unit is None or first.unit.measure == "money"):
+        if stem and not self.source.unit and (first.unit is None or first.unit.measure == "money"):
             units = (
                 "EUR/MWh, EUR/kWh or ct/kWh"
                 if "price" in stem

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wattworth.series.log import ReadLog, quoted
+from wattworth.series.reader.options import Options
 from wattworth.series.reader.spelling import STAMP, DateParts, full_year, is_date, read_clock, read_date
 from wattworth.series.reader.table import Column
 from wattworth.series.zones import DAY, HOUR, SECOND, Times
@@ -46,10 +47,10 @@ class Stamps:
 
 @dataclass(frozen=True)
 class DateReader:
-    """Reads times. `order` is the user's choice of day or month first, and `usual` the portal's habit."""
+    """Reads times. `portals_order` says whether the file's portal writes the day or the month first."""
 
-    order: str | None
-    usual: str | None
+    options: Options
+    portals_order: str | None
     log: ReadLog
 
     def read(self, column: Column, *, has_clock_beside: bool = False) -> Stamps:
@@ -81,8 +82,9 @@ class DateReader:
 
     def _order(self, dates: dict[str, DateParts], has_clock: bool) -> str:
         """Find the order of day and month: the only one that gives dates, or that gives adjoining days."""
-        if self.order:
-            return self.order
+        if self.options.source.dates:
+            self.options.obey("dates")
+            return self.options.source.dates
         readings = {order: np.array([_midnight(each, order) for each in dates.values()]) for order in _PLACES}
         faults = {order: int((days == NONE).sum()) for order, days in readings.items()}
         orders = [order for order in _PLACES if faults[order] == min(faults.values())]
@@ -96,14 +98,14 @@ class DateReader:
         orders = [order for order in orders if order != "year-first"] or orders
         example = next(iter(dates))
         if len(orders) > 1 and not np.array_equal(readings[orders[0]], readings[orders[1]]):
-            usual = self.usual or ("day-first" if "." in example else None)
-            if usual is None:
+            customary = self.portals_order or ("day-first" if "." in example else None)
+            if customary is None:
                 differing = list(dates)[int(np.argmax(readings[orders[0]] != readings[orders[1]]))]
                 raise self.log.error(
                     f"the date {quoted(differing)} could have the day or the month first. "
                     "Give --dates day-first or --dates month-first."
                 )
-            orders = [usual]
+            orders = [customary]
         self.log.say(f"Dates have the {orders[0].replace('-', ' ')}.")
         return orders[0]
 
@@ -145,6 +147,9 @@ def has_clock(column: Column) -> bool:
     """Tell whether a column's times differ in more than their date."""
     if not any(map(is_date, column.sample)):
         return any(not re.fullmatch(r"\d{5}|\d{8}", cell) for cell in column.sample)
+    for stamp in filter(None, (re.match(STAMP, cell) for cell in column.sample[:5] if is_date(cell))):
+        if (clock := read_clock(stamp["clock"])) and clock.time > 0:
+            return True  # Most columns show it at once.
     cells = pa.concat_arrays(
         [pa.array(column.sample), column.cells.slice(0, 100).cast(pa.string()).drop_null()]
     )

@@ -60,7 +60,7 @@ def _start(rows: Rows) -> tuple[int, int | None] | None:
 
 def _first_timed_row(rows: Rows) -> tuple[int, int] | None:
     """Find the first row with a time and a number, or the rows without numbers just above it."""
-    clocks = sum(any(map(is_clock, row[:2])) for row in rows)
+    clocks = sum(any(map(is_clock, row[:12])) for row in rows)
     for is_time in (is_date, is_clock, is_numeric_time, _is_year):
         places = Counter(
             at for row in rows if len(row) > 1 for at, cell in enumerate(row[:12]) if is_time(cell)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,10 @@ from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader.clocks import RowTimes
 from wattworth.series.reader.dates import NONE
 from wattworth.series.reader.naming import Named
+from wattworth.series.reader.options import Options
+from wattworth.series.reader.portals import Portal
 from wattworth.series.reader.vocabulary import COUNTER_WORDS, own_name
+from wattworth.series.source import parse_step
 from wattworth.series.track import Track, Values, even_edges, fill_edges, rebin
 from wattworth.series.units import convert, fold
 from wattworth.series.zones import (
@@ -30,6 +34,7 @@ from wattworth.series.zones import (
 STEP_OF_UNEVEN_ROWS = 15 * MINUTE
 _KNOWN_SHARE_OF_A_STATE = 0.9
 _FEWEST_FOR_A_STEP = 12
+_TOTAL_OVER_HIGHEST = 3
 
 _USUAL_STEPS = np.array([10 * SECOND, 30 * SECOND, *(MINUTE * n for n in (1, 2, 5, 10, 15, 30, 60)), DAY])
 
@@ -45,17 +50,39 @@ class Rows:
 
 @dataclass(frozen=True)
 class TrackMaker:
-    """Makes the tracks of one table. `step` and `readings` are the user's options."""
+    """Makes the tracks of one table.
+
+    Attributes:
+        series: The values of each series that is read.
+        stated_lengths: The length of each row's interval, where the file says it.
+        lines: Each row's line in the file.
+        at_end: Whether times mark the ends of intervals.
+    """
 
     series: Mapping[Named, Values]
     timeline: RowTimes
     stated_lengths: Times | None
     lines: Times
     at_end: bool
-    holds_states: bool
-    step: int | None
-    readings: str | None
+    portal: Portal
+    options: Options
     log: ReadLog
+
+    @property
+    def holds_states(self) -> bool:
+        """Whether a row is written only when a value changes."""
+        return self.portal.states
+
+    @property
+    def step(self) -> int | None:
+        """The step that the user asks for, in microseconds."""
+        text = self.options.source.step
+        return None if text is None else parse_step(text) // timedelta(microseconds=1)
+
+    @property
+    def readings(self) -> str | None:
+        """Whether energies are those of a "counter" or of an "interval", if the user or the portal says."""
+        return self.options.source.readings or self.portal.readings
 
     def tracks(self, named: Named) -> list[Track]:
         """Return the series' track and, if a counter's silences were filled in, one that marks them."""
@@ -66,7 +93,11 @@ class TrackMaker:
             self.log.say("Times that are a few seconds off their step are rounded to it.")
             times = grid
             lengths = step_lengths(grid)
-        if self._is_counter(named, rows) or (self._stands_still(named, rows) and self._has_counter):
+        is_counter = self._is_counter(named, rows) or (self._stands_still(named, rows) and self._has_counter)
+        if self.options.source.readings == ("counter" if is_counter else "interval"):
+            self.options.obey("readings")
+        if is_counter:
+            self._account_for_stamps("end", "a counter's reading is the total up to its time")
             if (
                 rows.lengths is not None
                 and lengths is not None
@@ -79,8 +110,16 @@ class TrackMaker:
         if len(times) == 1 and lengths is None:
             lengths = self._length_of_a_lone_row()
         if lengths is None or (self.holds_states and np.ptp(np.diff(times, append=times[-1] + lengths[-1]))):
+            self._account_for_stamps("start", "its rows keep no step, so each value holds from its time on")
             return [self._from_states(named, rows)]
+        self.options.obey("stamps")
         return [self._from_intervals(named, times, lengths, rows.values)]
+
+    def _account_for_stamps(self, only_meaning: str, reason: str) -> None:
+        if self.options.source.stamps == only_meaning:
+            self.options.obey("stamps")
+        else:
+            self.options.decline("stamps", reason)
 
     def _at_its_own_step(self, named: Named, rows: Rows) -> Rows:
         """Leave out the empty rows between the hourly values in a table of quarter-hours."""
@@ -119,6 +158,7 @@ class TrackMaker:
         order = np.flatnonzero(times != NONE)
         if (np.diff(times[order]) < 0).any():
             self.log.say("Rows are sorted by time.")
+        order = self._without_totals(order, times, values, named)
         order = order[np.lexsort((np.isnan(values[order]), times[order]))]
         times = times[order]
         values = values[order]
@@ -127,10 +167,11 @@ class TrackMaker:
         group = first.cumsum() - 1
         clashes = np.flatnonzero((values != kept[group]) & ~np.isnan(values))
         if len(clashes) > len(times) // 100 and not self.holds_states:
+            zone_cure = "" if self.timeline.zone else "; if clocks repeat that hour, give --timezone"
             raise self.log.error(
                 f"{spell(times[clashes[0]], self._calendar)} has two different values under "
                 f"{quoted(named.candidate.label)}. Delete one. If the rows are of several homes, add a "
-                "column household; if clocks repeat that hour, give --timezone.",
+                f"column household{zone_cure}.",
                 lines[order[clashes[0]]],
             )
         kept[group[clashes]] = values[clashes] if self.holds_states else np.nan
@@ -139,6 +180,21 @@ class TrackMaker:
         outcome = "the last kept" if self.holds_states else "left as gaps"
         self.log.count(f"Times with two different values of {named.name}, {outcome}", len(clashes))
         return Rows(times[first], kept, None if stated is None else stated[order][first])
+
+    def _without_totals(self, order: np.ndarray, times: Times, values: Values, named: Named) -> np.ndarray:
+        """Leave out an energy that shares its time with another, and is far above any that stands alone."""
+        if named.unit is None or named.unit.measure != "energy":
+            return order
+        _, kind_of, counts = np.unique(times[order], return_inverse=True, return_counts=True)
+        is_shared = counts[kind_of] > 1
+        if is_shared.mean() > 0.5:
+            return order
+        highest = np.fmax.reduce(values[order][~is_shared])
+        is_total = is_shared & (values[order] > _TOTAL_OVER_HIGHEST * highest) & (highest > 0)
+        if np.isin(kind_of[is_total], kind_of[is_shared & ~is_total]).all():
+            self.log.count(f"Totals of {named.name} at the time of a reading, left out", int(is_total.sum()))
+            return order[~is_total]
+        return order
 
     @property
     def _calendar(self) -> str | None:
@@ -177,7 +233,9 @@ class TrackMaker:
         self.log.say(
             f"{quoted(named.candidate.label)} is read as a counter; --readings interval undoes that."
         )
-        times, kwh = counters.energies(rows.times, rows.values * named.unit.scale, named.name, self.log)
+        readings_kwh = rows.values * named.unit.scale
+        readings_kwh = counters.in_one_unit(rows.times, readings_kwh, named.name, self._calendar, self.log)
+        times, kwh = counters.energies(rows.times, readings_kwh, named.name, self.log)
         if len(times) < 2:
             raise self.log.error(f"the counter {quoted(named.candidate.label)} has under two sound readings.")
         if rows.lengths is None or self.holds_states:

@@ -1,4 +1,4 @@
-"""Bring any layout to the usual shape: a row per time, and a date in each row."""
+"""Bring any layout to one shape: a row per time, and a date in each row."""
 
 import re
 from dataclasses import replace
@@ -24,7 +24,7 @@ _DATE_IN_NAME = re.compile(
 )
 
 
-def usual_shapes(table: RawTable, log: ReadLog) -> list[RawTable]:
+def one_row_per_time(table: RawTable, log: ReadLog) -> list[RawTable]:
     """Return a table and its further blocks, with times that ran across unfolded and a date in each row."""
     blocks = [_with_periods(_with_products(_with_date(each), log)) for each in (table, *table.blocks)]
     blocks = [_unfolded(each, log) for each in blocks]

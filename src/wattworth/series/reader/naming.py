@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wattworth.series.columns import DAY_AHEAD_PRICE
 from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader import vocabulary
 from wattworth.series.reader.candidates import Candidate
@@ -29,41 +30,49 @@ class Named:
 
 @dataclass(frozen=True)
 class Namer:
-    """Names the series of one table. `unit` is the user's, for columns that state none."""
+    """Names the series of one table. `unit` is the user's, for columns that state none.
+
+    `title` is the file's name and the lines above its header.
+    """
 
     portal: Portal
     unit: Unit | None
     all_forecasts: bool
     capacity: float | None
+    title: str
     log: ReadLog
 
     def told(self, candidate: Candidate, name: str) -> Named:
         """Name a series as the user or the portal says. A unit that the file states still counts."""
         if vocabulary.UNCONVERTED.fullmatch(name):
-            is_reserve = name.endswith("_eur_mw_h") and candidate.unit and candidate.unit.measure == "reserve"
+            is_reserve = name.endswith("_mw_h") and candidate.unit and candidate.unit.measure == "reserve"
             return Named(candidate, name, candidate.unit if is_reserve else None, candidate.household)
-        target, named_unit = vocabulary.tidy_name(name)
-        unit = candidate.unit or self.unit or named_unit
-        if named_unit is SHARE and self.capacity:
+        target, unit_of_name = vocabulary.tidy_name(name)
+        unit = self._full_unit(candidate.unit) or unit_of_name
+        if unit_of_name is SHARE and self.capacity:
             unit = Unit(f"kW of {self.capacity:g} kW installed", "share", 1 / self.capacity)
         if not (candidate.unit or self.unit or vocabulary.own_name(candidate.column.label)):
             self._refuse_price_per_kwh(candidate, name)
-        if unit and named_unit:
-            if unit.measure == "money" and (per := self.unit or named_unit).measure == "price":
-                unit = replace(per, currency=unit.currency)
-            if unit.currency and named_unit.currency and unit.currency != named_unit.currency:
-                raise self.log.error(
-                    f"{quoted(candidate.label)} is in {unit.currency.upper()}, so it cannot be {name}. "
-                    "Convert its prices first."
-                )
-            if not any({unit.measure, named_unit.measure} <= alike for alike in _CONVERTIBLE):
-                raise self.log.error(
-                    f"{quoted(candidate.label)} is in {unit.symbol}, so it cannot be {name}. "
-                    "Check --column and --as."
-                )
+        if unit and unit_of_name:
+            if unit.measure == "money" and unit_of_name.measure == "price":
+                unit = replace(unit_of_name, currency=unit.currency, could_be=unit.could_be)
+            self._refuse_another_unit(candidate, unit, name, unit_of_name)
         elif unit and unit.measure != "other":
             target = column_name(name, unit)
         return Named(candidate, target, unit, candidate.household)
+
+    def _refuse_another_unit(self, candidate: Candidate, unit: Unit, name: str, unit_of_name: Unit) -> None:
+        label = quoted(candidate.label)
+        if not unit.allows(unit_of_name.currency):
+            own = column_name(split_name(name)[0], unit)
+            raise self.log.error(
+                f"{label} is in {unit.currency.upper()}, so it cannot be {name}. Give --as {own}, or convert "
+                "its prices first."
+            )
+        if not any({unit.measure, unit_of_name.measure} <= alike for alike in _CONVERTIBLE):
+            raise self.log.error(
+                f"{label} is in {unit.symbol}, so it cannot be {name}. Check --column and --as."
+            )
 
     def _refuse_price_per_kwh(self, candidate: Candidate, name: str) -> None:
         values = np.abs(_sampled(candidate))
@@ -75,6 +84,19 @@ class Namer:
 
     def guess(self, candidate: Candidate) -> Named | None:
         """Name a series by what the file says, if that is enough."""
+        named = self._by_words(candidate)
+        if named is None or not DAY_AHEAD_PRICE.fullmatch(named.name):
+            return named
+        return named if vocabulary.own_name(candidate.column.label) else self._by_auction(named)
+
+    def _by_auction(self, price: Named) -> Named | None:
+        """Keep another market's price from passing for the day-ahead price."""
+        words = f"{price.candidate.label} {price.candidate.about}"
+        if number := vocabulary.intraday_auction(words) or vocabulary.intraday_auction(self.title):
+            return replace(price, name=price.name.replace("price", f"ida{number}", 1))
+        return None if re.search(r"intra.?day|imbalance", fold(words)) else price
+
+    def _by_words(self, candidate: Candidate) -> Named | None:
         text = fold(candidate.label)
         fuller = fold(f"{candidate.label} {candidate.column.below} {candidate.about}")
         own = vocabulary.own_name(candidate.column.label) or vocabulary.own_name(candidate.key)
@@ -105,17 +127,27 @@ class Namer:
         return self._as_forecast(Named(candidate, name, unit, candidate.household))
 
     def _by_portal(self, candidate: Candidate, name: str) -> Named:
-        stem, usual = split_name(name)
-        if usual and candidate.unit and candidate.unit.currency not in ("", usual.currency):
-            name = column_name(stem, replace(usual, currency=candidate.unit.currency))
+        stem, portals_unit = split_name(name)
+        unit = self._full_unit(candidate.unit)
+        if portals_unit and portals_unit.currency and unit and not unit.allows(portals_unit.currency):
+            name = column_name(stem, replace(portals_unit, currency=unit.currency))
         return self.told(candidate, name)
 
     def _full_unit(self, stated: Unit | None) -> Unit | None:
-        if stated and stated.measure == "money" and self.unit and self.unit.measure == "price":
-            return replace(self.unit, currency=stated.currency)
-        if stated and stated.measure == "price" and not stated.currency and self.unit:
-            return replace(stated, currency=self.unit.currency)
-        return stated or self.unit
+        """Complete a price's unit from the user's, where a label says only `EUR`, `per kWh` or `kr/kWh`."""
+        given = self.unit
+        if stated is None or given is None or given.measure != "price":
+            return stated or given
+        fits = stated.allows(given.currency) and bool(given.currency)
+        if stated.measure == "money":
+            return given if fits else replace(given, currency=stated.currency, could_be=stated.could_be)
+        if stated.measure != "price" or not fits:
+            return stated
+        if not stated.currency and given.scale == stated.scale / 100:  # "per kWh" leaves open if it is cents.
+            return given
+        if stated.currency and given.could_be:  # The user's sign is no more exact than the label's.
+            return stated
+        return replace(stated, currency=given.currency, could_be=given.could_be)
 
     def _as_forecast(self, named: Named) -> Named:
         if self.all_forecasts and named.name in _KNOWN_BEFORE_THE_AUCTION:

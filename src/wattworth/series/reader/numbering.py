@@ -1,14 +1,16 @@
 """Intervals that are numbered through each day, or named as blocks, and rows under the wrong date."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from wattworth.series.log import ReadLog
 from wattworth.series.reader.dates import NONE, Stamps
-from wattworth.series.reader.table import Column
+from wattworth.series.reader.table import Column, texts
 from wattworth.series.zones import DAY, HOUR, Times
 
 BLOCK = r"(?P<first>[01]\d|2[0-3])_(?P<last>[01]\d|2[0-4])"
@@ -46,6 +48,23 @@ def _whole_numbers(column: Column, pattern: str, group: str) -> Times:
 def interval_numbers(column: Column) -> Times:
     """Return each row's number without the mark of a repeated hour, or -1 where it has none."""
     return _whole_numbers(column, r"(?P<number>\d{1,3})(?::00)?(?: ?(?:DST|[*ABXabx]))?", "number")
+
+
+def hours_since_midnight(midnights: Times, column: Column) -> Column | None:
+    """Number ranges such as `02-03` if they count a day's hours, and are not what its clock shows.
+
+    That is so if a day runs to `24-25`, or if one in spring has 23 hours from `00-01` to `22-23`.
+    """
+    pattern = r"(?P<first>\d\d?)(?::00)?\s*[-–]\s*(?P<last>\d\d?)(?::00)?"
+    if not column.mostly(re.compile(pattern).fullmatch):
+        return None
+    first = _whole_numbers(column, pattern, "first")
+    known = (first >= 0) & (midnights != NONE)
+    days, counts = np.unique(midnights[known], return_counts=True)
+    short_days = days[_is_last_sunday_of_march(days) & (counts == 23)]
+    if first.max() != 24 and not any(first[midnights == day].max() == 22 for day in short_days):
+        return None
+    return replace(column, cells=texts(str(hour + 1) if hour >= 0 else "" for hour in first))
 
 
 def block_stamps(midnights: Times, column: Column) -> Stamps:
@@ -140,3 +159,8 @@ def _may_spring_forward(midnights: Times) -> np.ndarray:
     is_sunday = midnights // DAY % 7 == 3
     months = midnights.astype("M8[us]").astype("M8[M]").astype(np.int64) % 12 + 1
     return np.asarray(is_sunday & np.isin(months, _SPRING_MONTHS))
+
+
+def _is_last_sunday_of_march(midnights: Times) -> np.ndarray:
+    days = pd.DatetimeIndex(midnights.astype("M8[us]"))
+    return np.asarray((days.month == 3) & (days.day >= 25) & (days.dayofweek == 6))

@@ -1,5 +1,6 @@
 """Read a column of numbers, whatever its decimal and thousands marks."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,12 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wattworth.series.log import ReadLog, quoted
+from wattworth.series.reader.options import Options
 from wattworth.series.reader.spelling import NUMBER
-from wattworth.series.reader.table import Column, RawTable
+from wattworth.series.reader.table import Column, RawTable, matches
 from wattworth.series.track import Values
 from wattworth.series.units import Unit, find_unit
 
 _MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
+_FEWEST_HUNDREDS = 5
 
 
 def _spelled_with(decimal: str) -> str:
@@ -24,23 +27,82 @@ def _spelled_with(decimal: str) -> str:
 
 @dataclass
 class NumberReader:
-    """Reads the columns of one table. `decimal` is the user's choice, and `usual` the portal's habit."""
+    """Reads the columns of one table. `portals_decimal` is the decimal mark that its portal writes."""
 
     table: RawTable
-    decimal: str | None
-    usual: str | None
+    options: Options
+    portals_decimal: str | None
     log: ReadLog
 
-    def read(self, column: Column) -> tuple[Values, Unit | None]:
-        """Return the values, with NaN for gaps, and the unit that the cells themselves state."""
+    @property
+    def decimal(self) -> str | None:
+        """The decimal mark that the user has given."""
+        return self.options.source.decimal
+
+    def read(self, column: Column) -> Values:
+        """Return the values, with NaN for gaps, in the unit of the first cell that states one."""
         values = self._plain(column)
-        unit = None
-        if values is None:
+        if values is not None:
+            self._account_for("point")
+        else:
             rows = np.flatnonzero(column.filled)
             values = np.full(len(column.cells), np.nan)
             if rows.size:
-                values[rows], unit = self._spelled(column, rows)
-        return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values, unit
+                values[rows] = self._spelled(column, rows)
+        if np.isinf(values).any():
+            values = np.where(np.isinf(values), np.nan, values)
+        return self._with_thousands(column, values) if _is_in_watts(column) else values
+
+    def _account_for(self, decimal: str | None) -> None:
+        if decimal == self.decimal:
+            self.options.obey("decimal")
+
+    def _with_thousands(self, column: Column, values: Values) -> Values:
+        """Read 2.487 as 2,487 where the table's watts run in whole numbers up to 999, and then from 1.001.
+
+        That is what remains when a program takes a mark between thousands for a decimal mark.
+        """
+        sizes = np.abs(values)
+        is_fraction = sizes % 1 > 0
+        if self.decimal == "point" or not is_fraction.any() or not _could_be_thousands(sizes):
+            return values
+        if self.decimal == "comma" and not column.has_typed_numbers:
+            return values
+        sampled = self._sampled_watts
+        hundreds = np.count_nonzero(sampled >= 100)
+        if not hundreds or not _could_be_thousands(sampled):
+            return values
+        if self.decimal is None and (hundreds < _FEWEST_HUNDREDS or is_fraction.sum() < 3):
+            row = int(np.argmax(is_fraction))
+            mark, other = ("comma", "point") if "," in str(column.text[row]) else ("point", "comma")
+            raise self.log.error(
+                f"{quoted(column.text[row])} under {quoted(column.label)} could be {values[row]:g} or "
+                f"{1000 * values[row]:.0f}. Give --decimal {mark} for the first, or --decimal {other}.",
+                self.table.lines[row],
+            )
+        self.options.obey("decimal")
+        # Of 4.000, only a 4 may be left. It is known by its place between two other thousands.
+        is_between = np.append(False, is_fraction[:-1]) & np.append(is_fraction[1:], False)
+        is_round = (sizes <= np.ceil(sizes[is_fraction].max())) & (
+            is_between | matches(column.text, r"[.,]000$")
+        )
+        is_thousands = is_fraction | (is_round & (sizes >= 1))
+        self.log.count(
+            "Values such as 2.487 read as thousands, since all others are whole numbers below 1,000; "
+            "--decimal point undoes that",
+            int(is_thousands.sum()),
+        )
+        return np.where(is_thousands, np.round(1000 * values), values)
+
+    @cached_property
+    def _sampled_watts(self) -> Values:
+        cells = (
+            cell.replace(",", ".")
+            for each in self.table.columns
+            if _is_in_watts(each)
+            for cell in each.sample
+        )
+        return np.abs([float(cell) for cell in cells if re.fullmatch(r"-?\d+\.?\d*([eE][-+]?\d+)?", cell)])
 
     def _plain(self, column: Column) -> Values | None:
         """Read quickly what needs no interpretation."""
@@ -57,7 +119,7 @@ class NumberReader:
         except pa.ArrowException:
             return None
 
-    def _spelled(self, column: Column, rows: np.ndarray) -> tuple[Values, Unit | None]:
+    def _spelled(self, column: Column, rows: np.ndarray) -> Values:
         cells = column.text.take(rows)
         if column.has_typed_numbers:  # Among a spreadsheet's numbers, a few may be text with a comma.
             cells = pc.replace_substring_regex(cells, r"^(-?\d+),(\d\d?)$", r"\1.\2")
@@ -97,9 +159,11 @@ class NumberReader:
             )
         refuse(
             pc.match_substring_regex(digits, _spelled_with(decimal or "point")),
-            f"is no number with a decimal {decimal or 'point'}, as the others are. "
-            "Correct it, or give --decimal.",
+            f"is no number with a decimal {decimal}. Correct it, or leave out --decimal."
+            if self.decimal
+            else f"is no number with a decimal {decimal or 'point'}, as the others are. Correct it.",
         )
+        self._account_for(decimal)
         if decimal == "comma":
             self.log.say("Numbers have a decimal comma.")
         bare = pc.replace_substring_regex(digits, rf"{_MARKS[decimal or 'point'][1]}|[ ']", "")
@@ -110,7 +174,7 @@ class NumberReader:
             *(parts.field(name) for name in ("open", "before", "after")), _text("")
         )
         is_negative = np.asarray(pc.match_substring_regex(signs, r"[-(]"))
-        return (np.asarray(plain.cast(pa.float64())) * np.where(is_negative, -scales, scales))[codes], unit
+        return (np.asarray(plain.cast(pa.float64())) * np.where(is_negative, -scales, scales))[codes]
 
     def _decimal(self, column: Column, digits: pa.Array) -> str | None:
         if self.decimal and not column.has_typed_numbers:
@@ -128,7 +192,7 @@ class NumberReader:
             return "point" if has_comma else "comma"
         return (
             self._tables_decimal
-            or self.usual
+            or self.portals_decimal
             or ("point" if self.table.separator == "," and not has_comma else None)
         )
 
@@ -137,6 +201,20 @@ class NumberReader:
         samples = [column.sample for column in self.table.columns if column.is_numeric]
         found = {_only_decimal(_digits(pa.array(sample, pa.large_string()))) for sample in samples} - {None}
         return found.pop() if len(found) == 1 else None
+
+
+def _is_in_watts(column: Column) -> bool:
+    unit = find_unit(column.label) or find_unit(column.below)
+    return unit is not None and unit.symbol in ("W", "Wh")
+
+
+def _could_be_thousands(sizes: Values) -> bool:
+    """Tell whether all sizes are below 1,000, and those with a fraction are from 1.001 to 99.999."""
+    fractions = sizes[sizes % 1 > 0]
+    has_three_places = np.allclose(fractions, fractions.round(3), rtol=0, atol=1e-9)
+    needs_three_places = (np.abs(fractions - fractions.round(2)) > 1e-9).any()
+    is_in_range = not (sizes >= 1000).any() and ((fractions > 1) & (fractions < 100)).all()
+    return bool(has_three_places and needs_three_places and is_in_range)
 
 
 def _text(value: str) -> pa.Scalar:

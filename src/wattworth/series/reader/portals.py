@@ -16,7 +16,7 @@ class Portal:
     `adds` is set where columns of one name are registers or inverters, and `states`
     where a row is written only when a value changes. `forecasts` matches the file's name and header if
     its load, wind and sun are forecasts. A `decimal` comma holds while its files keep their semicolons.
-    `capacity` finds in the header what values are shares of. `usual_zone` gives way to `--timezone`.
+    `capacity` finds in the header what values are shares of. `default_zone` gives way to `--timezone`.
     `stamps` may also be `within`, for a time inside its hour. `labels` stand for a missing header.
     """
 
@@ -31,7 +31,7 @@ class Portal:
     states: bool = False
     forecasts: str | None = None
     capacity: str | None = None
-    usual_zone: str | None = None
+    default_zone: str | None = None
     readings: str | None = None
     labels: tuple[str, ...] = ()
 
@@ -137,6 +137,10 @@ _HOMES = (
         r"^metering\.tot wh out": "pv_wh", r"^metering\.grid ms\.tot wh out": "export_wh",
         r"^metering\.grid ms\.tot wh in": "import_wh", r"": "",
     }),
+    Portal("Fronius", r"\|energy real wac (sum|plus|minus)", adds=True, names={
+        r"wac sum produced": "pv_wh", r"wac plus absolute": "import_wh", r"wac minus absolute": "export_wh",
+        r"": "",
+    }),
     Portal("Tesla", r"^date time\|home \(kwh?\)\|.*powerwall",
            names={r"^(from )?powerwall": "discharge_kwh"}),
     Portal("Shelly", r"^(?=.*date/time utc)(?=.*active energy wh)", readings="interval",
@@ -161,11 +165,11 @@ _HOMES = (
     Portal("Enedis", r"^identifiant prm\|.*horodate\|valeur\|nature\|pas", "Europe/Paris", stamps="end",
            names={r"^valeur: pa cons": "import_w", r"^valeur: pa prod": "export_w", r"": ""}),
     Portal("Datadis or a Spanish distributor", r"^cups\|fecha", dates="day-first", decimal="comma",
-           usual_zone="Europe/Madrid",
+           default_zone="Europe/Madrid",
            names={r"^(consumo|ae kwh)": "import_kwh", r"^(as kwh|generacion)": "export_kwh"}),
-    Portal("Datadis", r"\|cups\|.*consumption kwh", usual_zone="Europe/Madrid",
+    Portal("Datadis", r"\|cups\|.*consumption kwh", default_zone="Europe/Madrid",
            names={r"^consumption": "import_kwh", r"^surplus": "export_kwh"}),
-    Portal("E-REDES", r"data\|hora\|.*consumo registado", stamps="end", usual_zone="Europe/Lisbon",
+    Portal("E-REDES", r"data\|hora\|.*consumo registado", stamps="end", default_zone="Europe/Lisbon",
            names={r"^consumo registado": "import_kw", r"^injecao registada": "export_kw", r"": ""}),
     Portal("Elhub", r"^fra\|til\|.*(kwh \d\d |malenavn)", "Europe/Oslo", decimal="comma",
            names={r"forbruk": "import_kwh", r"produksjon": "export_kwh"}),

@@ -86,6 +86,7 @@ class Clock(NamedTuple):
     offset: int | None = None
 
 
+@lru_cache(maxsize=1 << 12)
 def read_clock(text: str) -> Clock | None:
     """Read `13:15`, `1:15 PM`, `T13:15:00+01:00` or `02:00 (CEST)`. Nothing at all is midnight."""
     if not text:
@@ -144,6 +145,7 @@ def is_date(cell: str) -> bool:
     return read_date(found["date"]) is not None and read_clock(found["clock"]) is not None
 
 
+@lru_cache(maxsize=1 << 14)
 def is_clock(cell: str) -> bool:
     """Tell whether a cell is a time of day or a range of two, without a date."""
     found = re.match(r"""[="']*(\d\d?:\d\d[^"–-]*)""", cell) if len(cell) < 40 else None
@@ -165,6 +167,7 @@ def is_numeric_time(cell: str) -> bool:
     )
 
 
+@lru_cache(maxsize=1 << 14)
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number in any spelling, perhaps with its unit."""
     found = (

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from wattworth.errors import InputError
 from wattworth.series import limits
 from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader.dates import (
@@ -22,6 +23,7 @@ from wattworth.series.reader.numbering import (
     block_stamps,
     counts_through_days,
     days_astray,
+    hours_since_midnight,
     is_numbered,
     numbered_stamps,
 )
@@ -34,15 +36,16 @@ from wattworth.series.reader.spelling import (
     is_numeric_time,
 )
 from wattworth.series.reader.table import Column, RawTable, matches
+from wattworth.series.reader.totals import rows_of_totals
 from wattworth.series.units import find_unit, fold
 from wattworth.series.zones import DAY, HOUR, MINUTE, SECOND, Times, spell, zone_of_offsets
 
 _END = re.compile(
-    r"\b(end|ending|ende|until|to|till|bis|tot|fin|fine|eind|slut|loppu|loppuaika|he)\b"
+    r"\b(end|ending|ende|until|to|till?|bis|tot|fin|fine|eind|slut|loppu|loppuaika|he)\b"
     r"|^(end|eind)|(mess|ablese)zeitpunkt"
 )
 _START = re.compile(
-    r"\b(start|starting|begin|beginn|beginning|from|von|van|debut|inicio|alkuaika|mtu)\b|^time$"
+    r"\b(start|starting|begin|beginn|beginning|from|fra|von|van|debut|inicio|alkuaika|mtu)\b|^time$"
 )
 _TOTAL = r"(?i)^(total|tota(al|le)|sum(me|ma)?|gesamt|min|max|average|mean|peak|base|off-peak)\b"
 _ZONE_ABOVE = re.compile(
@@ -67,57 +70,109 @@ class Timing:
 
 
 def find_timing(table: RawTable, dates: DateReader, log: ReadLog) -> tuple[RawTable, Timing]:
-    """Return the table without its columns of time and its rows without one, and the times of the rest."""
+    """Return the table without its columns of time and its rows without one, and the times of the others."""
     dated = _dated(table)
-    clocks = [column for column in table.columns if column not in dated and _holds_clocks(column)]
     if not dated:
         raise log.error("found no column of times. Give one with times such as 2024-01-31 13:00.")
     lead = max(dated, key=_merit)
     twins = [column for column in dated if column.label == lead.label != ""]
     if any(each.cells != lead.cells for each in twins if each is not lead):
-        return find_timing(
-            _block_of(max(twins, key=lambda each: each.filled.sum()), twins, table, log), dates, log
-        )
+        longest = max(twins, key=lambda each: each.filled.sum())
+        return find_timing(_block_of(longest, twins, table, log), dates, log)
+    others = [column for column in dated if column not in (lead, *twins) and has_clock(column)]
+    lead = _soundest(lead, others, dates, log)
+    others = [column for column in others if column is not lead]
+    end = next((column for column in others if _END.search(fold(column.label))), None)
+
+    clocks = [column for column in table.columns if column not in dated and _holds_clocks(column)]
     beside = None
     if not has_clock(lead):
         clocks = clocks or [column for column in table.columns if counts_through_days(column, lead)]
         beside = _clock_beside(lead, clocks, table)
-    stamps = dates.read(lead, has_clock_beside=beside is not None)
-    elapsed = None
-    if beside is not None:
-        stamps, elapsed = _with_clock(stamps.clock, beside, log)
-    others = [column for column in dated if column not in (lead, *twins) and has_clock(column)]
-    end = next((column for column in others if _END.search(fold(column.label))), None)
-    if not (end or (beside and is_numbered(beside))) and np.any(shifts := days_astray(stamps.clock, log)):
-        stamps = replace(stamps, clock=stamps.clock + shifts)
-    if (off := {SECOND: SECOND, 59 * SECOND: -SECOND}.get(stamps.clock[0] % MINUTE)) and not (
-        (stamps.clock - off) % MINUTE
-    ).any():
-        stamps = replace(stamps, clock=stamps.clock - off)  # An hour from 00:00:01, or until 00:59:59.
-    timed = stamps.clock != NONE
-    if not timed.all():
-        _check_untimed(table, timed, [lead, *filter(None, [beside])], log)
-    if not timed.any():
+    stamps, elapsed = _read_stamps(lead, beside, end, dates, log)
+    is_kept = stamps.clock != NONE
+    if not is_kept.all():
+        _check_untimed(table, is_kept, [lead, *filter(None, [beside])], log)
+    if not is_kept.any():
         raise log.error(f"{quoted(lead.label)} holds no times. Write them like 2024-01-31 13:00.")
+
     label = f"{lead.label} {beside.label}" if beside else f"{lead.label} {lead.below}".strip()
     label += _zone_words(lead, table)
-    if end is not None and stamps.lengths is None:
-        stamps = replace(stamps, lengths=lengths_until(stamps.clock, times_of_day(end.text)))
     local = next((column for column in others if column is not end and not _is_exact(column)), None)
     zone = _zone_beside(stamps, local) if local is not None and _is_exact(lead) else None
     marks = "start" if stamps.lengths is not None else _marks(fold(label), stamps)
     if beside is None and any(_ends_at(stamps.clock, each) for each in clocks):
         marks = "end"
-    times = {*dated, *clocks}
-    values = replace(table, columns=[each for each in table.columns if each not in times])
-    timed &= ~_sum_up_others(stamps, log)
-    if not timed.all():
-        rows = np.flatnonzero(timed)
+
+    values = replace(table, columns=[each for each in table.columns if each not in (*dated, *clocks)])
+    ends = _read_aside(end, dates) if end is not None and beside is None else None
+    is_alike = ends is not None and (ends.offsets is None) == (stamps.offsets is None)
+    is_kept &= ~rows_of_totals(values, stamps, ends.clock if ends and is_alike else None, log)
+    if not is_kept.all():
+        rows = np.flatnonzero(is_kept)
         values = values.take(rows)
         stamps = stamps.take(rows)
         elapsed = None if elapsed is None else elapsed[rows]
     _check_span(stamps.clock, values.lines, log)
     return values, Timing(stamps, label, marks, zone, elapsed)
+
+
+def _read_stamps(
+    lead: Column, beside: Column | None, end: Column | None, dates: DateReader, log: ReadLog
+) -> tuple[Stamps, Times | None]:
+    """Join the dates with the times of day `beside` them and the lengths until `end`, as in `Timing`."""
+    stamps = dates.read(lead, has_clock_beside=beside is not None)
+    elapsed = None
+    if beside is not None:
+        beside = hours_since_midnight(stamps.clock, beside) or beside
+        stamps, elapsed = _with_clock(stamps.clock, beside, log)
+    if not (end or (beside and is_numbered(beside))) and np.any(shifts := days_astray(stamps.clock, log)):
+        stamps = replace(stamps, clock=stamps.clock + shifts)
+    # An hour may be written as from 00:00:01, or as until 00:59:59.
+    odd_second = {SECOND: SECOND, 59 * SECOND: -SECOND}.get(stamps.clock[0] % MINUTE)
+    if odd_second and not ((stamps.clock - odd_second) % MINUTE).any():
+        stamps = replace(stamps, clock=stamps.clock - odd_second)
+    if end is not None and stamps.lengths is None:
+        stamps = replace(stamps, lengths=lengths_until(stamps.clock, times_of_day(end.text)))
+    return stamps, elapsed
+
+
+def _read_aside(column: Column, dates: DateReader) -> Stamps | None:
+    """Read a further column of times, without a note or a refusal."""
+    try:
+        return replace(dates, log=ReadLog()).read(column)
+    except InputError:
+        return None
+
+
+def _soundest(lead: Column, others: list[Column], dates: DateReader, log: ReadLog) -> Column:
+    """Of columns that give the same instants but for a few faults, return the one that most others back.
+
+    Between two, it is the one that repeats fewer instants.
+    """
+    exact = [each for each in others if _is_exact(each) and _merit(each) == _merit(lead)]
+    if not exact or not _is_exact(lead):
+        return lead
+    instants = {
+        column: stamps.clock - (0 if stamps.offsets is None else stamps.offsets)
+        for column in (lead, *exact)
+        if (stamps := _read_aside(column, dates))
+    }
+    if lead not in instants:
+        return lead
+    alike = {column: times for column, times in instants.items() if np.mean(times == instants[lead]) > 0.5}
+
+    def soundness(column: Column) -> tuple[int, int]:
+        agreements = sum(np.count_nonzero(alike[column] == times) for times in alike.values())
+        return int(agreements), len(np.unique(alike[column]))
+
+    best = max(alike, key=soundness)
+    for column, times in alike.items():
+        log.count(
+            f"Times under {quoted(column.label)} that give way to those under {quoted(best.label)}",
+            int(np.count_nonzero(times != alike[best])),
+        )
+    return best
 
 
 def _block_of(lead: Column, twins: list[Column], table: RawTable, log: ReadLog) -> RawTable:
@@ -167,7 +222,7 @@ def _holds_clocks(column: Column) -> bool:
 
 def _is_exact(column: Column) -> bool:
     cell = column.sample[0]
-    is_stated = re.search(r"(Z|UTC|:\d\d ?[-+]\d\d:?\d\d)$", cell) or re.search(
+    is_stated = re.search(r"(Z|UTC|:\d\d(\.\d+)? ?[-+]\d\d:?\d\d)$", cell) or re.search(
         r"(utc|gmt)\b", fold(column.label)
     )
     return bool(is_stated) or (not is_date(cell) and len(re.split(r"[.,]", cell)[0]) > 5)
@@ -219,16 +274,6 @@ def _check_untimed(table: RawTable, timed: np.ndarray, columns: list[Column], lo
             table.lines[rows[at]],
         )
     log.count("Rows without a time, such as totals or repeated headers, left out", int((~is_empty).sum()))
-
-
-def _sum_up_others(stamps: Stamps, log: ReadLog) -> np.ndarray | np.bool_:
-    """Mark the rows for a whole day among those of its intervals."""
-    if stamps.lengths is None or (stamps.lengths > 0).mean() < 0.5:
-        return np.False_
-    is_long = (stamps.lengths == 0) & (stamps.clock % DAY == 0)
-    is_long[is_long] = np.isin(stamps.clock[is_long], stamps.clock[stamps.lengths > 0])
-    log.count("Totals of days among finer rows, left out", int(is_long.sum()))
-    return np.asarray(is_long)
 
 
 def _ends_at(clock: Times, column: Column) -> bool:

@@ -33,13 +33,14 @@ _FORECAST = re.compile(r"forecast|prognos|predict|prevision")
 _QUANTITIES = {
     "temperature": r"\btemp\b|temperat|\bt2m\b",
     "discharge": r"discharg|entlad|ontla|from (the )?batter|aus (der )?batter"
-    r"|(akku|batterie|speicher)entnahme",
+    r"|(akku|batterie|speicher) ?entnahme",
     "charge": r"\bcharg|\b(batterie|akku|speicher)?(be)?lad(ung|en)\b|(stored in|to) (the )?batter"
     r"|\bin (die )?batterie",
     "export": r"export|inject|feed.?in|fed in|einspeis|eingespeist|returned|teruglever"
     r"|to (the )?grid|\b2\.[89]\.\d|verkkoonanto|vertid|excedent|injecao|immess|eksport|oddan"
     r"|surplus (generation|energy)|usage received|(^| )(-a|a-)(?!\w)",
     "import": r"import|offtake|afname|bezug|bezogen|purchas|from (the )?grid|grid consum|soutirage"
+    r"|netz ?entnahme"
     r"|\b1\.[89]\.\d|^(grid|netz) ?[\[(]|\blevering|prelev|\bpob(or|ran)|usage delivered"
     r"|(^| )(\+a|a\+)(?!\w)",
     "residual_load": r"residual",
@@ -149,7 +150,7 @@ def says_only_value(label: str) -> bool:
 
 def quantity(label: str, unit: Unit | None) -> str | None:
     """Return the stem of the tidy name, such as `load` or `wind_forecast`, if the words say one."""
-    text = fold(label)
+    text = _with_and_without_hyphens(fold(label))
     measure = unit.measure if unit else None
     if _OTHER_THINGS.search(text) or measure == "other":
         return None
@@ -177,9 +178,21 @@ def quantity(label: str, unit: Unit | None) -> str | None:
     return stem + (forecast or ("_forecast" if re.search(r"day.?ahead", text) else ""))
 
 
+def _with_and_without_hyphens(text: str) -> str:
+    """Let `akku-entnahme` also be found as `akkuentnahme` and as `akku entnahme`."""
+    hyphen = r"(?<=[a-z]{2})[-‐‑–](?=[a-z]{2})"
+    return " | ".join(dict.fromkeys([text, re.sub(hyphen, "", text), re.sub(hyphen, " ", text)]))
+
+
+def intraday_auction(text: str) -> int | None:
+    """Return the number of the intraday auction that words such as `SIDC_IntradayAuction1` or `IDA2` name."""
+    found = re.search(r"(?:intra.?day.?auction|\bida).?([123])(?!\d)", fold(text))
+    return int(found[1]) if found else None
+
+
 def ends_of_flow(label: str) -> tuple[str, str] | None:
     """Return the two flows of a home that a label such as `PV to battery` is a part of."""
-    found = re.match(rf"({'|'.join(_FROM)}) to ({'|'.join(_TO)})\b", fold(label))
+    found = re.match(rf"({'|'.join(_FROM)})[ -]to[ -]({'|'.join(_TO)})\b", fold(label))
     return (_FROM[found[1]], _TO[found[2]]) if found else None
 
 

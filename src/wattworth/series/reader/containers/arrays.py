@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from typing import Any
 
 from wattworth.series.reader.spelling import TIME_WORDS, is_clock, is_date, is_numeric_time
@@ -15,7 +16,7 @@ def holds_lists(node: Any) -> bool:
     """Tell whether a node is or contains a list, or an object that stands for one."""
     if not isinstance(node, dict):
         return isinstance(node, list)
-    return _is_keyed_by_time(node) or any(map(holds_lists, node.values()))
+    return _is_keyed_by_time(node) or is_keyed_by_seconds(node) or any(map(holds_lists, node.values()))
 
 
 def text_of(value: object) -> str:
@@ -39,6 +40,22 @@ def _is_keyed_by_time(node: Any) -> bool:
     return is_object and all(
         is_time("", key) or is_clock(key) for key in (next(iter(node)), next(reversed(node)))
     )
+
+
+def is_keyed_by_seconds(node: Any) -> bool:
+    """Tell whether an object holds values under the seconds since some start, as in `{"0": 1, "300": 2}`."""
+    if not isinstance(node, dict) or len(node) < 2 or {"1", "2"} <= node.keys():
+        return False
+    return all(re.fullmatch(r"\d{1,8}", key) and not isinstance(each, NESTED) for key, each in node.items())
+
+
+def after_start(values: dict[str, Any], start: str, label: str) -> list[dict[str, Any]]:
+    """Rewrite values under the seconds since `start` as records, in the order of time."""
+    origin = datetime.fromisoformat(start)
+    return [
+        {"time": (origin + timedelta(seconds=int(key))).isoformat(), label: values[key]}
+        for key in sorted(values, key=int)
+    ]
 
 
 def as_records(value: Any, name: str, parent: dict[str, Any]) -> Any:

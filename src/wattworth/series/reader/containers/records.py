@@ -19,8 +19,10 @@ from wattworth.series import limits
 from wattworth.series.log import NoSeriesError, ReadLog
 from wattworth.series.reader.containers.arrays import (
     NESTED,
+    after_start,
     as_records,
     holds_lists,
+    is_keyed_by_seconds,
     is_time,
     text_of,
     zipped,
@@ -32,6 +34,7 @@ from wattworth.series.reader.spelling import (
     is_number,
 )
 from wattworth.series.reader.table import Column, RawTable, blank, texts
+from wattworth.series.reader.vocabulary import says_only_value
 from wattworth.series.source import parse_step
 from wattworth.series.units import find_unit, fold
 
@@ -125,7 +128,9 @@ def _visit(node: dict[str, Any], place: Place, inherited: Fields, lists: dict[Pl
     own = {name: text_of(value) for name, value in node.items() if not isinstance(value, NESTED)}
     if len(own) == len(node):
         return own
-    nested = {name: as_records(value, name, node) for name, value in node.items() if name not in own}
+    nested = {name: value for name, value in node.items() if name not in own}
+    nested = _with_seconds(nested, place, inherited | own)
+    nested = {name: as_records(value, name, node) for name, value in nested.items()}
     nested = zipped(nested)
     plain = {name: text for name, text in own.items() if text or name not in inherited}
     context = dict([*inherited.items(), *plain.items()][-_MOST_INHERITED:]) if own else inherited
@@ -143,21 +148,38 @@ def _visit(node: dict[str, Any], place: Place, inherited: Fields, lists: dict[Pl
     return own
 
 
+def _nearest_field(context: Fields, label: str, pattern: str) -> str | None:
+    """Return the innermost field whose name has `label` and whose text is `pattern`."""
+    fitting = (text for name, text in reversed(context.items()) if re.search(label, fold(name)))
+    return next((text for text in fitting if re.fullmatch(pattern, text)), None)
+
+
+def _start_in(context: Fields) -> str | None:
+    return _nearest_field(context, r"\b(start|from|begin)\b", r"\d{4}-\d\d-\d\dT.*")
+
+
+def _with_seconds(nested: dict[str, Any], place: Place, context: Fields) -> dict[str, Any]:
+    """Give times to values under the seconds since a start. Mere `Values` take their owner's name."""
+    counted = [name for name, value in nested.items() if is_keyed_by_seconds(value)]
+    if not counted or (start := _start_in(context)) is None:
+        return nested
+    labels = {name: place[-1] if says_only_value(name) and any(place[-1:]) else name for name in counted}
+    try:
+        return nested | {name: after_start(nested[name], start, labels[name]) for name in counted}
+    except (ValueError, OverflowError):
+        return nested
+
+
 def _with_positions(found: Records) -> Records:
     """Count positions from a start in steps of a stated length, or else through the day of a date.
 
     Of a single date, only hours are taken, since 48 values could also be the hours of two days.
     """
-
-    def field(context: Fields, label: str, pattern: str) -> str | None:
-        fitting = (text for name, text in reversed(context.items()) if re.search(label, fold(name)))
-        return next((text for text in fitting if re.fullmatch(pattern, text)), None)
-
     timed = []
     are_days = len(found) <= 25 or _dates_in(found[0][0]) != _dates_in(found[-1][0])
     for context, group in groupby(found, lambda record: record[0]):
-        start = field(context, r"\b(start|from|begin)\b", r"\d{4}-\d\d-\d\dT.*")
-        step = field(context, "resolution|interval|step|period", r"(?i)(pt)?\d+ ?(h|m|min)")
+        start = _start_in(context)
+        step = _nearest_field(context, "resolution|interval|step|period", r"(?i)(pt)?\d+ ?(h|m|min)")
         length = parse_step(step.lower().removeprefix("pt")) if step else None
         has_date = are_days and any(len(text) <= 10 for text in _dates_in(context).values())
         for _, own in group:

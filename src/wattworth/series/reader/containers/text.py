@@ -1,6 +1,5 @@
-"""Read delimited text, whatever its encoding and separator."""
+"""Read delimited text, whatever its separator."""
 
-import codecs
 import csv
 import io
 import re
@@ -13,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from wattworth.series import limits
-from wattworth.series.log import ReadLog, quoted
+from wattworth.series.log import ReadLog
 from wattworth.series.reader.spelling import is_clock, is_date, is_number, is_numeric_time
 from wattworth.series.reader.table import HEAD_ROWS, Column, Grid, RawTable, blank, texts
 from wattworth.series.reader.vocabulary import own_name
@@ -26,13 +25,6 @@ _PLAIN_START = re.compile(
 )
 _SEPARATORS = ",;\t|"
 _CELLS_AT_ONCE = 500_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 
 
 def read_text(data: bytes, log: ReadLog) -> Grid:
@@ -108,27 +100,6 @@ def _joined(parts: list[list[pa.Array]], lengths: list[int]) -> list[pa.Array]:
         padded = [part.pop(0) if part else blank(rows) for part, rows in zip(parts, lengths, strict=True)]
         columns.append(pa.concat_arrays([c for each in padded for c in getattr(each, "chunks", [each])]))
     return columns
-
-
-def as_utf8(data: bytes, encoding: str | None, log: ReadLog) -> bytes:
-    """Follow a byte-order mark, the user or an XML declaration; else take UTF-8, or Windows-1252."""
-    start = data[:400]
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if marked is None and start.count(0) > len(start) / 3:
-        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    declared = re.match(rb"<\?xml[^>]*encoding=.(iso-8859-\d+|windows-\d+)", start, re.I)
-    encoding = marked or encoding or (declared[1].decode() if declared else None)
-    if encoding is None and data.isascii():
-        return data
-    try:
-        return data.decode(encoding or "utf-8").lstrip("\ufeff").encode()
-    except LookupError:
-        raise log.error(f"{quoted(encoding)} is no encoding. Give one such as utf-8 or cp1250.") from None
-    except UnicodeError:
-        if encoding is not None:
-            raise log.error(f"it is not valid {encoding}. Save it as UTF-8, or give --encoding.") from None
-    log.say("It is not UTF-8, so it was read as Windows-1252; --encoding names another code page.")
-    return data.decode("cp1252", errors="replace").encode()
 
 
 def _is_quoted_whole(lines: list[bytes]) -> bool:

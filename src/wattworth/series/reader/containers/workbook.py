@@ -23,15 +23,21 @@ def read_sheets(data: bytes, wanted: str | None, log: ReadLog) -> list[Grid]:
     try:
         _refuse_vast_sheets(data, log)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [name for name in workbook.sheet_names if wanted is None or name.lower() == wanted.lower()]
+        names = chosen_sheets(workbook.sheet_names, wanted, log)
         sheets = {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except InputError:
         raise
     except (CalamineError, *DAMAGED):
         raise log.error("it is a damaged or locked workbook. Save it again, or as CSV.") from None
-    if wanted is not None and not sheets:
-        raise log.error(f"it has no sheet {quoted(wanted)}. {suggest(wanted, workbook.sheet_names)}")
-    return [replace(_grid(rows, log), sheet=name) for name, rows in sheets.items() if rows]
+    return [replace(grid_of(rows, log), sheet=name) for name, rows in sheets.items() if rows]
+
+
+def chosen_sheets(names: list[str], wanted: str | None, log: ReadLog) -> list[str]:
+    """Return the names of all sheets, or that of the one that is `wanted` in any letter case."""
+    chosen = [name for name in names if wanted is None or name.lower() == wanted.lower()]
+    if wanted is not None and not chosen:
+        raise log.error(f"it has no sheet {quoted(wanted)}. {suggest(wanted, names)}")
+    return chosen
 
 
 def _refuse_vast_sheets(data: bytes, log: ReadLog) -> None:
@@ -54,7 +60,8 @@ def _refuse_vast_sheets(data: bytes, log: ReadLog) -> None:
             limits.check_table(height, width, log, len(xml))
 
 
-def _grid(rows: Sequence[Sequence[object]], log: ReadLog) -> Grid:
+def grid_of(rows: Sequence[Sequence[object]], log: ReadLog) -> Grid:
+    """Return the cells of rows of equal length as text."""
     cells = [[_cell_text(cell) for cell in row] for row in rows]
     if not any(any(row[1:]) for row in cells):  # a CSV file, opened without splitting its lines
         return read_text("\n".join(row[0] for row in cells if row).encode(), log)
@@ -79,4 +86,4 @@ def _cell_text(cell: object) -> str:
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return str(cell).strip()
+    return str(cell).replace("\N{NO-BREAK SPACE}", " ").strip()
