@@ -11,6 +11,7 @@ data:
 
 # What a battery earns on the electricity markets.
 arbitrage:
+  zone: null                    # a bidding zone, such as PT; null: fetch.zone, or else that of the time zone
   markets: [day-ahead]          # any of day-ahead, intraday, fcr and afrr
   years: []                     # empty: all that have enough history
   last_day: null                # null: to the last price
@@ -20,7 +21,7 @@ arbitrage:
     capacity_mwh: 2.0
     charge_efficiency: 0.94     # share of a purchase that is stored
     discharge_efficiency: 0.94
-    wear_eur_mwh: 0.0           # per MWh sold
+    wear_eur_mwh: 0.0           # per MWh sold; it steers the trades, and is no cost
   reserves:
     step_mw: 1.0                # bids are whole multiples of this; 0 for a battery in a pool
   costs:
@@ -28,22 +29,25 @@ arbitrage:
     sell_fee_eur_mwh: 0.0
   economics:
     grid_fee_eur_kw_year: 0.0
+    tax: 0.0                    # share of the profit after depreciation
+    price_paths: {}             # a factor for each year of life, as {fcr: [1, 0.8, 0.6]}
     ageing:                     # shares of the new capacity, such as 0.01 and 0.03
       fade_per_year: 0.0
       fade_per_1000_cycles: 0.0
   forecast:
-    gate_hour: 12               # local hour at which tomorrow's bids are due
     refit_days: null            # days between two fits; null: 61 to 183, by the data
 
-# Which load forecast, and which battery, gives a home the lowest bill.
+# Which PV, battery, tariff and forecast give a home the lowest bill.
 prosumers:
   households: []                # empty: all
-  pipelines: [naive, median, boosting, quantile]
   origins: 30                   # days that are planned and scored
   continuous_days: 365          # length of the run that gives the yearly bill
   battery:
     capacity_kwh: 10.0
     power_kw: 5.0
+  place:                        # for PV to add; null: the first of fetch.places
+    latitude: null
+    longitude: null
   grid_charging: true           # whether the battery may charge from the grid
   battery_export: null          # null: it may export, unless that resells grid power at a feed-in tariff
   curtail_pv: false             # export nothing at negative prices
@@ -78,6 +82,11 @@ daily:
 # Who hears of a missed deadline, stale data, a failed retrain or drifting earnings.
 alerts:
   to: []                        # Apprise addresses, such as ntfys://my-topic
+  heartbeat: null               # an address that is called after each good run, for an outside monitor
+
+# How long caches, refused challengers and Prefect's history are kept. Champions and the ledger stay.
+retain:
+  days: 14                      # null: for ever
 
 # What `wattworth fetch` and the retrain download.
 fetch:

@@ -1,6 +1,6 @@
 """CNR beside the other selectors, and its regressions beside statsmodels. Prints a Markdown table.
 
-python benchmarks/parameters.py [regressions] [selectors]
+python benchmarks/parameters.py [regressions] [selectors] [battery]
 """
 
 import resource
@@ -15,7 +15,9 @@ from threadpoolctl import threadpool_limits
 
 from real_data import real_data
 from wattworth import run_parameters
+from wattworth.capacity.statistics import names_for
 from wattworth.parameters.regression import Regressions
+from wattworth.parameters.selectors import Trial, run_trial
 from wattworth.parameters.settings import PUBLISHED
 
 THESIS_MAE_GW = {  # Section 4.2.1 of Fladerer (2024).
@@ -78,9 +80,32 @@ def selectors():
             )
 
 
+def battery():
+    """Explain a battery's size in Germany, with and without the statistics of the days' shapes."""
+    data = pd.read_csv(real_data("system/de_2015_2019.csv"), index_col=0, parse_dates=True)
+    start = time.process_time()
+    outcome = run_parameters(
+        data, scenarios=["pv+wind"], battery={"enabled": True}, selectors=["cnr", "forward"]
+    )
+    yield "The study with a battery", "", f"{(time.process_time() - start) / 60:.0f} min of CPU"
+    database = outcome.database
+    built_mw = database["battery_mw_in_pv+wind"]
+    yield "Battery built, mean", "", f"{built_mw.mean() / 1000:.2f} GW"
+    yield "Always guessing the median", "", f"{(built_mw - built_mw.median()).abs().mean() / 1000:.2f} GW"
+    models = outcome.results.query("technology == 'battery'")
+    for selector, error_mw in models.groupby("selector")["test_mae_mw"].mean().items():
+        yield f"Test MAE of the battery, {selector}", "", f"{error_mw / 1000:.2f} GW"
+    yield "Three statistics by cnr", "", models.query("selector == 'cnr' and size == 3")["parameters"].iloc[0]
+    trial = Trial(selector="cnr", sizes=tuple(range(2, 11)), folds=5, cnr=None, seed=0)
+    bundles = database[["year", "family"]].assign(capacity_mw=built_mw)
+    plain = run_trial(trial, database[list(names_for("pv+wind"))], bundles)
+    yield "The same by cnr, without the days' shapes", "", f"{plain.metrics['test_mae_mw'] / 1000:.2f} GW"
+
+
 if __name__ == "__main__":
+    parts = {part.__name__: part for part in (regressions, selectors, battery)}
     print("| Measure | Target | Measured |\n|---|---|---|")
     with threadpool_limits(1):
-        for name in sys.argv[1:] or ["regressions", "selectors"]:
-            for row in {"regressions": regressions, "selectors": selectors}[name]():
+        for name in sys.argv[1:] or parts:
+            for row in parts[name]():
                 print(f"| {' | '.join(row)} |", flush=True)

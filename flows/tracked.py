@@ -28,7 +28,7 @@ from wattworth.runner.executor import Executor
 from wattworth.runner.job import Job
 from wattworth.runner.progress import progress
 from wattworth.runner.workers import FlowResult
-from wattworth.servers.addresses import public_url, served_at
+from wattworth.servers.addresses import public_url, report_address, served_at
 from wattworth.study import Cell
 from wattworth.tasks.graph import TASK_RUN, Future, Graph, Task, TaskFailedError, TaskRun, awaited
 from wattworth.tracking.runs import FLOW_RUN, ParentRun, as_markdown, close_abandoned, parent_run
@@ -144,16 +144,24 @@ def track_job(job: Job, workspace: Workspace, store: Store, executor: Executor, 
         parent.log(parent.id, metrics={f"cells_{name}": count for name, count in counts.items()})
         comparison = study_log.finish(result.outcome, result.variants, graph.scores, result.save(out))
         if result.outcome:
+            link_to_report(workspace, parent.id)
             link_to_mlflow(workspace, store, "mlflow-comparison", "Compare in MLflow", comparison)
             table = result.outcome.summary if job.sweep else result.outcome.results
             show_table(table, f"{job.study.name}-results", result.answer)
     return result
 
 
+def link_to_report(workspace: Workspace, run_id: str) -> None:
+    """Put a link to the report of an MLflow run among the flow run's artifacts."""
+    address = report_address(workspace, run_id)
+    create_link_artifact(address, "Open the report", "report", f"[Open the report]({address})")
+
+
 def link_to_mlflow(workspace: Workspace, store: Store, key: str, text: str, page: str) -> None:
     """Put a link to a page of the MLflow UI among the flow run's artifacts."""
     own = public_url(store.uri) if store.is_server else "http://127.0.0.1:5000"
-    address = (served.mlflow_ui if (served := served_at(workspace)) else own) + page
+    served = served_at(workspace)
+    address = (served.mlflow_ui if served else own) + page
     create_link_artifact(address, text, key, f"[{text}]({address})")
 
 

@@ -65,7 +65,7 @@ def _key_figures(findings: SelectionResults) -> Iterator[KeyFigure]:
         folds = by_fold[str(selector)]
         basis = f"mean test error; {power(folds.min())} to {power(folds.max())} by held-out year"
         yield KeyFigure(
-            f"{label}: {selector}", power(error_mw), basis if len(folds) > 1 else "mean test error"
+            f"{label}, {selector}", power(error_mw), basis if len(folds) > 1 else "mean test error"
         )
     years = listed(list(findings.database["year"].unique()))
     yield KeyFigure("Variants solved", f"{len(findings.database):,}", f"from {years}")

@@ -38,7 +38,8 @@ def with_provenance(
     caveats = [SYNTHETIC] if job.data.synthetic else []
     sections = list(outcome.report.sections)
     if failures:
-        caveats.append(f"{len(failures)} of the cells failed and are left out; see “Failed cells”.")
+        left_out = "is left out" if len(failures) == 1 else "are left out"
+        caveats.append(f"{len(failures)} of the cells failed and {left_out}; see “Failed cells”.")
         failed = [(name, failure.message) for name, failure in failures.items()]
         sections.append(Section("Failed cells", [Table(pd.DataFrame(failed, columns=["cell", "why"]))]))
     notes = [*job.data.notes, *dict.fromkeys(notes)]
@@ -61,12 +62,13 @@ def write_outputs(
     files |= {f"figures/{chart.name}.png": chart.png for chart in outcome.report.charts()}
     metrics = {name: float(value) for name, value in outcome.metrics.items() if math.isfinite(value)}
     files["metrics.json"] = json.dumps(metrics, indent=2) + "\n"
+    spot = {} if job.data.spot is None else {"spot": job.data.spot}
     record = {
         "format": FORMAT,
         "study": job.study.name,
         "settings": job.settings.model_dump(mode="json", by_alias=True),
         "sweep": job.sweep,
-        "data_hash": data_hash({job.study.kind: job.data.frame}),
+        "data_hash": data_hash({job.study.kind: job.data.frame, **spot}),
         "data_notes": job.data.notes,
         "synthetic": job.data.synthetic,
         "failed_cells": {name: vars(failure) for name, failure in failures.items()},

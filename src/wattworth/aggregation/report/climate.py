@@ -11,11 +11,12 @@ from wattworth.report.formats import listed, percent, power, rounded_money
 def climate_figure(findings: AggregationResults) -> KeyFigure:
     """Give the yearly cost of keeping the plan for the observed climate."""
     costs = findings.climate["extra_cost_eur"]
+    spread = f"{rounded_money(costs.min())} to {rounded_money(costs.max())}"
     lacking = power(findings.climate["shortfall_mw"].max())
     return KeyFigure(
-        "Ignoring the climate costs, a year",
+        "Ignoring the climate",
         rounded_money(costs.mean()),
-        f"{rounded_money(costs.min())} to {rounded_money(costs.max())}; that plan lacks up to {lacking}",
+        f"{spread} a year; that plan lacks up to {lacking}",
     )
 
 
