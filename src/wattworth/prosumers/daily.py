@@ -21,13 +21,14 @@ from wattworth.prosumers.control.peaks import peak_charges
 from wattworth.prosumers.control.policy import COLUMNS, Policy
 from wattworth.prosumers.day_plan import CAR_ENERGY, HomePlanner
 from wattworth.prosumers.experiment import Experiment
+from wattworth.prosumers.forecasting.classical import HoltWinters, LaggedRegression
 from wattworth.prosumers.forecasting.forecasters import Learner, Rule, Training
 from wattworth.prosumers.forecasting.quantile import QuantileModel
 from wattworth.prosumers.homes.home import DAY, Home
 from wattworth.prosumers.homes.households import household_names, lengthened
 from wattworth.prosumers.homes.origins import obstacle
 from wattworth.prosumers.lineup import Lineup
-from wattworth.prosumers.pipelines import DISTRIBUTIONS, Recipe
+from wattworth.prosumers.pipelines import CLASSICAL, DISTRIBUTIONS, Recipe
 from wattworth.prosumers.settings import SELF_CONSUMPTION, ProsumerSettings
 from wattworth.prosumers.tariff import BUY, SELL
 from wattworth.series.dataset import Dataset
@@ -104,7 +105,7 @@ class HomeOperator:
             del parts["search"]
         return {
             "operate": lineup.operated,
-            **settings.model_dump(include={"forget_old_habits"}, exclude_defaults=True),
+            **settings.model_dump(include={"forget_old_habits", "holidays"}, exclude_defaults=True),
             **({"car": "planned"} if settings.car.is_planned else {}),
             **{f"recipes.{lineup.operated}.{key}": value for key, value in parts.items()},
             **settings.model_dump(mode="json", include={"pv_known", "temperature_known", "timezone", "seed"}),
@@ -118,6 +119,8 @@ class HomeOperator:
         if (recipe := lineup.recipes.get(lineup.operated)) is not None:
             is_boosted = recipe.regressor == "boosting"
             return isinstance(model, Learner) and bool(model.regression.booster) == is_boosted
+        if lineup.operated in CLASSICAL:
+            return isinstance(model, HoltWinters | LaggedRegression)
         return isinstance(model, QuantileModel if lineup.operated in DISTRIBUTIONS else Rule)
 
     def baseline(self, settings: ProsumerSettings, data: Dataset, subject: str) -> str:

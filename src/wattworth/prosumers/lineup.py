@@ -26,7 +26,7 @@ class Lineup:
     @classmethod
     def of(cls, settings: ProsumerSettings) -> "Lineup":
         """Resolve every name, or raise an `InputError` for one that means nothing."""
-        reported = _expand(settings.pipelines)
+        reported = _expand(settings.pipelines, pipelines.THESIS)
         catalogue = {**pipelines.ENSEMBLES, **settings.ensembles}
         named = [name for name in reported if name not in catalogue]
         _check(named, settings, "pipelines")
@@ -44,13 +44,14 @@ class Lineup:
         return max(pipelines.days_needed(member, self.recipes.get(member)) for member in members)
 
 
-def _expand(names: Sequence[str]) -> tuple[str, ...]:
-    each = (one for name in names for one in (pipelines.THESIS if name == "thesis" else (name,)))
+def _expand(names: Sequence[str], thesis: Sequence[str] = pipelines.THESIS_SINGLES) -> tuple[str, ...]:
+    """Spell out the name `thesis`, and keep each name once."""
+    each = (one for name in names for one in (thesis if name == "thesis" else (name,)))
     return tuple(dict.fromkeys(each))
 
 
 def _check(names: Sequence[str], settings: ProsumerSettings, key: str) -> None:
-    singles = (*pipelines.BASELINES, *pipelines.RECIPES, *pipelines.DISTRIBUTIONS, *settings.recipes)
+    singles = (*pipelines.SINGLES, *settings.recipes)
     ensembles = (*pipelines.ENSEMBLES, *settings.ensembles)
     for name in names:
         if name in ensembles:
@@ -74,7 +75,7 @@ def _filled(ensemble: Ensemble, others: Sequence[str]) -> Ensemble:
         learned.sort(key=lambda name: name not in pipelines.DISTRIBUTIONS)
         averages_learned = ensemble.combine != "auto" and len(learned) > 1
         members = (*learned, *(() if averages_learned else baselines))
-        members = members if len(members) > 1 else pipelines.USUAL_MEMBERS
+        members = members if len(members) > 1 else pipelines.DEFAULT_MEMBERS
     return ensemble.model_copy(update={"members": members})
 
 

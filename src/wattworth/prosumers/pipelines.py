@@ -38,10 +38,14 @@ class Ensemble(Settings):
     )
     members: tuple[str, ...] = Field((), description="Its pipelines; by default the others in the run.")
     regressor: Regressor = Field("boosting", description="What a stack learns with.")
+    hour: Literal["none", "number", "one-hot"] = Field(
+        "number", description="How a stack is told the hour of the day, beside its members' forecasts."
+    )
     recent_origins: int = Field(28, ge=1, description="Earlier origins that auto compares.")
 
 
 BASELINES = ("naive", "zero", "mean", "median", "four-weeks")
+CLASSICAL = ("holt-winters", "linear-regression")
 DISTRIBUTIONS = ("quantile", "pooled")
 
 RECIPES: Mapping[str, Recipe] = {
@@ -54,30 +58,51 @@ RECIPES: Mapping[str, Recipe] = {
     "boosting-hour-temperature": Recipe(features="hour-temperature", history_days=300),
     "boosting-lags-windows": Recipe(features="lags-windows", validation="last-fold", objective="steady"),
     "boosting-l1": Recipe(features="l1", validation="rolling"),
+    "boosting-l1-steady": Recipe(features="l1", validation="rolling", objective="steady"),
+    "boosting-l1-expanding": Recipe(features="l1", validation="expanding"),
+    "boosting-l1-expanding-steady": Recipe(features="l1", validation="expanding", objective="steady"),
     "boosting-relevance": Recipe(features="relevance", validation="expanding", objective="steady"),
 }
+
+_L1_MEMBERS = tuple(name for name in RECIPES if name.startswith("boosting-l1"))
+
+_THESIS_ENSEMBLES: Mapping[str, Ensemble] = {
+    "ensemble-l1-mean": Ensemble(combine="mean", members=_L1_MEMBERS),
+    "ensemble-l1-median": Ensemble(combine="median", members=_L1_MEMBERS),
+    "ensemble-l1-tree": Ensemble(combine="stack", members=_L1_MEMBERS, regressor="tree", hour="none"),
+    "ensemble-l1-tree-hour": Ensemble(combine="stack", members=_L1_MEMBERS, regressor="tree", hour="one-hot"),
+    "ensemble-l1-boosting": Ensemble(combine="stack", members=_L1_MEMBERS, hour="none"),
+    "ensemble-l1-boosting-hour": Ensemble(combine="stack", members=_L1_MEMBERS, hour="one-hot"),
+}
+"""The six of Vargunin (2023, § 5.2.4)."""
 
 ENSEMBLES: Mapping[str, Ensemble] = {
     "ensemble-mean": Ensemble(combine="mean"),
     "ensemble-median": Ensemble(combine="median"),
     "ensemble-stack": Ensemble(combine="stack"),
     "auto": Ensemble(combine="auto"),
+    **_THESIS_ENSEMBLES,
 }
 
 USUAL = ("naive", "median", "boosting", "quantile")
 """What a run compares unless told otherwise."""
 
-USUAL_MEMBERS = ("quantile", "boosting", "median")
+DEFAULT_MEMBERS = ("quantile", "boosting", "median")
 """What an ensemble combines in a run that names fewer than two other pipelines."""
 
-THESIS = (*BASELINES, *(name for name in RECIPES if name != "boosting"))
-"""The dozen pipelines that the name `thesis` stands for."""
+THESIS_SINGLES = (*BASELINES, *CLASSICAL, *(name for name in RECIPES if name != "boosting"))
+THESIS = (*THESIS_SINGLES, *_THESIS_ENSEMBLES)
+"""The pipelines that the name `thesis` stands for.
 
-BUILT_IN = (*BASELINES, *RECIPES, *DISTRIBUTIONS, *ENSEMBLES)
+As members of an ensemble, it stands for the single ones.
+"""
+
+SINGLES = (*BASELINES, *CLASSICAL, *RECIPES, *DISTRIBUTIONS)
+BUILT_IN = (*SINGLES, *ENSEMBLES)
 
 
 def days_needed(pipeline: str, recipe: Recipe | None) -> int:
     """Return the days of a home's own history without which a single pipeline makes no forecast."""
-    if recipe is not None or pipeline in ("four-weeks", "quantile") or ":" in pipeline:
+    if recipe is not None or pipeline in ("four-weeks", "quantile", *CLASSICAL) or ":" in pipeline:
         return 7
     return 3 if pipeline == "pooled" else 1

@@ -1,5 +1,8 @@
 import pytest
 
+from wattworth.prosumers.lineup import Lineup
+from wattworth.prosumers.settings import ProsumerSettings
+
 MEMBERS = ["zero", "naive", "median"]
 
 
@@ -42,3 +45,25 @@ def test_auto_follows_the_member_that_was_cheapest_of_late(study, readings):
     assert len(set(expected)) > 1
     assert scores["chosen"].dropna().tolist() == expected
     assert costs["own"].tolist() == [costs[name].iloc[row] for row, name in enumerate(expected)]
+
+
+@pytest.mark.parametrize(("hour", "error"), [("none", 2 / 24), ("one-hot", 0), ("number", 0)])
+def test_a_stack_learns_the_time_of_day_only_if_it_is_told_the_hour(study, readings, hour, error):
+    frame = readings(10)
+    frame["load_kwh"] = 1.0 + 2.0 * (frame.index.hour == 18)
+    stack = {"combine": "stack", "members": ["zero", "median"], "regressor": "tree", "hour": hour}
+    outcome = study(frame, pipelines=["own"], ensembles={"own": stack}, first_origin="2024-05-03", origins=8)
+    assert outcome.tables["scores.parquet"]["mae_kwh"].iloc[-1] == pytest.approx(error)
+
+
+def test_the_name_thesis_runs_its_six_ensembles_on_four_pipelines():
+    lineup = Lineup.of(ProsumerSettings(pipelines=("thesis",)))
+    kinds = [(each.combine, each.regressor, each.hour) for each in lineup.ensembles.values()]
+    stacks = [
+        ("stack", regressor, hour) for regressor in ("tree", "boosting") for hour in ("none", "one-hot")
+    ]
+    assert [kind[0] for kind in kinds[:2]] == ["mean", "median"]
+    assert kinds[2:] == stacks
+    assert {len(each.members) for each in lineup.ensembles.values()} == {4}
+    assert {"holt-winters", "linear-regression"} <= set(lineup.singles)
+    assert lineup.operated == "boosting-relevance"

@@ -37,6 +37,7 @@ def build(series: Series, rows: Positions) -> pd.DataFrame:
             **_load_lags(series, rows),
             **_windows("temperature", series.temperature, series, rows),
             **_windows("price", series.buy, series, rows),
+            "holiday": series.holiday[rows],
         }
     return pd.DataFrame(np.array(list(columns.values())).T, rows, labels(*columns), copy=False)
 

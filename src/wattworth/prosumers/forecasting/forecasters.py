@@ -11,6 +11,7 @@ from pydantic import Field
 from wattworth.errors import InputError
 from wattworth.numerics.arrays import Floats
 from wattworth.prosumers.forecasting import features
+from wattworth.prosumers.forecasting.classical import HoltWinters, LaggedRegression
 from wattworth.prosumers.forecasting.distributions import Forecast
 from wattworth.prosumers.forecasting.features import Pool
 from wattworth.prosumers.forecasting.quantile import QuantileModel
@@ -19,7 +20,7 @@ from wattworth.prosumers.forecasting.selection import select
 from wattworth.prosumers.homes.habits import days_of_present_habits
 from wattworth.prosumers.homes.home import Home, View, take
 from wattworth.prosumers.homes.origins import label
-from wattworth.prosumers.pipelines import DISTRIBUTIONS, Recipe, days_needed
+from wattworth.prosumers.pipelines import CLASSICAL, DISTRIBUTIONS, Recipe, days_needed
 from wattworth.prosumers.settings import Conditions
 from wattworth.prosumers.tariff import BUY, SELL
 from wattworth.study import load_plugin
@@ -145,7 +146,7 @@ class Training:
     def fit(self, origin: pd.Timestamp) -> Forecaster:
         """Fit on what is known at a time on the local clock."""
         run = self._run
-        if run.recipe is None and run.pipeline not in DISTRIBUTIONS:
+        if run.recipe is None and run.pipeline not in (*CLASSICAL, *DISTRIBUTIONS):
             return Rule(run.pipeline)
         views = [
             home.view(horizon)
@@ -155,6 +156,10 @@ class Training:
         if not views:
             raise InputError(f"There are no readings before {label(origin)} to train on. Add some.")
         days = [days_of_present_habits(view) if run.forget_old_habits else len(view.time) for view in views]
+        if run.pipeline == "holt-winters":
+            return HoltWinters(views[0], days[0])
+        if run.pipeline == "linear-regression":
+            return LaggedRegression(self._pool, views[0], days[0])
         if run.recipe is None:
             return QuantileModel(views, run.seed, run.pipeline, days)
         examples = self._pool.cut(views[0], min(run.recipe.history_days, days[0]))

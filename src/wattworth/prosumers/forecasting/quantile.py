@@ -13,7 +13,7 @@ from wattworth.numerics.arrays import Floats
 from wattworth.prosumers.forecasting.distributions import LEVELS, mixture, recent_load_quantiles
 from wattworth.prosumers.forecasting.features import columns_of, labels
 from wattworth.prosumers.forecasting.quantile_features import daily_features, linear_terms, signed_root
-from wattworth.prosumers.forecasting.trees import descend, fill_leaves, grow, quantile_ranks
+from wattworth.prosumers.forecasting.trees import Examples, Nodes, descend, fill_leaves, grow, quantile_ranks
 from wattworth.prosumers.homes.home import Positions, View
 
 _HISTORY_DAYS = 270
@@ -58,10 +58,13 @@ class QuantileModel:
     def predict(self, inputs: pd.DataFrame, /) -> pd.DataFrame:
         ordered = columns_of(inputs, [*self.columns, *_RECENT])
         values, recent = np.hsplit(ordered.to_numpy(float), [len(self.columns)])
-        roots = self.forest.predict(values), self.linear.predict(linear_terms(self.columns, values))
-        forest, linear = (np.maximum(root, self.lowest_root) * np.abs(root) for root in roots)
-        load = mixture([forest, forest, linear, linear, recent])
+        forest = self._squared(self.forest.predict(values))
+        linear = self._squared(self.linear.predict(linear_terms(self.columns, values)))
+        load = mixture([forest, forest, linear, linear, recent])  # Weights of 40, 40 and 20 %.
         return pd.DataFrame(load, columns=labels(*_QUANTILES), copy=False)
+
+    def _squared(self, roots: Floats) -> Floats:
+        return np.asarray(np.maximum(roots, self.lowest_root) * np.abs(roots))
 
 
 def _examples(
@@ -104,33 +107,35 @@ class QuantileForest:
 
     def __init__(self, values: Floats, target: Floats, weights: Floats, seed: int) -> None:
         order = np.argsort(target, kind="stable")
-        self.target, self.weights = target[order], weights[order]
-        rows, random = np.array(values[order], np.float32, order="C"), np.random.default_rng(seed)
-        count = min(_TREE_ROWS, len(rows) - len(rows) // 3)
-        leaf_rows = min(_LEAF_ROWS, max(count // 50, 2))
+        self.target = target[order]
+        self.weights = weights[order]
+        rows = np.array(values[order], np.float32, order="C")
+        random = np.random.default_rng(seed)
+        tree_rows = min(_TREE_ROWS, len(rows) - len(rows) // 3)
+        leaf_rows = min(_LEAF_ROWS, max(tree_rows // 50, 2))
         tries = max(round(_FEATURE_SHARE * rows.shape[1]), 2)
 
-        most = _TREES * (2 * count // leaf_rows + 1)
-        features, thresholds = np.empty(most, np.intp), np.zeros(most)
-        children, roots = np.zeros((most, 2), np.intp), [0]
+        trees = []
         for _ in range(_TREES):
-            (drawn, shares), root = _draw(self.weights, count, random), roots[-1]
-            chances, tree = random.random((count // leaf_rows, tries, 2)), np.s_[root:]
-            examples = rows[drawn], self.target[drawn], shares
-            size = grow(*examples, leaf_rows, chances, features[tree], thresholds[tree], children[tree])
-            children[root : root + size] += root
-            roots.append(root + size)
+            drawn, drawn_weights = _draw(self.weights, tree_rows, random)
+            trees.append(
+                grow(Examples(rows[drawn], self.target[drawn], drawn_weights), leaf_rows, tries, random)
+            )
+        self.roots = np.cumsum([0, *(len(tree.features) for tree in trees[:-1])])
+        self.features = np.concatenate([tree.features for tree in trees])
+        self.thresholds = np.concatenate([tree.thresholds for tree in trees])
+        self.children = np.vstack(
+            [tree.children + root for tree, root in zip(trees, self.roots, strict=True)]
+        )
+        self.members, self.leaf_edges = fill_leaves(rows.T.copy(), self.roots, self._nodes)
 
-        self.roots, used = np.array(roots[:-1]), np.s_[: roots[-1]]
-        self.features = features[used]  # Negative at a leaf.
-        self.thresholds, self.children = thresholds[used], children[used]
-        trees = self.roots, self.features, self.thresholds, self.children
-        self.members, self.leaf_edges = fill_leaves(rows.T.copy(), *trees)
+    @property
+    def _nodes(self) -> Nodes:
+        return Nodes(self.features, self.thresholds, self.children)
 
     def leaves(self, values: Floats) -> Positions:
         """Return each row's leaf in each tree."""
-        rows = np.array(values, np.float32, order="C")
-        return descend(rows, self.roots, self.features, self.thresholds, self.children)
+        return descend(np.array(values, np.float32, order="C"), self.roots, self._nodes)
 
     def predict(self, values: Floats) -> Floats:
         """Return each row's quantiles at `LEVELS`."""
@@ -150,13 +155,16 @@ class LinearQuantiles:
         unit = _spread(target)
         # Single precision halves the work, and is far finer than `_LEAST_RESIDUAL`.
         design = np.array(self._design(values).T, np.float32, order="C")
-        scaled, weighted, moment = target / unit, np.empty_like(design), design @ weights
+        scaled = target / unit
+        weighted = np.empty_like(design)
+        moment = design @ weights
         ridge = np.diag([0.0, *[penalty] * values.shape[1]])
 
-        def least_squares(pulls: Floats, tilt: float) -> Floats:
-            roots = np.sqrt(pulls)
+        def least_squares(row_weights: Floats, asymmetry: float) -> Floats:
+            """Solve (XᵀVX + ridge) β = XᵀVy + asymmetry × Xᵀw, where V holds the `row_weights`."""
+            roots = np.sqrt(row_weights)
             np.multiply(design, roots.astype(np.float32), out=weighted)
-            moments = weighted @ (roots * scaled).astype(np.float32) + tilt * moment
+            moments = weighted @ (roots * scaled).astype(np.float32) + asymmetry * moment
             return np.asarray(np.linalg.solve(weighted @ weighted.T + ridge, moments))
 
         slopes = least_squares(weights, 0)

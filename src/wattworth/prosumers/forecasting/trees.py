@@ -1,7 +1,10 @@
 """The inner loops of the quantile forest: growing extremely randomised trees, and reading them.
 
-scikit-learn grows the same trees, but spends longer on each small one than this takes for several.
+scikit-learn grows the same kind of tree, but a study grows some 1,800 small ones for each home, and its cost
+per call would then show in the whole study's time. `python benchmarks/home_forecasts.py trees` measures that.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,45 +16,86 @@ from wattworth.prosumers.homes.home import Positions
 Rows = NDArray[np.float32]
 
 
-@compiled
-def grow(
-    rows: Rows,
-    target: Floats,
-    weights: Floats,
-    leaf_rows: int,
-    chances: Floats,
-    features: Positions,
-    thresholds: Floats,
-    children: Positions,
-) -> int:
-    """Write a tree (Geurts, Ernst and Wehenkel, 2006) into the last three arrays, and count its nodes.
+class Examples(NamedTuple):
+    """What a tree learns from: a row of features, a target and a weight for each example."""
 
-    Each node tries a random threshold on some random features, and takes the split that lowers the weighted
-    squared error most. A try uses up a pair of `chances`, which has the shape (inner nodes, tries, 2).
+    rows: Rows
+    target: Floats
+    weights: Floats
+
+
+class Nodes(NamedTuple):
+    """A row goes to a node's second child if its feature is above the threshold.
+
+    A leaf's feature is negative.
     """
-    order, spans = np.arange(len(rows)), np.empty((len(features), 2), np.intp)
-    spans[0, 0], spans[0, 1] = 0, len(rows)
-    node, nodes, tried = 0, 1, 0
-    while node < nodes:
-        first, stop, best = spans[node, 0], spans[node, 1], -np.inf
-        features[node] = -1
-        if stop - first >= 2 * leaf_rows:
-            for attempt in range(chances.shape[1]):
-                feature = int(chances[tried, attempt, 0] * rows.shape[1])
-                gain, threshold = _try_split(
-                    rows, target, weights, order[first:stop], feature, chances[tried, attempt, 1], leaf_rows
-                )
-                if gain > best:
-                    best, features[node], thresholds[node] = gain, feature, threshold
-            tried += 1
-        if features[node] >= 0:
-            middle = first + _partition(order[first:stop], rows[:, features[node]], thresholds[node])
-            children[node, 0], children[node, 1] = nodes, nodes + 1
-            spans[nodes, 0], spans[nodes, 1] = first, middle
-            spans[nodes + 1, 0], spans[nodes + 1, 1] = middle, stop
-            nodes += 2
+
+    features: Positions
+    thresholds: Floats
+    children: Positions
+
+
+def grow(examples: Examples, leaf_rows: int, tries: int, random: np.random.Generator) -> Nodes:
+    """Grow an extremely randomised tree (Geurts, Ernst and Wehenkel, 2006), with `leaf_rows` or more a leaf.
+
+    Each node tries a random threshold on `tries` random features, and takes the split that lowers the
+    weighted squared error most.
+    """
+    most_splits = len(examples.rows) // leaf_rows
+    most_nodes = 2 * most_splits + 1
+    nodes = Nodes(np.empty(most_nodes, np.intp), np.zeros(most_nodes), np.zeros((most_nodes, 2), np.intp))
+    count = _grow(examples, leaf_rows, random.random((most_splits, tries, 2)), nodes)
+    return Nodes(nodes.features[:count], nodes.thresholds[:count], nodes.children[:count])
+
+
+@compiled
+def _grow(examples: Examples, leaf_rows: int, chances: Floats, nodes: Nodes) -> int:
+    """Fill in the nodes, and count them.
+
+    A try uses up a pair of `chances`: for its feature and its threshold.
+    """
+    order = np.arange(len(examples.rows))
+    # The examples of a node are order[firsts[node] : stops[node]].
+    firsts = np.zeros(len(nodes.features), np.intp)
+    stops = np.zeros(len(nodes.features), np.intp)
+    stops[0] = len(order)
+    node = 0
+    count = 1
+    nodes_tried = 0
+    while node < count:
+        own = order[firsts[node] : stops[node]]
+        nodes.features[node] = -1
+        if len(own) >= 2 * leaf_rows:
+            best_gain = -np.inf
+            for chance in chances[nodes_tried]:
+                feature = int(chance[0] * examples.rows.shape[1])
+                gain, threshold = _try_split(examples, own, feature, chance[1], leaf_rows)
+                if gain > best_gain:
+                    best_gain = gain
+                    nodes.features[node] = feature
+                    nodes.thresholds[node] = threshold
+            nodes_tried += 1
+        if nodes.features[node] >= 0:
+            nodes.children[node, 0] = count
+            nodes.children[node, 1] = count + 1
+            _hand_down(nodes, node, examples.rows[:, nodes.features[node]], order, firsts, stops)
+            count += 2
         node += 1
-    return nodes
+    return count
+
+
+@kernel
+def _hand_down(
+    nodes: Nodes, node: int, feature: Rows, order: Positions, firsts: Positions, stops: Positions
+) -> None:
+    """Share a node's examples between its two children."""
+    middle = firsts[node] + _partition(order[firsts[node] : stops[node]], feature, nodes.thresholds[node])
+    left = nodes.children[node, 0]
+    right = nodes.children[node, 1]
+    firsts[left] = firsts[node]
+    stops[left] = middle
+    firsts[right] = middle
+    stops[right] = stops[node]
 
 
 @kernel
@@ -60,66 +104,70 @@ def _partition(chosen: Positions, feature: Rows, threshold: float) -> int:
     count = 0
     for place in range(len(chosen)):
         row = chosen[place]
-        chosen[place], chosen[count] = chosen[count], row
+        chosen[place] = chosen[count]
+        chosen[count] = row
         count += feature[row] <= threshold
     return count
 
 
 @kernel
 def _try_split(
-    rows: Rows, target: Floats, weights: Floats, chosen: Positions, feature: int, share: float, leaf_rows: int
+    examples: Examples, chosen: Positions, feature: int, share: float, leaf_rows: int
 ) -> tuple[float, float]:
     """Split at a share of the feature's range. Return Σ (Σ w y)² / Σ w over both sides, and the threshold."""
+    rows, target, weights = examples
     low = high = rows[chosen[0], feature]
     for row in chosen:
-        low, high = min(low, rows[row, feature]), max(high, rows[row, feature])
+        low = min(low, rows[row, feature])
+        high = max(high, rows[row, feature])
     threshold = low + share * (high - low)
-    count, weight, moment, left_weight, left_moment = 0, 0.0, 0.0, 0.0, 0.0
+    left_count = 0
+    weight = left_weight = 0.0
+    moment = left_moment = 0.0
     for row in chosen:
         is_left = rows[row, feature] <= threshold
-        count += is_left
-        weight, left_weight = weight + weights[row], left_weight + is_left * weights[row]
+        left_count += is_left
+        weight += weights[row]
+        left_weight += is_left * weights[row]
         moment += weights[row] * target[row]
         left_moment += is_left * weights[row] * target[row]
-    if min(count, len(chosen) - count) < leaf_rows:
+    if min(left_count, len(chosen) - left_count) < leaf_rows:
         return -np.inf, threshold
     return left_moment**2 / left_weight + (moment - left_moment) ** 2 / (weight - left_weight), threshold
 
 
 @compiled
-def fill_leaves(
-    columns: Rows, roots: Positions, features: Positions, thresholds: Floats, children: Positions
-) -> tuple[NDArray[np.int32], Positions]:
+def fill_leaves(columns: Rows, roots: Positions, nodes: Nodes) -> tuple[NDArray[np.int32], Positions]:
     """Sort examples, given by feature, into the leaves. Return all nodes' members, and where each's begin."""
     count = columns.shape[1]
-    members, edges = np.empty(len(roots) * count, np.int32), np.zeros(len(features) + 1, np.intp)
-    order, spans = np.arange(count), np.empty((len(features), 2), np.intp)
+    members = np.empty(len(roots) * count, np.int32)
+    edges = np.zeros(len(nodes.features) + 1, np.intp)
+    order = np.arange(count)
+    firsts = np.zeros(len(nodes.features), np.intp)
+    stops = np.zeros(len(nodes.features), np.intp)
     for root in roots:
-        spans[root, 0], spans[root, 1] = 0, count
-    for node in range(len(features)):  # A node comes after its parent, and before the next tree.
-        first, stop, filled = spans[node, 0], spans[node, 1], edges[node]
-        if features[node] >= 0:
-            middle = first + _partition(order[first:stop], columns[features[node]], thresholds[node])
-            left, right = children[node, 0], children[node, 1]
-            spans[left, 0], spans[left, 1], spans[right, 0], spans[right, 1] = first, middle, middle, stop
+        stops[root] = count
+    for node in range(len(nodes.features)):  # A node comes after its parent, and before the next tree.
+        filled = edges[node]
+        if nodes.features[node] >= 0:
+            _hand_down(nodes, node, columns[nodes.features[node]], order, firsts, stops)
         else:
-            for place in range(first, stop):
-                members[filled], filled = order[place], filled + 1
+            for place in range(firsts[node], stops[node]):
+                members[filled] = order[place]
+                filled += 1
         edges[node + 1] = filled
     return members, edges
 
 
 @compiled
-def descend(
-    rows: Rows, roots: Positions, features: Positions, thresholds: Floats, children: Positions
-) -> Positions:
+def descend(rows: Rows, roots: Positions, nodes: Nodes) -> Positions:
     """Return each row's leaf in each tree."""
     leaves = np.empty((len(rows), len(roots)), np.intp)
     for tree in range(len(roots)):
         for row in range(len(rows)):
             node = roots[tree]
-            while features[node] >= 0:
-                node = children[node, int(rows[row, features[node]] > thresholds[node])]
+            while nodes.features[node] >= 0:
+                node = nodes.children[node, int(rows[row, nodes.features[node]] > nodes.thresholds[node])]
             leaves[row, tree] = node
     return leaves
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from wattworth.numerics.arrays import Floats
 from wattworth.prosumers.homes.faults import SPIKE
+from wattworth.prosumers.homes.holidays import on_holiday
 from wattworth.prosumers.homes.households import SOLAR
 from wattworth.prosumers.settings import Conditions
 from wattworth.prosumers.tariff import BUY, SELL
@@ -32,6 +33,7 @@ class Series:
     """Arrays on a regular grid, in kWh per step, °C and money per kWh. A gap is NaN.
 
     `solar` has the columns that `households.SOLAR` names: the forecasts of irradiance, and the PV's size.
+    `holiday` is 1 on a public holiday, and else 0.
     """
 
     time: pd.DatetimeIndex
@@ -42,6 +44,7 @@ class Series:
     buy: Floats
     sell: Floats
     solar: Floats
+    holiday: Floats
 
     @property
     def day(self) -> int:
@@ -179,6 +182,7 @@ class Home(Series):
             buy=buy,
             sell=sell,
             solar=table[list(SOLAR)].to_numpy(float),
+            holiday=on_holiday(time.tz_localize(None), conditions.holidays),
             name=str(table["household"].iloc[0]),
             car=car,
             scorable=scorable,
@@ -266,6 +270,7 @@ class Home(Series):
             buy=known(self.buy, priced),
             sell=known(self.sell, priced),
             solar=self.solar[:stop],
+            holiday=self.holiday[:stop],
             start=start,
             pv_known=pv_known,
             unread=start - read,

@@ -34,17 +34,17 @@ def conclusion(findings: HomeFindings) -> str:
 
 def _for_schedules(findings: HomeFindings) -> str:
     excess = findings.comparison.overall["excess_cost"]
-    best, yardstick = str(excess.index[0]), findings.comparison.yardstick()
+    best, baseline = str(excess.index[0]), findings.comparison.baseline()
     gap = f"{findings.money(excess.iloc[0])} a day above perfect foresight"
     if len(excess) == 1:
         return f"a schedule from the forecast “{best}” costs {gap}"
     if np.ptp(excess) < 1e-9:
         return f"the choice of forecast makes no difference to a schedule: each costs {gap}"
     cheapest = f"the cheapest forecast for a schedule is “{best}”, at {gap}"
-    if yardstick is None or yardstick == best:
+    if baseline is None or baseline == best:
         return cheapest
-    share = excess.iloc[0] / excess[yardstick]
-    return f"{cheapest}, {share:.0%} of the gap that “{yardstick}” leaves"
+    share = excess.iloc[0] / excess[baseline]
+    return f"{cheapest}, {share:.0%} of the gap that “{baseline}” leaves"
 
 
 def sections(findings: HomeFindings) -> list[Section]:
@@ -72,9 +72,9 @@ def _pipelines(findings: HomeFindings) -> Section:
         "excess_cost": "excess cost",
     }
     table = overall[list(names)].rename(columns=names)
-    share = f"as a share of {comparison.yardstick()}'s"
-    if (yardstick := comparison.yardstick()) is not None:
-        table[share] = overall["excess_cost"] / overall["excess_cost"][yardstick]
+    share = f"as a share of {comparison.baseline()}'s"
+    if (baseline := comparison.baseline()) is not None:
+        table[share] = overall["excess_cost"] / overall["excess_cost"][baseline]
     table["households won"] = overall["households_won"]
     caption = "Mean excess cost of each pipeline, beside self-consumption's. Lower is better."
     chart = Chart("excess-cost", caption, partial(_draw_excess, findings), 1.2 + 0.3 * len(overall))

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtr
+from scipy.special import chdtrc
 
 from wattworth.prosumers.settings import SELF_CONSUMPTION
 
@@ -54,7 +54,7 @@ def rank(losses: pd.DataFrame) -> Ranking:
     variance = float((centred**2).mean())
     spread = float((centred.mean(axis=0) ** 2).sum())
     statistic = blocks * (count - 1) / (count * variance) * spread if variance else 0.0
-    quantile = _range_quantile(count, 1 - SIGNIFICANCE) / np.sqrt(2)
+    quantile = _range_quantile(count) / np.sqrt(2)
     return Ranking(
         mean_ranks=ranks.mean().sort_values(kind="stable"),
         blocks=blocks,
@@ -64,18 +64,12 @@ def rank(losses: pd.DataFrame) -> Ranking:
     )
 
 
-def _range_quantile(count: int, level: float) -> float:
-    """Solve count × ∫ φ(z) (Φ(z) − Φ(z − q))^(count − 1) dz = level for the studentised range q.
+@cache
+def _range_quantile(count: int) -> float:
+    """Return q(α, M), the studentised range of so many means, at infinite degrees of freedom."""
+    from scipy.stats import studentized_range
 
-    `scipy.stats` has it too, but takes most of a second to import.
-    """
-    z, low, high = np.linspace(-9, 9, 361), 0.0, 20.0
-    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    while high - low > 1e-10:
-        q = (low + high) / 2
-        below = count * np.trapezoid(density * (ndtr(z) - ndtr(z - q)) ** (count - 1), z) < level
-        low, high = (q, high) if below else (low, q)
-    return low
+    return float(studentized_range.ppf(1 - SIGNIFICANCE, count, np.inf))
 
 
 @dataclass(frozen=True)
@@ -124,8 +118,8 @@ class Comparison:
     @cached_property
     def with_self_consumption(self) -> pd.DataFrame:
         """`overall` with a row for the inverter's own rule, the cheapest under `follow` first."""
-        cost, least = (self.overall[name].iloc[0] for name in ("self_consumption_cost", "perfect_cost"))
-        excess = round(cost - least, 9) + 0.0
+        cost = self.overall["self_consumption_cost"].iloc[0]
+        excess = round(cost - self.overall["perfect_cost"].iloc[0], 9) + 0.0
         row = {"cost": cost, "excess_cost": excess, "follow_cost": cost, "follow_excess_cost": excess}
         rule = pd.DataFrame(row, pd.Index([SELF_CONSUMPTION], name="pipeline"))
         # In a tie, the rule that needs no forecast comes first.
@@ -157,10 +151,8 @@ class Comparison:
         scores = self.common[self.common["pipeline"].isin(members)]
         if scores["pipeline"].nunique() < 2:
             return None
-        measures, days = (
-            ["mae_kwh", "excess_cost", "follow_excess_cost"],
-            scores.groupby(["household", "origin"]),
-        )
+        measures = ["mae_kwh", "excess_cost", "follow_excess_cost"]
+        days = scores.groupby(["household", "origin"])
         columns = {
             "best": scores.groupby("pipeline")[measures].mean().min(),
             "most_accurate": scores.loc[days["mae_kwh"].idxmin(), measures].mean(),
@@ -172,7 +164,7 @@ class Comparison:
         """Return Pearson's correlation between the error and the excess cost of single forecasts."""
         return float(self.common[["mae_kwh", "excess_cost"]].corr().to_numpy()[0, 1])
 
-    def yardstick(self) -> str | None:
+    def baseline(self) -> str | None:
         """Name the baseline that excess costs are set against, if the run has one with any excess."""
         excess = self.overall["excess_cost"]
         return next((name for name in ("median", "naive") if excess.get(name, 0) > 0), None)
