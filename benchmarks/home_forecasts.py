@@ -1,19 +1,26 @@
-"""Whether two ways to train a home's forecast differ: python benchmarks/home_forecasts.py [search] [habits]
+"""Whether two ways to train a home's forecast differ: python benchmarks/home_forecasts.py [PART ...]
 
-Each difference is paired by home and origin, and has its standard error after ±.
+The parts are search, habits, holidays and trees. Each difference of errors is paired by home and origin, and
+has its standard error after ±.
 """
 
 import sys
+import time
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from real_data import real_data
+from wattworth import read_series, run_prosumers
 from wattworth.prosumers.experiment import Experiment
+from wattworth.prosumers.forecasting import quantile
 from wattworth.prosumers.forecasting.features import Pool
 from wattworth.prosumers.forecasting.forecasters import Learner
+from wattworth.prosumers.forecasting.trees import Nodes, grow
 from wattworth.prosumers.homes.habits import habit_changes
+from wattworth.prosumers.homes.holidays import on_holiday
 from wattworth.prosumers.homes.home import DAY
 from wattworth.prosumers.pipelines import RECIPES
 from wattworth.prosumers.scoring.backtest import backtest
@@ -86,7 +93,66 @@ def habits():
             yield f"{what} if old habits are forgotten; if not", f"{means(table)} ({found})"
 
 
-PARTS = {part.__name__: part for part in (search, habits)}
+def holidays():
+    """Forecast the holidays on weekdays, by boosting on 300 days, with the feature and without."""
+    recipe = RECIPES["boosting"].model_copy(update={"history_days": 300})
+    parts = []
+    for experiment, place in zip(experiments(), ("US", "EE"), strict=True):
+        for name, home in experiment.homes.items():
+            days = (
+                home.clock[(on_holiday(home.clock, place) > 0) & (home.clock.dayofweek < 5)]
+                .normalize()
+                .unique()
+            )
+            origins = pd.DataFrame({"origin": days[days > home.clock[0] + 60 * DAY]})
+            for told in (place, None):
+                run = experiment.pipeline_run("boosting", [name]).model_copy(
+                    update={"recipe": recipe, "holidays": told}
+                )
+                scores = backtest(run, experiment.households.tables[name], origins).tables["scores"]
+                parts.append(scores.assign(told=told is not None, origin=scores["origin"].astype(str)))
+    table = (
+        pd.concat(parts).pivot(index=["household", "origin"], columns="told", values="mae_kwh").iloc[:, ::-1]
+    )
+    found = change(table[True], table[False], "origin")
+    yield f"{len(table)} holidays of a home: MAE with the feature; without", f"{means(table)} ({found})"
+
+
+def scikit_learns_tree(examples, leaf_rows, tries, random):
+    """Grow a tree as `trees.grow` does, by the library's quickest way."""
+    from sklearn import config_context
+    from sklearn.tree import ExtraTreeRegressor
+
+    seed = int(random.integers(2**31))
+    with config_context(skip_parameter_validation=True):
+        regressor = ExtraTreeRegressor(min_samples_leaf=leaf_rows, max_features=tries, random_state=seed)
+        tree = regressor.fit(examples.rows, examples.target, examples.weights, check_input=False).tree_
+    return Nodes(
+        tree.feature.copy(), tree.threshold.copy(), np.column_stack([tree.children_left, tree.children_right])
+    )
+
+
+def trees():
+    """Time the default study of one home and year with our trees and with scikit-learn's, in turns."""
+    home = read_series(real_data("homes/fontana_2016_2017.csv")).query("household == 'B01'")
+    growers = {"ours": grow, "scikit-learn": scikit_learns_tree}
+    seconds = {name: [] for name in growers}
+    bills = {}
+    for _ in range(3):
+        for name, grower in growers.items():
+            started = time.process_time()
+            with patch.object(quantile, "grow", grower):
+                bills[name] = run_prosumers(home).metrics["bill_per_year"]
+            seconds[name].append(time.process_time() - started)
+    ours, theirs = (min(each) for each in seconds.values())
+    yield (
+        "A study's CPU seconds: our trees; scikit-learn's",
+        f"{ours:.1f}; {theirs:.1f} ({theirs / ours - 1:+.0%})",
+    )
+    yield "Its yearly bill: the same", "; ".join(f"{bill:.2f}" for bill in bills.values())
+
+
+PARTS = {part.__name__: part for part in (search, habits, holidays, trees)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

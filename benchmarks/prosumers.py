@@ -10,7 +10,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ import psutil
 
 from real_data import real_data
 from wattworth import read_series, run_prosumers
+from wattworth.prosumers.pipelines import SINGLES
 from wattworth.prosumers.scoring.comparison import Comparison
 
 ESTONIA, FONTANA = "homes/estonia_2021.csv", "homes/fontana_2016_2017.csv"
@@ -36,7 +37,7 @@ class Run:
         return self.scores.groupby("pipeline")[["excess_cost", "mae_kwh"]].mean()
 
     def ultimate(self):
-        least = Comparison(self.scores).ultimate_ensemble(self.means.index)["ultimate"]
+        least = Comparison(self.scores).ultimate_ensemble(SINGLES)["ultimate"]
         return f"{least['excess_cost'] / self.means['excess_cost']['median']:.2f}; {least['mae_kwh']:.3f} kWh"
 
     def share(self, pipeline):
@@ -174,10 +175,12 @@ def fontana():
 
 
 def thesis():
-    origins = "--preset published --first-origin 2016-11-01 --origins 6 --origin-every 45d"
-    done = run(real_data(FONTANA), f"{origins} --pipelines thesis")
+    """A stack needs seven origins to learn from, so those are left out for all pipelines."""
+    origins = "--preset published --first-origin 2016-10-01 --origins 22 --origin-every 13d"
+    done = run(real_data(FONTANA), f"{origins} --households B01,B02,B03,B04 --pipelines thesis")
+    done = replace(done, scores=done.scores[done.scores["origin"].rank(method="dense") > 7])
     yield "The ultimate ensemble: excess cost over `median`'s; MAE", done.ultimate()
-    yield "15 homes × 6 origins × 12 pipelines: CPU minutes", f"{done.cpu_seconds / 60:.1f}"
+    yield f"4 homes × 22 origins × {len(done.means)} pipelines: CPU minutes", f"{done.cpu_seconds / 60:.1f}"
     for name, mae_kwh in done.means.sort_values("excess_cost")["mae_kwh"].items():
         yield f"`{name}`: excess cost over `median`'s; MAE", f"{done.share(name):.2f}; {mae_kwh:.3f} kWh"
 

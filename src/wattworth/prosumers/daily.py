@@ -11,6 +11,8 @@ import pandas as pd
 
 from wattworth.errors import InputError
 from wattworth.numerics.arrays import Floats
+from wattworth.prosumers.car.sessions import NoSessionsError
+from wattworth.prosumers.car.settings import ASSUMED_POWER_KW, Car
 from wattworth.prosumers.continuous.account import by_day
 from wattworth.prosumers.continuous.controls import PERFECT, Days
 from wattworth.prosumers.continuous.forecasts import MADE_AT, forecast_day
@@ -265,7 +267,12 @@ def _experiment(settings: ProsumerSettings, data: Dataset, subject: str) -> Expe
     if operated != "pooled" and is_own.any():
         data = replace(data, frame=data.frame[is_own])
     alone: dict[str, Any] = {"households": (subject,), "focus": None, "tariffs": {}}
-    return Experiment.of(settings.model_copy(update=alone), data)
+    try:
+        return Experiment.of(settings.model_copy(update=alone), data)
+    except NoSessionsError:
+        # A study needs sessions to replay, but a daily plan is told of each one.
+        alone["car"] = Car(power_kw=settings.car.power_kw or ASSUMED_POWER_KW)
+        return Experiment.of(settings.model_copy(update=alone), data)
 
 
 def _steps_of(home: Home, starts: pd.DatetimeIndex) -> slice | None:

@@ -266,7 +266,7 @@ class Tariff(Settings):
         if fixed is not None:
             return np.full(len(frame), fixed, float)
         if column in frame and not self.buy_at_spot:
-            return frame[column].to_numpy(float, copy=True)
+            return np.array(frame[column], float)
         return at_spot
 
     def _parts_of_steps(self, starts: pd.DatetimeIndex, step_hours: float) -> list[pd.DatetimeIndex]:

@@ -71,3 +71,10 @@ def test_metered_charging_is_not_forecast_and_an_unknown_charger_is_named(steady
 def test_an_energy_that_is_no_amount_is_refused(steady, kwh):
     with pytest.raises(InputError, match="Give a number of at least 0"):
         plan(steady, kwh, tariff=NIGHT_RATE)
+
+
+def test_a_log_of_another_season_gives_the_chargers_power_and_stops_no_plan(steady, tmp_path):
+    path = tmp_path / "car.csv"
+    path.write_text("time,plug_out,ev_kwh,charger_kw\n2023-11-01 18:00,2023-11-02 07:00,20,3.5\n")
+    planned = plan(steady, 7, tariff=NIGHT_RATE, car={"sessions": str(path)})
+    assert planned.schedule["car_kwh"][:4].tolist() == [0, 3.5, 3.5, 0]

@@ -34,7 +34,7 @@ def test_lags_and_windows_count_time_as_pandas_does(readings, home_of, minutes):
 
 def test_the_pool_and_the_manual_sets_have_the_sizes_of_the_thesis(readings, home_of):
     columns = build(home_of(readings(2)), np.arange(3)).columns
-    assert len(columns) == 46 + 51 + 2 * 62
+    assert len(columns) == 46 + 51 + 2 * 62 + 1  # The last marks holidays, which the thesis proposes.
     assert [len(columns.intersection(names)) for names in MANUAL_SETS.values()] == [2, 80]
 
 

@@ -50,6 +50,14 @@ class Charger:
             self.charging[step] += given
             self.needed_kwh[number] -= given
 
+    def waiting(self, step: int) -> list[int]:
+        """Number the sessions that are plugged in during a step, and still lack energy."""
+        return [
+            number
+            for number, session in enumerate(self.sessions)
+            if session.first <= step < session.stop and self.needed_kwh[number] > _FULL_KWH
+        ]
+
     def remainder(self, number: int, step: int) -> Session:
         """Return what is left of a session at the start of a step."""
         session = self.sessions[number]
@@ -90,9 +98,8 @@ def charge_with_foresight(
     peaks = None
     if tariff.peak_per_kw_year:
         months = Months.of(home, rows)
-        peaks = PeakCharges(
-            months.number, np.bincount(months.number, months.price_per_kw), tariff.peak_minimum_kw
-        )
+        prices = np.bincount(months.number, months.price_per_kw).astype(float)
+        peaks = PeakCharges(months.number, prices, tariff.peak_minimum_kw)
     best = cheapest_charging(equipment, Horizon.real(home, rows), within_reach, level, peaks=peaks)
     for number, (session, wishes) in enumerate(zip(sessions, best, strict=True)):
         charger.charge(number, session.first, wishes)
@@ -115,30 +122,16 @@ def charge_by_plans(
     flows = []
     for today, tomorrow in zip(days, [*days[1:], None], strict=True):
         day = today.steps
-        numbers = [
-            n for n, session in enumerate(sessions) if session.first < day.stop and session.stop > day.start
-        ]
-        moments = {day.start, *(max(sessions[number].first, day.start) for number in numbers)}
         published = car_planner.publication_step(day)
-        if any(sessions[number].first < published < day.stop < sessions[number].stop for number in numbers):
-            moments.add(published)
-
+        has_tomorrow = tomorrow is not None and tomorrow.steps.start == day.stop
         peak = day_planner.peak(day, meter)
         policy = day_planner.policy(today, meter) if has_battery else None
         real = Horizon.real(home, day)
         day_flows = np.zeros(day.stop - day.start)
         level_now = level
-        for start, stop in pairwise([*sorted(moments), day.stop]):
-            waiting = [
-                number
-                for number in numbers
-                if sessions[number].first <= start < sessions[number].stop
-                and charger.needed_kwh[number] > _FULL_KWH
-            ]
-            if waiting:
-                known = [today]
-                if start >= published and tomorrow is not None and tomorrow.steps.start == day.stop:
-                    known.append(tomorrow)
+        for start, stop in pairwise([*_planning_steps(sessions, day, published), day.stop]):
+            if waiting := charger.waiting(start):
+                known = [today, tomorrow] if tomorrow and has_tomorrow and start >= published else [today]
                 plan = car_planner.plan(
                     known, [charger.remainder(n, start) for n in waiting], level_now, peak
                 )
@@ -156,6 +149,17 @@ def charge_by_plans(
         meter[day] = real.net_load + charger.charging[day] + day_flows
         flows.append(day_flows)
     return charger, np.concatenate(flows)
+
+
+def _planning_steps(sessions: Sequence[Session], day: slice, published: int) -> list[int]:
+    """List a day's midnight, its plug-ins, and the step `published` if a car then stays into the next day."""
+    steps = {day.start}
+    for session in sessions:
+        if day.start <= session.first < day.stop:
+            steps.add(session.first)
+        if session.first < published < day.stop < session.stop:
+            steps.add(published)
+    return sorted(steps)
 
 
 def _renewed(policy: Policy, step: int, later: Policy) -> Policy:

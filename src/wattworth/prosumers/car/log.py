@@ -124,7 +124,9 @@ def _on_clock(rows: pd.DataFrame, name: str, zone: tzinfo | None) -> "pd.Series[
     clock = rows[name]
     if zone is None:
         return clock
-    exact = (clock - rows[f"{name}_offset"]).dt.tz_localize("UTC").dt.tz_convert(zone)
+    exact: pd.Series[pd.Timestamp] = (
+        (clock - rows[f"{name}_offset"]).dt.tz_localize("UTC").dt.tz_convert(zone)
+    )
     return exact.fillna(localised(clock, zone))
 
 

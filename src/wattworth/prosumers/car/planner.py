@@ -117,7 +117,7 @@ class CarPlanner:
         possible_so_far = np.cumsum(session.at_once())
         steps = len(wishes)
         so_far = np.maximum(np.cumsum(wishes), np.minimum(needed_so_far, possible_so_far)[:steps])
-        return np.diff(so_far, prepend=0.0)
+        return np.asarray(np.diff(so_far, prepend=0.0))
 
 
 def room_under_fuse(equipment: Equipment, horizon: Horizon) -> Floats:

@@ -53,14 +53,14 @@ class _Programme:
 
     def variables(self, cost: ArrayLike, upper: ArrayLike, lower: ArrayLike = 0.0) -> Positions:
         block = np.array(np.broadcast_arrays(cost, lower, upper), float)
-        numbers = self._width + np.arange(block[0].size).reshape(block[0].shape)
+        numbers: Positions = self._width + np.arange(block[0].size).reshape(block[0].shape)
         self._columns.append(block.reshape(3, -1))
         self._width += numbers.size
         return numbers
 
     def constraints(self, lower: ArrayLike, upper: ArrayLike) -> Positions:
         block = np.array(np.broadcast_arrays(lower, upper), float)
-        numbers = self._height + np.arange(block[0].size).reshape(block[0].shape)
+        numbers: Positions = self._height + np.arange(block[0].size).reshape(block[0].shape)
         self._rows.append(block.reshape(2, -1))
         self._height += numbers.size
         return numbers
@@ -91,84 +91,104 @@ def cheapest_charging(
 
     The sessions' steps are counted from the horizon's start. Each column of its net load is one course.
     """
-    horizon = equipment.with_standby(horizon)
-    hours = horizon.hours
-    net_load = horizon.net_load.reshape(len(horizon.buy), -1)
-    courses = net_load.shape[1]
-    programme = _Programme()
-    balance = programme.constraints(net_load, net_load)
-
-    most_car = np.zeros((len(net_load), 1))
-    cars = []
-    for session in sessions:
-        waiting = _COST_OF_WAITING * hours * np.arange(len(session.most_kwh))
-        car = programme.variables(courses * waiting, session.most_kwh)
-        energy_kwh = min(session.energy_kwh, session.most_kwh.sum())
-        programme.add(programme.constraints([energy_kwh], energy_kwh), 1.0, car)
-        programme.add(balance[session.steps], -1.0, car[:, None])
-        most_car[session.steps, 0] += session.most_kwh
-        cars.append(car)
-
-    # Where feed-in pays more than a kWh costs, the programme would buy and sell at once.
-    sell = np.minimum(horizon.sell, horizon.buy)[:, None]
-    surplus = np.maximum(-net_load, 0.0)
-    export_kw = equipment.export_limits_kw(horizon.sell)
-    most_export = np.reshape(np.inf if export_kw is None else export_kw * hours, (-1, 1))
-    most_unused = np.maximum(surplus - most_export, 0.0)
-    most_import = (equipment.site.import_limit or np.inf) * hours
-    without_battery = net_load + most_car
+    home = _HomeProgramme(equipment, equipment.with_standby(horizon), sessions)
     if equipment.inverter_kw is not None:
-        load = np.maximum(horizon.load, 0.0)[:, None]
-        clipped = np.maximum(load - net_load - equipment.inverter_kw * hours, 0.0)
-        most_unused = np.maximum(most_unused, clipped)
-        without_battery = without_battery + clipped
-    zeros = np.zeros(net_load.shape)
-    imported = programme.variables(horizon.buy[:, None], np.maximum(most_import, without_battery))
-    exported = programme.variables(zeros - sell, most_export)
-    unused = programme.variables(zeros, most_unused)
-    programme.add(balance, 1.0, imported)
-    programme.add(balance, -1.0, exported)
-    programme.add(balance, -1.0, unused)
-
-    if equipment.inverter_kw is not None:
-        through = equipment.inverter_kw * hours
-        least = np.minimum(-through - load, -net_load)  # A forecast may stray further than the inverter can.
-        inverter = programme.constraints(least, zeros + through - load)
-        programme.add(inverter, -1.0, imported)
-        programme.add(inverter, 1.0, exported)
-        for session, car in zip(sessions, cars, strict=True):
-            programme.add(inverter[session.steps], 1.0, car[:, None])
-
+        home.add_shared_inverter(equipment.inverter_kw)
     if peaks is not None:
-        peak_kw = programme.variables(peaks.price_per_kw[:, None] + zeros[:1], np.inf, peaks.free_kw)
-        under_peak = programme.constraints(-np.inf, zeros)
-        programme.add(under_peak, 1.0, imported)
-        programme.add(under_peak, -hours, peak_kw[peaks.period])
+        home.add_peak_charges(peaks)
+    if equipment.battery.capacity:
+        home.add_battery(level, end_value)
+    values = home.solve()
+    return [values[car].clip(0.0, session.most_kwh) for session, car in zip(sessions, home.cars, strict=True)]
 
-    battery = equipment.battery
-    if battery.capacity:
-        site = equipment.site
-        most_charge = np.minimum(battery.charge_power * hours, np.inf if site.grid_charging else surplus)
-        most_discharge = zeros + battery.discharge_power * hours
+
+class _HomeProgramme(_Programme):
+    """The car and the meter, to which other parts are added. Blocks have the shape (steps, courses).
+
+    Costs are summed over the courses, which has the same optimum as their mean.
+    """
+
+    def __init__(self, equipment: Equipment, horizon: Horizon, sessions: Sequence[Session]) -> None:
+        super().__init__()
+        self.equipment = equipment
+        self.horizon = horizon
+        self.sessions = sessions
+        self.net_load = horizon.net_load.reshape(len(horizon.buy), -1)
+        self.surplus = np.maximum(-self.net_load, 0.0)
+        self.load = np.maximum(horizon.load, 0.0)[:, None]
+        self.zeros = np.zeros(self.net_load.shape)
+        self.most_car = np.zeros((len(self.net_load), 1))
+        self.balance = self.constraints(self.net_load, self.net_load)
+        self.cars = [self._add_session(session) for session in sessions]
+        self._add_meter()
+
+    def _add_session(self, session: Session) -> Positions:
+        courses = self.net_load.shape[1]
+        hours_waited = self.horizon.hours * np.arange(len(session.most_kwh))
+        car = self.variables(courses * _COST_OF_WAITING * hours_waited, session.most_kwh)
+        energy_kwh = min(session.energy_kwh, session.most_kwh.sum())
+        self.add(self.constraints([energy_kwh], energy_kwh), 1.0, car)
+        self.add(self.balance[session.steps], -1.0, car[:, None])
+        self.most_car[session.steps, 0] += session.most_kwh
+        return car
+
+    def _add_meter(self) -> None:
+        """Add import and export. PV may go unused only as far as the export limit or the inverter cuts it."""
+        horizon = self.horizon
+        export_kw = self.equipment.export_limits_kw(horizon.sell)
+        most_export = np.reshape(np.inf if export_kw is None else export_kw * horizon.hours, (-1, 1))
+        pv = self.load - self.net_load
+        clipped = np.maximum(pv - (self.equipment.inverter_kw or np.inf) * horizon.hours, 0.0)
+        # The sessions keep to the fuse already, so here it only has to limit the battery.
+        fuse_kwh = (self.equipment.site.import_limit or np.inf) * horizon.hours
+        most_import = np.maximum(fuse_kwh, self.net_load + self.most_car + clipped)
+        # Where feed-in pays more than a kWh costs, the programme would buy and sell at once.
+        sell = np.minimum(horizon.sell, horizon.buy)
+
+        self.imported = self.variables(horizon.buy[:, None], most_import)
+        self.exported = self.variables(self.zeros - sell[:, None], most_export)
+        unused = self.variables(self.zeros, np.maximum(self.surplus - most_export, clipped))
+        self.add(self.balance, 1.0, self.imported)
+        self.add(self.balance, -1.0, self.exported)
+        self.add(self.balance, -1.0, unused)
+
+    def add_shared_inverter(self, power_kw: float) -> None:
+        most_kwh = power_kw * self.horizon.hours
+        least = np.minimum(-most_kwh - self.load, -self.net_load)  # A forecast may exceed the recent load.
+        output_less_load = self.constraints(least, self.zeros + most_kwh - self.load)
+        self.add(output_less_load, -1.0, self.imported)
+        self.add(output_less_load, 1.0, self.exported)
+        for session, car in zip(self.sessions, self.cars, strict=True):
+            self.add(output_less_load[session.steps], 1.0, car[:, None])
+
+    def add_peak_charges(self, peaks: PeakCharges) -> None:
+        peak_kw = self.variables(peaks.price_per_kw[:, None] + self.zeros[:1], np.inf, peaks.free_kw)
+        under_peak = self.constraints(-np.inf, self.zeros)
+        self.add(under_peak, 1.0, self.imported)
+        self.add(under_peak, -self.horizon.hours, peak_kw[peaks.period])
+
+    def add_battery(self, level: float, end_value: float) -> None:
+        battery = self.equipment.battery
+        site = self.equipment.site
+        most_charge = self.zeros + battery.charge_power * self.horizon.hours
+        most_discharge = self.zeros + battery.discharge_power * self.horizon.hours
+        if not site.grid_charging:
+            most_charge = np.minimum(most_charge, self.surplus)
         if not site.battery_export:
-            shortfall = np.maximum(net_load, 0.0)
-            most_discharge = np.minimum(most_discharge, shortfall + most_car)
-            programme.add(programme.constraints(-np.inf, surplus), 1.0, exported)
-        charge = programme.variables(zeros, most_charge)
-        discharge = programme.variables(battery.wear_cost, most_discharge)
-        worth = zeros.copy()
+            most_discharge = np.minimum(most_discharge, np.maximum(self.net_load, 0.0) + self.most_car)
+            self.add(self.constraints(-np.inf, self.surplus), 1.0, self.exported)
+        charge = self.variables(0.0, most_charge)
+        discharge = self.variables(battery.wear_cost, most_discharge)
+        self.add(self.balance, -1.0, charge)
+        self.add(self.balance, 1.0, discharge)
+
+        worth = self.zeros.copy()
         worth[-1] = end_value
-        levels = programme.variables(-worth, battery.capacity, min(battery.floor, level))
-        programme.add(balance, -1.0, charge)
-        programme.add(balance, 1.0, discharge)
-
-        start = zeros.copy()
+        levels = self.variables(-worth, battery.capacity, min(battery.floor, level))
+        start = self.zeros.copy()
         start[0] = level
-        storing = programme.constraints(start, start)
-        programme.add(storing, 1.0, levels)
-        programme.add(storing[1:], -1.0, levels[:-1])
-        programme.add(storing, -battery.charge_efficiency, charge)
-        programme.add(storing, 1 / battery.discharge_efficiency, discharge)
-
-    values = programme.solve()
-    return [values[car].clip(0.0, session.most_kwh) for session, car in zip(sessions, cars, strict=True)]
+        storing = self.constraints(start, start)
+        self.add(storing, 1.0, levels)
+        self.add(storing[1:], -1.0, levels[:-1])
+        self.add(storing, -battery.charge_efficiency, charge)
+        self.add(storing, 1 / battery.discharge_efficiency, discharge)

@@ -22,6 +22,10 @@ _VISIBLE_SHARE = 0.5
 """The load holds the sessions if it rises by this share of their power while they would charge."""
 
 
+class NoSessionsError(InputError):
+    """A sound log has no session for the homes, or none in the season of their readings."""
+
+
 @dataclass(frozen=True)
 class Session:
     """A car that needs `energy_kwh`, and can take `most_kwh` in each step from the step `first` on."""
@@ -84,7 +88,7 @@ def attach_cars(car: Car, tables: Mapping[str, pd.DataFrame]) -> Cars:
     log = ChargerLog.read(car.sessions or "")
     drivers = {name: log.driver_of(name, car.driver) for name in tables}
     if all(driver is None for driver in drivers.values()):
-        raise InputError(
+        raise NoSessionsError(
             f"{log.path.name} has sessions of {len(log.drivers)} households ({listing(log.drivers, 3)}), "
             f"but none is called {next(iter(tables))}. Choose one with car.driver."
         )
@@ -165,7 +169,7 @@ def _in_the_readings_year(
     years = max(range((start - last) // _YEAR, (end - first) // _YEAR + 2), key=overlap)
     moved = _moved(sessions, years * _YEAR)
     if not moved[PLUG_IN].between(start, end).any():
-        raise InputError(
+        raise NoSessionsError(
             f"car.sessions: the sessions, from {first:%Y-%m-%d} to {last:%Y-%m-%d}, are of another season "
             f"than the readings of {name}, from {start:%Y-%m-%d} to {end:%Y-%m-%d}. Give sessions of those "
             "months."
@@ -196,7 +200,7 @@ def _doubts(name: str, sessions: pd.DataFrame, load: "pd.Series[float]") -> list
             f"The sessions of {name} cover only {first:%Y-%m-%d} to {last:%Y-%m-%d}. On its other days with "
             "readings the car does not charge, so smart charging would save more than is shown."
         )
-    possible_kwh = within[POWER] * ((within[PLUG_OUT] - within[PLUG_IN]) / _HOUR)
+    possible_kwh = within[POWER] * (within[PLUG_OUT] - within[PLUG_IN]).dt.total_seconds() / 3600
     short_kwh = (within[CAR] - possible_kwh).clip(lower=0)
     if short_kwh.sum() > 0.01 * within[CAR].sum():
         doubts.append(

@@ -32,12 +32,15 @@ def weighted_quantiles(values: Floats, weights: Floats) -> Floats:
 
 @compiled
 def _weighted_quantiles(values: Floats, weights: Floats, order: Positions, levels: Floats) -> Floats:
-    quantiles, mass = np.zeros((len(values), len(levels))), np.empty(values.shape[1])
+    quantiles = np.zeros((len(values), len(levels)))
+    mass = np.empty(values.shape[1])
     for row in range(len(values)):
-        total, count = 0.0, 0
+        total = 0.0
+        count = 0
         while count < len(mass) and not np.isnan(values[row, order[row, count]]):  # NaN is sorted last.
             total += weights[row, order[row, count]]
-            mass[count], count = total, count + 1
+            mass[count] = total
+            count += 1
         rank = 0
         for level in range(len(levels) if count else 0):
             while mass[rank] < levels[level] * total:
@@ -53,7 +56,10 @@ def mixture(parts: Sequence[Floats]) -> Floats:
 
 
 def recent_load_quantiles(view: View) -> Floats:
-    """Forecast load as that of the last few days, the more so the later the day and the nearer the hour."""
+    """Forecast load as that of the last ten days' steps.
+
+    Each has the weight 0.5^(days ago / 1.5) × (exp(−hours between the two times of day) + 0.02).
+    """
     past = np.arange(max(view.start - _RECENT_DAYS * view.day, 0), view.start)
     hours_apart = np.arange(view.day) * view.step_hours
     by_distance = np.exp(-np.abs((hours_apart + 12) % 24 - 12)) + _OTHER_HOURS_WEIGHT

@@ -86,7 +86,8 @@ def _calendar(clock: pd.DatetimeIndex) -> Columns:
     for name, (values, period) in cycles.items():
         columns[name] = np.asarray(values, float)
         angle = 2 * np.pi * columns[name] / np.asarray(period, float)
-        columns[f"{name}_sin"], columns[f"{name}_cos"] = np.sin(angle), np.cos(angle)
+        columns[f"{name}_sin"] = np.sin(angle)
+        columns[f"{name}_cos"] = np.cos(angle)
     for name, levels in (("month", range(1, 13)), ("weekday", range(7)), ("quarter", range(1, 5))):
         columns |= {f"{name}_{level}": (columns[name] == level).astype(float) for level in levels}
     columns["month_start"] = np.asarray(clock.is_month_start, float)
@@ -106,7 +107,8 @@ def _load_lags(series: Series, rows: Positions) -> Columns:
         columns |= _statistics(f"load_{window}", lagged)
 
     # The last seven days hold the five working days, or the two weekend days, that are like the step's.
-    weekday, days = np.asarray(series.clock[rows].dayofweek)[:, None], np.arange(1, 8)
+    weekday = np.asarray(series.clock[rows].dayofweek)[:, None]
+    days = np.arange(1, 8)
     alike = ((weekday - days) % 7 >= 5) == (weekday >= 5)
     week = take(series.load, rows[:, None] - series.day * days)
     return columns | _statistics("load_like_days", np.where(alike, week, np.nan))
@@ -138,7 +140,8 @@ def _windows(name: str, values: Floats, series: Series, rows: Positions) -> Colu
         columns[f"{name}_{window}_minmax"] = _ratio(now - low, high - low)
 
     today = np.where((clock_hours >= 0) & (clock_hours < 24), around, np.nan)
-    low, high = np.fmin.reduce(today, axis=1), np.fmax.reduce(today, axis=1)
+    low = np.fmin.reduce(today, axis=1)
+    high = np.fmax.reduce(today, axis=1)
     return columns | {f"{name}_in_day": _ratio(now - low, high - low)}
 
 

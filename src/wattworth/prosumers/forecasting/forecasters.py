@@ -99,7 +99,8 @@ class Learner:
     """A pipeline of the thesis, fitted at one origin: selection, then a search, then the regressor."""
 
     def __init__(self, recipe: Recipe, table: pd.DataFrame, load: Floats, seed: int, name: str) -> None:
-        self.format_version, self.name = 2, name
+        self.format_version = 2
+        self.name = name
         table = features.columns_of(table, select(recipe.features, table, load, seed))
         parameters = search(recipe, table.to_numpy(), load, seed)
         self.regression = Regression(recipe.regressor, table, load, parameters, seed)

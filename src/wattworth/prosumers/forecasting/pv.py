@@ -24,10 +24,12 @@ _HOURS_WIDTH = 4.0
 def weather_examples(view: View) -> tuple[Floats, Floats] | None:
     """Return values that each step's PV may take, with their weights; None if forecasts of irradiance lack.
 
-    The expected PV is yield × irradiance^1.4, on a plane that faces the equator, where the yield is that of
-    the same time on recent days. The exponent stands for the losses of dim light, and for what a home uses
-    before its meter. Each earlier step lends its ratio of real to expected PV, the more so the more recent
-    it is, the nearer its time of day, and the more alike its sky.
+    The expected PV is yield × light, where light = irradiance^1.4 × the PV's size, on a plane that faces the
+    equator. The yield is Σ PV / Σ light at the same time on recent days. The exponent stands for the losses
+    of dim light, and for what a home uses before its meter. Each earlier step lends its ratio of real to
+    expected PV, with the weight
+
+        0.5^(age / 7 days) × its expected PV × exp(−hours apart / 4 − (difference of clearness / 0.3)² / 2)
     """
     if np.isnan(view.solar[view.horizon, 0]).any():
         return None
@@ -43,26 +45,36 @@ def weather_examples(view: View) -> tuple[Floats, Floats] | None:
     on_roof = _blurred(on_roof, view.step_hours)
     whole_day = clear_sky * on_roof.sum(axis=1, keepdims=True) / (clear_sky.sum(axis=1, keepdims=True) + 1)
     light = (on_roof + _WHOLE_DAY_SHARE * (whole_day - on_roof)) ** _EXPONENT
-    light *= pd.DataFrame(capacity.T).ffill().T.bfill().ffill().fillna(1).to_numpy()
+    light *= _without_gaps(capacity)
     clearness = on_roof / (clear_sky + 20)
 
     recency = 0.5 ** (ages[1:, None] / _HALF_LIFE_DAYS) * is_example
     pv = np.where(is_example, pv, 0.0).clip(0)
-    seen = (recency * light[1:]).sum(axis=0)
-    expected = light * (recency * pv).sum(axis=0) / (seen + 0.01 * seen.max() + 1e-12)
+    past_light = (recency * light[1:]).sum(axis=0)
+    past_pv = (recency * pv).sum(axis=0)
+    # The small term keeps the yield from soaring at dawn and dusk.
+    expected = light * past_pv / (past_light + 0.01 * past_light.max() + 1e-12)
+    # If the last day or two fell short, as under snow, a part of that carries over.
     latest = recency * 0.25 ** ages[1:, None]
-    surprise = ((latest * pv).sum() + 1e-9) / ((latest * expected[1:]).sum() + 1e-9)
-    now = expected[0] * np.clip(surprise, 0.1, 3) ** _YESTERDAY_SHARE
+    latest_ratio = ((latest * pv).sum() + 1e-9) / ((latest * expected[1:]).sum() + 1e-9)
+    expected_now = expected[0] * np.clip(latest_ratio, 0.1, 3) ** _YESTERDAY_SHARE
 
     # Hourly examples are enough, and keep the work from growing with the square of the steps.
-    kept = np.s_[:, :: max(round(1 / view.step_hours), 1)]
+    hourly = np.s_[:, :: max(round(1 / view.step_hours), 1)]
     hour = np.arange(view.steps)[None] * view.step_hours
-    apart = np.abs((hour.T - hour[kept] + 12) % 24 - 12)[:, None]
-    unlike = (clearness[0][:, None, None] - clearness[1:][kept]) / _CLEARNESS_WIDTH
-    weights = (recency * expected[1:])[kept] * np.exp(-apart / _HOURS_WIDTH - unlike**2 / 2)
-    ratios = (pv / np.maximum(expected[1:], 1e-9))[kept]
-    most = 1.25 * pv.max() * max(float(np.nanmax(light[0]) / max(light[1:].max(), 1e-9)), 1.0)
-    return np.minimum(now[:, None] * ratios.ravel(), most), weights.reshape(view.steps, -1)
+    hours_apart = np.abs((hour.T - hour[hourly] + 12) % 24 - 12)[:, None]
+    clearness_apart = (clearness[0][:, None, None] - clearness[1:][hourly]) / _CLEARNESS_WIDTH
+    weights = (recency * expected[1:])[hourly] * np.exp(-hours_apart / _HOURS_WIDTH - clearness_apart**2 / 2)
+    ratios = (pv / np.maximum(expected[1:], 1e-9))[hourly]
+    brighter_than_ever = max(float(np.nanmax(light[0]) / max(light[1:].max(), 1e-9)), 1.0)
+    most_kwh = 1.25 * pv.max() * brighter_than_ever
+    return np.minimum(expected_now[:, None] * ratios.ravel(), most_kwh), weights.reshape(view.steps, -1)
+
+
+def _without_gaps(capacity: Floats) -> Floats:
+    """Fill the PV's size, a row per day, from earlier in the day, else from the nearest day, else with 1."""
+    within_days = pd.DataFrame(capacity).ffill(axis=1)
+    return within_days.bfill().ffill().fillna(1).to_numpy()
 
 
 def _irradiance(view: View, ghi: Floats, dni: Floats, ages: Positions) -> tuple[Floats, Floats]:
@@ -73,7 +85,8 @@ def _irradiance(view: View, ghi: Floats, dni: Floats, ages: Positions) -> tuple[
     """
     from pvlib import clearsky, irradiance, solarposition
 
-    ghi, day_of_year = np.nan_to_num(ghi), view.time[view.start].dayofyear - ages
+    ghi = np.nan_to_num(ghi)
+    day_of_year = view.time[view.start].dayofyear - ages
     angle = 2 * np.pi * np.arange(view.steps) / view.day
     hour_angle = angle - np.angle(ghi[:, : view.day].sum(axis=0) @ np.exp(1j * angle[: view.day]))
     declination = solarposition.declination_spencer71(day_of_year)[:, None]

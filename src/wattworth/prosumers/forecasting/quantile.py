@@ -43,7 +43,8 @@ class QuantileModel:
         self, views: Sequence[View], seed: int, name: str = "quantile", most_days: Sequence[int] = ()
     ) -> None:
         """`most_days` may limit the days of each home that serve as examples."""
-        self.format_version, self.name = 2, name
+        self.format_version = 2
+        self.name = name
         self.columns, values, load, weights = _examples(views, most_days, seed)
         self.lowest_root = 0.0 if load.min() >= 0 else -np.inf  # Only a net load can be negative.
         self.forest = QuantileForest(values, signed_root(load), weights, seed)
@@ -151,7 +152,8 @@ class LinearQuantiles:
     """
 
     def __init__(self, values: Floats, target: Floats, weights: Floats, penalty: float) -> None:
-        self.centre, self.spread = values.mean(axis=0), _spread(values)
+        self.centre = values.mean(axis=0)
+        self.spread = _spread(values)
         unit = _spread(target)
         # Single precision halves the work, and is far finer than `_LEAST_RESIDUAL`.
         design = np.array(self._design(values).T, np.float32, order="C")

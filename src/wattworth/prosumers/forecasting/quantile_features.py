@@ -25,13 +25,15 @@ _LOAD_WEIGHTS = np.vstack(
         0.5 ** (_AGES / 14) * _ALIKE,
     ]
 )
-"""By age, the weights of the last days, the usual, the last months, the same weekday, and like days."""
+"""Weights by a day's age, a row for each mean: of all days, with half-lives of 3, 10 and 30 days; of the same
+weekday; and, for each of the seven weekdays, of the days of its kind."""
 _NOT_LINEAR = ("yesterday_surprise_kwh", "fading_surprise_kwh")
 _FADING = (
     ("last_hour", "last_6_hours", 3),
     ("last_6_hours", "yesterday_mean", 8),
     ("last_6_hours", "usual", 6),
 )
+"""The terms (latest − earlier) × exp(−lead / hours) of the linear model, as (latest, earlier, hours)."""
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,11 @@ def daily_features(view: View, days: int) -> DailyFeatures:
     load, pv, temperature = (take(values, positions) for values in (view.load, view.pv, view.temperature))
     load[-1] = np.nan
 
-    has_a_past = np.isfinite(_earlier_days(_row_mean(load, axis=1))).sum(axis=1, keepdims=True) > 0
+    has_a_past = np.isfinite(_earlier_days(_row_mean(load, axis=1))).any(axis=1, keepdims=True)
     day_number, minute = np.divmod(clock[_MEMORY_DAYS:].astype("datetime64[m]").astype(np.intp), 24 * 60)
-    hour, weekday = minute / 60, (day_number + 3) % 7  # 1 January 1970 was a Thursday.
-    sun = pv if view.pv_known else np.vstack([pv[:1], pv[:-1]])
+    hour = minute / 60
+    weekday = (day_number + 3) % 7  # 1 January 1970 was a Thursday.
+    known_pv = pv if view.pv_known else np.vstack([pv[:1], pv[:-1]])  # Else that of the day before.
     columns = {
         **{f"{name}_kwh": kwh for name, kwh in _load_features(load, weekday, view.step_hours).items()},
         "lead_hours": np.arange(view.steps) * view.step_hours,
@@ -63,8 +66,8 @@ def daily_features(view: View, days: int) -> DailyFeatures:
         "hour_cos": np.cos(2 * np.pi * hour / 24),
         "weekday": weekday,
         "weekend": weekday >= 5,
-        "pv_kwh": sun[_MEMORY_DAYS:],
-        **_surprises("pv", "kwh", sun, half_life=5),
+        "pv_kwh": known_pv[_MEMORY_DAYS:],
+        **_surprises("pv", "kwh", known_pv, half_life=5),
         "temperature_c": temperature[_MEMORY_DAYS:],
         **_surprises("temperature", "c", temperature, half_life=3),
     }
@@ -96,19 +99,23 @@ def linear_terms(names: Sequence[str], values: Floats) -> Floats:
 
 
 def _load_features(load: Floats, weekday: Positions, step_hours: float) -> dict[str, Floats]:
-    """Summarise the days before each day of `load`, in kWh. A gap takes the usual load of its hour."""
-    last_days, usual, last_months, same_weekday, *by_weekday = _recent_means(load, _LOAD_WEIGHTS)
-    usual = np.where(np.isnan(usual), _row_mean(usual, axis=1)[:, None], usual)
+    """Summarise the days before each day of `load`, in kWh. Stored models know the features by these names.
+
+    `usual` is the mean load at the step's time of day, with a half-life of ten days. It also fills the gaps.
+    A `surprise` is a load less that mean.
+    """
+    last_days, mean, last_months, same_weekday, *by_weekday = _recent_means(load, _LOAD_WEIGHTS)
+    mean = np.where(np.isnan(mean), _row_mean(mean, axis=1)[:, None], mean)
     fortnight = _earlier_days(load)[..., :14]
-    fortnight = np.where(np.isnan(fortnight), usual[..., None], fortnight)
+    fortnight = np.where(np.isnan(fortnight), mean[..., None], fortnight)
     yesterday = fortnight[..., 0]
     low, middle, high = _quantiles(fortnight, 0.15, 0.5, 0.85)
     base, median = _quantiles(yesterday[:, None], 0.1, 0.5)
     per_hour = max(round(1 / step_hours), 1)
     lead_hours = np.arange(load.shape[1]) * step_hours
 
-    def or_usual(values: Floats) -> Floats:
-        return np.where(np.isnan(values), usual, values)
+    def filled(values: Floats) -> Floats:
+        return np.where(np.isnan(values), mean, values)
 
     def latest(values: Floats, hours: int) -> Floats:
         return np.asarray(values[:, -hours * per_hour :].mean(axis=1, keepdims=True))
@@ -116,22 +123,22 @@ def _load_features(load: Floats, weekday: Positions, step_hours: float) -> dict[
     return {
         "yesterday": yesterday,
         "yesterday_around": _smooth(yesterday, per_hour),
-        "last_days": _smooth(or_usual(last_days), per_hour),
-        "usual": usual,
-        "last_months": or_usual(last_months),
+        "last_days": _smooth(filled(last_days), per_hour),
+        "usual": mean,
+        "last_months": filled(last_months),
         "fortnight_low": low,
         "fortnight_median": middle,
         "fortnight_high": high,
         "four_days_least": fortnight[..., :4].min(axis=2),
-        "same_weekday": _smooth(or_usual(same_weekday), per_hour),
-        "like_days": or_usual(np.choose(weekday, by_weekday)),
+        "same_weekday": _smooth(filled(same_weekday), per_hour),
+        "like_days": filled(np.choose(weekday, by_weekday)),
         "last_hour": latest(yesterday, 1),
         "last_6_hours": latest(yesterday, 6),
         "yesterday_mean": yesterday.mean(axis=1, keepdims=True),
         "yesterday_median": median,
         "yesterday_base": base,
-        "yesterday_surprise": (yesterday - usual).mean(axis=1, keepdims=True),
-        "fading_surprise": latest(yesterday - usual, 1) * np.exp(-lead_hours / 2.5),
+        "yesterday_surprise": (yesterday - mean).mean(axis=1, keepdims=True),
+        "fading_surprise": latest(yesterday - mean, 1) * np.exp(-lead_hours / 2.5),
     }
 
 
@@ -152,15 +159,18 @@ def _earlier_days(days: Floats) -> Floats:
 def _recent_means(days: Floats, weights: Floats) -> Floats:
     """Average each day's predecessors under each row of weights by age, skipping gaps."""
     present = np.isfinite(days)
+    # One product gives the weighted sums of the values, and beside them the sums of their weights.
     both = np.hstack([np.where(present, days, 0.0), present])
     sums = weights[:, ::-1].copy() @ sliding_window_view(both[:-1], _MEMORY_DAYS, axis=0).swapaxes(1, 2)
-    total, weight = sums[..., : days.shape[1]], sums[..., days.shape[1] :]
+    total = sums[..., : days.shape[1]]
+    weight = sums[..., days.shape[1] :]
     return np.asarray(total / np.where(weight, weight, np.nan)).swapaxes(0, 1)
 
 
 def _quantiles(values: Floats, *levels: float) -> list[Floats]:
     """Interpolate along the last axis as `np.quantile` does, at a fraction of its cost on short rows."""
-    ascending, last = np.sort(values), values.shape[-1] - 1
+    ascending = np.sort(values)
+    last = values.shape[-1] - 1
     places = [(int(level * last), level * last % 1) for level in levels]
     return [(1 - part) * ascending[..., at] + part * ascending[..., min(at + 1, last)] for at, part in places]
 

@@ -58,7 +58,10 @@ class Trainer:
     """Fits one kind of regressor to the same rows under many sets of hyperparameters."""
 
     def __init__(self, regressor: Regressor, values: Floats, target: Floats, seed: int) -> None:
-        self._regressor, self._values, self._target, self._seed = regressor, values, target, seed
+        self._regressor = regressor
+        self._values = values
+        self._target = target
+        self._seed = seed
         if regressor == "boosting":
             import lightgbm
 
@@ -116,7 +119,9 @@ def folds(validation: Validation, rows: int, seed: int) -> list[tuple[Positions,
     if validation == "k-fold":
         return [(np.setdiff1d(order, fifth), fifth) for fifth in fifths]
     tested = (4,) if validation == "last-fold" else (2, 3, 4)
-    return [(np.concatenate(fifths[k - 2 if validation == "rolling" else 0 : k]), fifths[k]) for k in tested]
+    if validation == "rolling":
+        return [(np.concatenate(fifths[fifth - 2 : fifth]), fifths[fifth]) for fifth in tested]
+    return [(np.concatenate(fifths[:fifth]), fifths[fifth]) for fifth in tested]
 
 
 def choose(training_errors: Floats, validation_errors: Floats, objective: Objective) -> int:
@@ -143,13 +148,18 @@ def search(recipe: Recipe, values: Floats, load: Floats, seed: int) -> Parameter
     def validation_error(parameters: Parameters) -> float:
         models = [trainer.fit(parameters) for trainer in trainers]
 
-        def error(part: int) -> float:
-            pairs = zip(models, (split[part] for split in splits), strict=True)
-            return float(np.mean([np.abs(m.predict(values[rows]) - load[rows]).mean() for m, rows in pairs]))
+        def mean_error(rows_by_fold: list[Positions]) -> float:
+            errors = [
+                np.abs(model.predict(values[rows]) - load[rows]).mean()
+                for model, rows in zip(models, rows_by_fold, strict=True)
+            ]
+            return float(np.mean(errors))
 
-        training_errors.append(error(0) if recipe.objective == "steady" else 0.0)
-        return error(1)
+        is_needed = recipe.objective == "steady"
+        training_errors.append(mean_error([training for training, _ in splits]) if is_needed else 0.0)
+        return mean_error([validation for _, validation in splits])
 
     tried = try_candidates(SPACES[recipe.regressor], validation_error, recipe.search, recipe.candidates, seed)
     errors = np.array([error for _, error in tried])
-    return tried[choose(np.array(training_errors), errors, recipe.objective)][0]
+    best, _ = tried[choose(np.array(training_errors), errors, recipe.objective)]
+    return best

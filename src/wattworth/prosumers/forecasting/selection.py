@@ -16,7 +16,7 @@ FALSE_DISCOVERY_RATE = 0.05
 _LASSO_RUNS = 5
 _LASSO_STEPS = 30
 _NOISE_FEATURES = 30
-_TWIN_CORRELATION = 0.9
+_REDUNDANT_CORRELATION = 0.9
 
 
 def select(method: Features, table: pd.DataFrame, load: Floats, seed: int) -> list[str]:
@@ -52,7 +52,8 @@ def relevant(values: Floats, load: Floats) -> NDArray[np.bool_]:
 
     p_values = np.empty(values.shape[1])
     for column, feature in enumerate(values.T):
-        high, low = feature == feature.max(), feature == feature.min()
+        high = feature == feature.max()
+        low = feature == feature.min()
         if (high | low).all():
             p_values[column] = stats.ks_2samp(load[high], load[low], method="asymp").pvalue
         else:
@@ -89,9 +90,9 @@ def stronger_than_noise(values: Floats, load: Floats, seed: int) -> NDArray[np.b
 
 def _representatives(standard: Floats, load: Floats) -> list[int]:
     """Of features that are strongly correlated with each other, keep the one that follows the load best."""
-    twins = np.abs(standard.T @ standard) / len(load) > _TWIN_CORRELATION
+    is_redundant = np.abs(standard.T @ standard) / len(load) > _REDUNDANT_CORRELATION
     kept: list[int] = []
     for column in np.argsort(-np.abs(standard.T @ load), kind="stable"):
-        if not twins[column, kept].any():
+        if not is_redundant[column, kept].any():
             kept.append(int(column))
     return kept

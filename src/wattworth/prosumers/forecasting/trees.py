@@ -186,7 +186,8 @@ def quantile_ranks(
                 total += weights[members[place]]
             for place in range(edges[leaf], edges[leaf + 1]):
                 mass[members[place]] += weights[members[place]] / total
-        example, reached = 0, mass[0]
+        example = 0
+        reached = mass[0]
         for level in range(len(levels)):
             while reached < levels[level] * leaves.shape[1]:
                 example += 1

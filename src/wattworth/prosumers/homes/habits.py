@@ -42,7 +42,9 @@ def habit_changes(series: Series, until: int | None = None) -> list[HabitChange]
     sums, squares = (np.cumsum(np.vstack([np.zeros(_QUARTERS), each]), axis=0) for each in (roots, roots**2))
 
     def shifts(first: Positions | int, split: Positions, stop: Positions | int) -> Floats:
-        means, scatter = [], np.zeros(len(split))
+        """Return the shift between the days from `first` to each split, and those from there to `stop`."""
+        means = []
+        scatter = np.zeros(len(split))
         for low, high in ((first, split), (split, stop)):
             count = np.subtract(high, low)[:, None]
             means.append((sums[high] - sums[low]) / count)
@@ -51,21 +53,25 @@ def habit_changes(series: Series, until: int | None = None) -> list[HabitChange]
         return np.asarray(np.sqrt(((means[1] - means[0]) ** 2).mean(axis=1) / variance))
 
     found: list[HabitChange] = []
-    since = stop = 0
-    while len(
-        splits := np.arange(max(since + RECENT_DAYS, stop - RECENT_DAYS), len(roots) - RECENT_DAYS + 1)
-    ):
+    since = 0  # The day on which the present habits began.
+    stop = 0  # The day on which that was noticed.
+    while True:
+        splits = np.arange(max(since + RECENT_DAYS, stop - RECENT_DAYS), len(roots) - RECENT_DAYS + 1)
+        if not len(splits):
+            break
         firsts = np.maximum(splits - _EARLIER_DAYS, since)
         alarms = np.flatnonzero(shifts(firsts, splits, splits + RECENT_DAYS) > _LEAST_SHIFT)
         if not len(alarms):
             break
-        first, stop = int(firsts[alarms[0]]), int(splits[alarms[0]]) + RECENT_DAYS
+        first = int(firsts[alarms[0]])
+        stop = int(splits[alarms[0]]) + RECENT_DAYS
         candidates = np.arange(first + _LEAST_NEW_DAYS, stop - _LEAST_NEW_DAYS + 1)
         sizes = shifts(first, candidates, stop)
         best = int((sizes**2 * (candidates - first) * (stop - candidates)).argmax())
         since = int(candidates[best])
         noticed = midnights[stop - 1] + pd.Timedelta(days=1)
-        before, after = float(energy[first:since].mean()), float(energy[since:stop].mean())
+        before = float(energy[first:since].mean())
+        after = float(energy[since:stop].mean())
         found.append(HabitChange(midnights[since], noticed, before, after, float(sizes[best])))
     return found
 

@@ -68,7 +68,8 @@ def _ways_to_charge(runs: pd.DataFrame) -> pd.DataFrame:
     with_foresight = runs.loc[runs["control"] == PERFECT, "capacity_kwh"]
     capacity_kwh = with_foresight.max() if len(with_foresight) else runs["capacity_kwh"].max()
     shown = runs[runs["capacity_kwh"].isin([0, capacity_kwh])]
-    means = shown.groupby("control")[["bill", "bill_car_at_once"]].mean().stack().dropna()
+    bills = shown.melt("control", ["bill", "bill_car_at_once"], "column", "amount").dropna()
+    means = bills.groupby(["control", "column"])["amount"].mean()
     size = f"{capacity_kwh:g} kWh"
     candidates = [
         (NO_BATTERY, "bill_car_at_once", "none", "at once"),

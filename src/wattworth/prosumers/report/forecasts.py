@@ -21,20 +21,25 @@ _MOST_LABELS = 30
 def conclusion(findings: HomeFindings) -> str:
     """Say in a clause which pipeline is the cheapest under `follow`, and which for fixed schedules."""
     excess = findings.comparison.with_self_consumption["follow_excess_cost"]
-    best, rule = str(excess.index[0]), findings.money(excess[SELF_CONSUMPTION])
+    best = str(excess.index[0])
+    self_consumption = findings.money(excess[SELF_CONSUMPTION])
     if best == SELF_CONSUMPTION:
-        clause = f"no forecast beats self-consumption, which costs {rule} a day above perfect foresight"
+        clause = (
+            f"no forecast beats self-consumption, which costs {self_consumption} a day above perfect "
+            "foresight"
+        )
     else:
         clause = (
             f"the cheapest forecast for “follow” is “{best}”, at {findings.money(excess.iloc[0])} a day "
-            f"above perfect foresight, against {rule} for self-consumption"
+            f"above perfect foresight, against {self_consumption} for self-consumption"
         )
     return clause if findings.experiment.settings.controls else f"{_for_schedules(findings)}; {clause}"
 
 
 def _for_schedules(findings: HomeFindings) -> str:
     excess = findings.comparison.overall["excess_cost"]
-    best, baseline = str(excess.index[0]), findings.comparison.baseline()
+    best = str(excess.index[0])
+    baseline = findings.comparison.baseline()
     gap = f"{findings.money(excess.iloc[0])} a day above perfect foresight"
     if len(excess) == 1:
         return f"a schedule from the forecast “{best}” costs {gap}"
@@ -44,7 +49,7 @@ def _for_schedules(findings: HomeFindings) -> str:
     if baseline is None or baseline == best:
         return cheapest
     share = excess.iloc[0] / excess[baseline]
-    return f"{cheapest}, {share:.0%} of the gap that “{baseline}” leaves"
+    return f"{cheapest}, {100 * share:.0f} % of the gap that “{baseline}” leaves"
 
 
 def sections(findings: HomeFindings) -> list[Section]:
@@ -53,9 +58,12 @@ def sections(findings: HomeFindings) -> list[Section]:
 
 
 def _pipelines(findings: HomeFindings) -> Section:
-    comparison, unit = findings.comparison, findings.unit("a day")
-    overall, common = comparison.with_self_consumption, comparison.common
-    homes, origins = counted(common["household"].nunique(), "household"), common["origin"].nunique()
+    comparison = findings.comparison
+    unit = findings.unit("a day")
+    overall = comparison.with_self_consumption
+    common = comparison.common
+    homes = counted(common["household"].nunique(), "household")
+    origins = common["origin"].nunique()
     method = (
         "A pipeline is a way to forecast the load, and an origin is a moment at which it forecasts the next "
         "24 hours. The battery gets the policy (“follow”) or the fixed schedule of least expected cost, "
@@ -65,20 +73,25 @@ def _pipelines(findings: HomeFindings) -> Section:
         "costs do not add up to a yearly bill."
     )
     names = {
-        "mae_kwh": "MAE (kWh a step)",
-        "follow_cost": "cost under follow",
-        "follow_excess_cost": "its excess",
-        "cost": "cost of a schedule",
-        "excess_cost": "excess cost",
+        "mae_kwh": "mean absolute error (kWh a step)",
+        "follow_cost": f"cost under follow ({unit})",
+        "follow_excess_cost": f"excess under follow ({unit})",
+        "cost": f"cost of a schedule ({unit})",
+        "excess_cost": f"excess of a schedule ({unit})",
     }
     table = overall[list(names)].rename(columns=names)
-    share = f"as a share of {comparison.baseline()}'s"
-    if (baseline := comparison.baseline()) is not None:
+    baseline = comparison.baseline()
+    share = f"that excess as a share of {baseline}'s"
+    if baseline is not None:
         table[share] = overall["excess_cost"] / overall["excess_cost"][baseline]
     table["households won"] = overall["households_won"]
     caption = "Mean excess cost of each pipeline, beside self-consumption's. Lower is better."
     chart = Chart("excess-cost", caption, partial(_draw_excess, findings), 1.2 + 0.3 * len(overall))
-    listed = Table(table.reset_index(), f"Costs in {unit}.", {share: ".0%", "households won": ".0f"})
+    listed = Table(
+        table.reset_index(),
+        "Each pipeline's means, the cheapest under follow first.",
+        {share: ".0%", "households won": ".0f"},
+    )
     return Section(
         "Forecasts",
         [method, sentence(conclusion(findings)), chart, listed, _costs(findings), *_bound(findings)],
@@ -98,13 +111,14 @@ def _bound(findings: HomeFindings) -> list[str | Table]:
         "most_accurate": "each day's most accurate",
         "ultimate": "each day's best: the ultimate ensemble",
     }
+    unit = findings.unit("a day")
     names = {
-        "mae_kwh": "MAE (kWh a step)",
-        "follow_excess_cost": "excess under follow",
-        "excess_cost": "excess of a schedule",
+        "mae_kwh": "mean absolute error (kWh a step)",
+        "follow_excess_cost": f"excess under follow ({unit})",
+        "excess_cost": f"excess of a schedule ({unit})",
     }
     table = bound.T[list(names)].rename(index=rows, columns=names).rename_axis("choice").reset_index()
-    return [text, Table(table, f"The best is found for each column anew. Costs in {findings.unit('a day')}.")]
+    return [text, Table(table, "The best is found for each column anew.")]
 
 
 def _costs(findings: HomeFindings) -> Table:
@@ -142,12 +156,13 @@ def _draw_excess(findings: HomeFindings, figure: "Figure") -> None:
 
 
 def _households(findings: HomeFindings) -> Section:
-    comparison, unit = findings.comparison, findings.unit("a day")
+    comparison = findings.comparison
+    unit = findings.unit("a day")
     names = {
         "household": "household",
         "pipeline": "cheapest pipeline",
         "excess_cost": f"its excess cost ({unit})",
-        "most_accurate": "lowest MAE",
+        "most_accurate": "most accurate pipeline",
         "origins": "origins",
     }
     table = comparison.winners[list(names)].rename(columns=names)
@@ -198,10 +213,12 @@ def _one_day(findings: HomeFindings) -> list[Section]:
 
 def _draw_day(findings: HomeFindings, day: pd.DataFrame, figure: "Figure") -> None:
     home = findings.experiment.homes[findings.focus]
-    rows, hours = home.time.get_indexer(pd.DatetimeIndex(day["time"])), home.step_hours
+    rows = home.time.get_indexer(pd.DatetimeIndex(day["time"]))
+    hours = home.step_hours
     edges = np.arange(len(day) + 1) * hours
     load, battery, price = figure.subplots(3, sharex=True, height_ratios=(3, 2, 2))
-    low, high = day["forecast_p10_kwh"] / hours, day["forecast_p90_kwh"] / hours
+    low = day["forecast_p10_kwh"] / hours
+    high = day["forecast_p90_kwh"] / hours
     if (high > low).any():
         load.stairs(high, edges, baseline=low, fill=True, alpha=0.2, label="10 to 90 %")
     load.stairs(day["forecast_kwh"] / hours, edges, baseline=None, color=COLOURS[0], lw=1.6, label="forecast")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from wattworth.prosumers.report.findings import HomeFindings
 from wattworth.report import COLOURS, GREY, Chart, Section, Table
+from wattworth.report.axes import legend_above
 from wattworth.report.formats import counted
 
 if TYPE_CHECKING:
@@ -17,7 +18,8 @@ _MOST_ROWS = 30
 
 def section(findings: HomeFindings) -> Section:
     """List the changes, and draw those of the home in focus, or else of the home that changed most."""
-    changes, title = findings.experiment.habit_changes, "Changes of habit"
+    changes = findings.experiment.habit_changes
+    title = "Changes of habit"
     method = (
         "Each midnight, a home's last two weeks are compared with up to four weeks before them, by the load "
         "in each quarter of the day. A lasting difference counts as a change, be it from a new appliance, a "
@@ -55,8 +57,8 @@ def _draw(findings: HomeFindings, name: str, changes: pd.DataFrame, figure: "Fig
     axes = figure.subplots()
     axes.plot(daily.index, daily, color=GREY, lw=0.9)
     for number, (began, noticed) in enumerate(zip(changes["began"], changes["noticed"], strict=True)):
-        first, rest = ("change begins", "not yet noticed") if number == 0 else ("_", "_")
-        axes.axvline(began, color=COLOURS[3], label=first)
-        axes.axvspan(began, noticed, color=COLOURS[3], alpha=0.15, lw=0, label=rest)
+        hidden = "_" if number else ""  # A label that starts with this stays out of the legend.
+        axes.axvline(began, color=COLOURS[3], label=f"{hidden}change begins")
+        axes.axvspan(began, noticed, color=COLOURS[3], alpha=0.15, lw=0, label=f"{hidden}not yet noticed")
     axes.set(ylabel="Load (kWh a day)")
-    figure.legend(loc="outside upper center", ncols=2)
+    legend_above(figure)

@@ -8,7 +8,7 @@ import numpy as np
 from wattworth.prosumers.report.findings import HomeFindings, short
 from wattworth.prosumers.scoring.comparison import SIGNIFICANCE, Ranking
 from wattworth.report import COLOURS, GREY, Chart, Section
-from wattworth.report.formats import counted
+from wattworth.report.formats import counted, listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +24,7 @@ def sections(findings: HomeFindings) -> list[Section]:
         if (ranking := findings.comparison.ranking(measure)) is not None:
             caption = (
                 f"Mean ranks by {name}. A bar joins pipelines that lie within Nemenyi's critical distance of "
-                f"{ranking.critical_distance:.2f}, at {SIGNIFICANCE:.0%}."
+                f"{ranking.critical_distance:.2f}, at a level of {100 * SIGNIFICANCE:g} %."
             )
             height = 1.1 + 0.28 * len(ranking.mean_ranks)
             chart = Chart(
@@ -51,13 +51,14 @@ def _reading(ranking: Ranking, measure: str) -> str:
     if ranking.p_value >= SIGNIFICANCE:
         return f"By {measure}, {test} finds no difference between the pipelines {figures}."
     best, *others = ranking.leaders()
-    rest = f"cannot be told from {', '.join(others)}" if others else "is ahead of every other"
-    return f"By {measure}, {test} finds that the pipelines differ {figures}. The leader, {best}, {rest}."
+    verdict = f"cannot be told from {listed(others)}" if others else "is ahead of every other"
+    return f"By {measure}, {test} finds that the pipelines differ {figures}. The leader, {best}, {verdict}."
 
 
 def _draw_ranks(ranking: Ranking, figure: "Figure") -> None:
     """Draw Demšar's diagram with a row per pipeline, so that many names stay apart."""
-    ranks, count = ranking.mean_ranks, len(ranking.mean_ranks)
+    ranks = ranking.mean_ranks
+    count = len(ranking.mean_ranks)
     axes, bars = figure.subplots(1, 2, sharey=True, width_ratios=(7, 1))
     first = float(ranks.iloc[0])
     reach = (first, first + ranking.critical_distance)
@@ -78,7 +79,8 @@ def _draw_ranks(ranking: Ranking, figure: "Figure") -> None:
 
 
 def _draw_both(findings: HomeFindings, figure: "Figure") -> None:
-    overall, common = findings.comparison.overall, findings.comparison.common
+    overall = findings.comparison.overall
+    common = findings.comparison.common
     means, singles = figure.subplots(1, 2, width_ratios=(3, 2))
     means.plot(overall["mae_kwh"], overall["excess_cost"], "o")
     # Names stand in a column in order of cost, each tied to its dot, so that none covers another.
