@@ -81,9 +81,9 @@ def choose_forecasts(findings: Findings, forecasts: list[Computed]) -> ChosenFor
     return findings.choose(by_name(forecasts))
 
 
-def _trade_year(chosen: ChosenForecasts, rerun: Rerun, *, year: int, **axes: Any) -> TradedYear:
+def _trade_year(chosen: ChosenForecasts, rerun: Rerun, *, year: int, **_labels: Any) -> TradedYear:
     """Trade a year again: with another battery, in fewer markets, or at other prices."""
-    name = " ".join(map(str, [year, *axes.values()]))
+    name = f"{year} {rerun.strategy} with {rerun.differences(chosen.own)}"
     return TradedYear(rerun, year, compute(chosen.cell(name, rerun, year)).result)
 
 

@@ -124,7 +124,7 @@ class Findings:
         for period in self.scores.periods(strategy):
             names = (forecasts_name(period, strategy), gates_name(period.year, strategy))
             by_period[period] = [forecasts[name] for name in names if name in forecasts]
-        return ChosenForecasts(self.backtest, by_period, self.valuation.day_stride)
+        return ChosenForecasts(self.backtest, self.valuation.own, by_period, self.valuation.day_stride)
 
     def reruns(self, round_number: int) -> list[Rerun]:
         """List what a round must trade. Round 0 holds all that is known from the start."""

@@ -107,9 +107,10 @@ def trade_for_cash(trading: Trader | Stack, **tables: pd.DataFrame) -> CellResul
 
 @dataclass(frozen=True)
 class ChosenForecasts:
-    """The `forecasts` of the strategy that is traded again, for each period."""
+    """The `forecasts` of the study's `own` backtest for each period, on which all reruns bid."""
 
     backtest: MarketBacktest
+    own: Rerun
     forecasts: Mapping[TradingPeriod, Sequence[CellResult]]
     day_stride: int
 
