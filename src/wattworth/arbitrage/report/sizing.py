@@ -59,7 +59,8 @@ def sizing(findings: Findings) -> Section:
     is_proportional = all(map(findings.grid.scales_to, powers))
     compared = each_at_its_best
     if is_proportional:
-        compared = compared[compared["power_mw"] == findings.settings.battery.power_mw]
+        nearest = min(powers, key=lambda power: abs(power - findings.settings.battery.power_mw))
+        compared = compared[compared["power_mw"] == nearest]
         scaling = (
             "The battery does not move prices and its costs grow with its size, so the NPV is in proportion "
             "to the power: the choice that matters is the duration."
