@@ -180,3 +180,12 @@ def test_a_level_above_the_capacity_is_refused(readings):
 def test_too_short_a_history_is_refused(readings):
     with pytest.raises(InputError, match="less than 7 days of readings"):
         OPERATOR.train(ProsumerSettings(), Dataset(readings(4)), "a", date(2024, 5, 4))
+
+
+def test_spot_prices_in_kronor_give_a_plan_in_kronor(readings):
+    data = Dataset(readings(4).rename(columns={"price_eur_mwh": "price_sek_mwh"}))
+    settings = ProsumerSettings(tariff={"tax": 0.25, "fee_per_kwh": 0.8})
+    planned = OPERATOR.plan(settings, data, "a", None, date(2024, 5, 4), None)
+    assert (planned.money_name, OPERATOR.currency(settings, data)) == ("bill_sek", "SEK")
+    spot = data.frame["price_sek_mwh"]["2024-05-04"] / 1000
+    assert planned.schedule["buy_price_per_kwh"].tolist() == pytest.approx((1.25 * spot + 0.8).tolist())

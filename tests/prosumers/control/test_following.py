@@ -40,7 +40,7 @@ def test_a_forecaster_that_expects_no_gap_works_in_the_afternoon(study, readings
     assert own.metrics["bill_per_year"] == naive.metrics["bill_per_year"]
 
 
-def test_the_headline_is_the_share_of_the_best_saving_beside_self_consumptions(study, readings):
+def test_the_report_gives_the_share_of_the_best_saving_beside_self_consumptions(study, readings):
     homes = [readings(16, "a"), readings(16, "b", seed=1)]
     outcome = study(homes, operate="quantile", **FOLLOW)
     bills = outcome.tables["sizing.csv"].groupby("control")["bill"].sum()
@@ -48,8 +48,9 @@ def test_the_headline_is_the_share_of_the_best_saving_beside_self_consumptions(s
 
     assert outcome.metrics["share_of_best_saving_follow"] == pytest.approx(shares["follow"])
     assert shares["self-consumption"] < 0.8 < shares["follow"] < 1
-    assert outcome.report.answer.startswith(f"With 10 kWh, the control “follow” gets {shares['follow']:.1%}")
-    assert f"self-consumption {shares['self-consumption']:.1%}" in outcome.report.answer
+    text = " ".join(str(block) for section in outcome.report.sections for block in section.blocks)
+    assert f"With 10 kWh, the control “follow” gets {100 * shares['follow']:.1f} %" in text
+    assert f"self-consumption {100 * shares['self-consumption']:.1f} %" in text
 
 
 @pytest.mark.parametrize(("start", "minutes"), [("2025-03-24", 60), ("2025-10-20", 15)])
