@@ -55,6 +55,7 @@ def test_a_night_across_the_clock_change_has_its_true_hours(attach, text):
             "line 2: ev_kwh is '20500'. Give the session's energy in kWh",
         ),
         (HEADER + NIGHT.replace("20.5", "-1"), "line 2: ev_kwh is '-1'"),
+        (HEADER + "10/11/2024 18:00,10/11/2024 22:00,3\n", "day or the month first. Save it as CSV"),
         ("time,end,ev_kwh\n" + NIGHT, "no column plug_out"),
         (HEADER + "2024-04-01 18:00,2024-04-02 07:00,3\n", "of another season"),
     ],

@@ -15,6 +15,7 @@ from wattworth.series.reader.containers import read_tables
 from wattworth.series.reader.containers.archives import contents
 from wattworth.series.reader.dates import NONE, DateReader
 from wattworth.series.reader.numbers import NumberReader
+from wattworth.series.reader.options import OptionLedger, Options
 from wattworth.series.reader.table import Column, RawTable, restore_text
 from wattworth.series.source import Source
 from wattworth.series.zones import SECOND
@@ -26,6 +27,7 @@ POWER = "power_kw"
 _LINE = "line"
 _DRIVER = "household"
 _CHARGER = "charger_kw"
+_PLAIN_FORMAT = "Save it as CSV, with times such as 2025-01-31 18:10 and numbers such as 20.5."
 _MOST_KWH = 250.0
 """No car's battery takes more in one session."""
 
@@ -45,12 +47,17 @@ class ChargerLog:
         if not file.is_file():
             raise InputError(f"car.sessions: there is no file {file}. Check the path.")
         log = ReadLog(file.name)
-        tables = [
-            _parsed(table, log)
-            for _, data in contents(file.name, file, log)
-            for longest in read_tables(data, Source(path=file), log)
-            for table in (longest, *longest.blocks)
-        ]
+        options = Options(Source(path=file), OptionLedger())
+        try:
+            tables = [
+                _parsed(table, options, log)
+                for _, data in contents(file.name, file, log)
+                for longest in read_tables(data, options, log)
+                for table in (longest, *longest.blocks)
+            ]
+        except InputError as error:
+            # The reader's options, such as --dates, belong to the file of readings.
+            raise InputError(re.sub(r"(Give|Choose one with) --.*", _PLAIN_FORMAT, str(error))) from None
         return cls(file, pd.concat(tables, ignore_index=True), log)
 
     @property
@@ -130,7 +137,7 @@ def _on_clock(rows: pd.DataFrame, name: str, zone: tzinfo | None) -> "pd.Series[
     return exact.fillna(localised(clock, zone))
 
 
-def _parsed(table: RawTable, log: ReadLog) -> pd.DataFrame:
+def _parsed(table: RawTable, options: Options, log: ReadLog) -> pd.DataFrame:
     """Turn one table's cells into times, offsets and numbers."""
     columns = {re.sub(r"[\W_]+", "_", each.label.lower()).strip("_"): each for each in table.columns}
     if missing := [name for name in (PLUG_IN, PLUG_OUT, CAR) if name not in columns]:
@@ -139,13 +146,13 @@ def _parsed(table: RawTable, log: ReadLog) -> pd.DataFrame:
             f"it has no column {missing[0]}, but {found}. Name its columns {PLUG_IN} (the plug-in), "
             f"{PLUG_OUT} and {CAR}."
         )
-    numbers = NumberReader(table, None, None, log)
+    numbers = NumberReader(table, options, None, log)
     parsed = pd.DataFrame({_LINE: table.lines, CAR: _kilo(numbers, columns[CAR])})
     parsed[_CHARGER] = _kilo(numbers, columns[_CHARGER]) if _CHARGER in columns else np.nan
     parsed[_CHARGER] = parsed[_CHARGER].where(parsed[_CHARGER] > 0)
     parsed[_DRIVER] = list(map(restore_text, columns[_DRIVER].text.to_pylist())) if _DRIVER in columns else ""
     for name in (PLUG_IN, PLUG_OUT):
-        stamps = DateReader(None, None, log).read(columns[name])
+        stamps = DateReader(options, None, log).read(columns[name])
         offsets = np.full(len(parsed), NONE) if stamps.offsets is None else stamps.offsets
         parsed[name] = pd.to_datetime(_in_seconds(stamps.clock), unit="s")
         parsed[f"{name}_offset"] = pd.to_timedelta(_in_seconds(offsets), unit="s")
