@@ -1,9 +1,11 @@
 """download (source) → prepare → version → train (subject) → compare → refit, promote or refuse → report."""
 
+from wattworth.flows.daily import fail_with
+from wattworth.operations.data import OperatedData
 from wattworth.operations.downloads import wanted_downloads
 from wattworth.runner.outputs import check_folder
-from wattworth.tasks.data import download, prepare, version
-from wattworth.tasks.graph import succeeded
+from wattworth.tasks.data import download, prepare, prune, version
+from wattworth.tasks.graph import Future, succeeded
 from wattworth.tasks.retrain import (
     Retrain,
     check_age,
@@ -15,9 +17,8 @@ from wattworth.tasks.retrain import (
     train,
     write_report,
 )
+from wattworth.tracking.registry import Registry
 from wattworth.workspace import catalogue
-
-_PATIENCE_WITH_DVC_SECONDS = 6 * 3600
 
 
 def retrain(context: Retrain) -> str:
@@ -26,11 +27,19 @@ def retrain(context: Retrain) -> str:
     check_folder(workspace.results("retrain"))
     downloads = [download.submit(workspace, context.now, None, source=s) for s in wanted_downloads(workspace)]
     prepared = prepare.submit(workspace, None, downloads)
-    data = version.submit(workspace, prepared, _PATIENCE_WITH_DVC_SECONDS)
+    data = version.submit(workspace, prepared)
     for study, dataset in data.result().datasets.items():
         context.run.use_data(catalogue.study(study).kind, dataset)
+    fail_with(data, data.result().faults)
+    registry = Registry(workspace.mlruns, context.store)
+    answer = _challenge(context, data, registry)
+    succeeded({"prune": prune.submit(workspace, registry, context.now, data)})
+    return answer
 
-    subjects = {each.name: each for each in data.result().subjects(workspace, context.store)}
+
+def _challenge(context: Retrain, data: Future[OperatedData], registry: Registry) -> str:
+    """Try a challenger for each subject that has news."""
+    subjects = {each.name: each for each in data.result().subjects(context.workspace, registry)}
     succeeded({name: check_age.submit(context, data, each, subject=name) for name, each in subjects.items()})
     found = {name: find_news.submit(context, data, each, subject=name) for name, each in subjects.items()}
     news = {name: candidate for name, candidate in succeeded(found).items() if candidate.result()}

@@ -2,12 +2,13 @@ import shutil
 import socket
 
 import httpx
+import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from commands import eventually, run
 from small import write_params
-from wattworth.servers.addresses import free_port
+from wattworth.servers.addresses import answers, free_port
 
 pytestmark = pytest.mark.xdist_group("served")
 
@@ -91,6 +92,8 @@ def test_a_sweep_from_the_short_form_is_a_graph_and_leads_to_its_winner_in_mlflo
     # The larger battery earns more, and is worth less.
     expect(page.locator(".ag-row[row-index='0']").get_by_role("link", name="capacity_mwh=1")).to_be_visible()
     expect(page.get_by_role("columnheader", name="npv_eur").first).to_be_in_viewport()
+    page.reload()
+    expect(page.get_by_role("columnheader", name="npv_eur").first).to_be_in_viewport()
     page.get_by_role("link", name="capacity_mwh=1").click()
     expect(page.get_by_role("row", name="battery.power_mw 3.0")).to_be_attached()
     follow("mlflow-run", "Open the run in MLflow")
@@ -100,8 +103,32 @@ def test_a_sweep_from_the_short_form_is_a_graph_and_leads_to_its_winner_in_mlflo
     expect(page.frame_locator("iframe").locator(".answer")).to_contain_text("capacity_mwh=1 wins")
 
 
+def test_the_retrains_report_is_linked_from_its_run_and_from_the_start_page(served, page):
+    run_id = eventually(lambda: ended(served, "retrain"))["id"]
+    page.goto(f"{served.prefect}/v2/runs/flow-run/{run_id}?tab=Artifacts")
+    page.get_by_role("heading", name="report", exact=True).click()
+    page.get_by_role("link", name="Open the report").last.click()
+    expect(page.locator(".answer")).to_contain_text("version 1 of market")
+    page.goto(served.start_page)
+    page.get_by_role("link", name="retrain").click()
+    expect(page.locator(".answer")).to_contain_text("version 1 of market")
+
+
+def test_a_ui_that_dies_is_restarted_and_opens_an_experiment_on_its_runs(served, page):
+    def mlflow():
+        children = psutil.Process(served.process.pid).children()
+        return next(child for child in children if "mlflow" in child.cmdline())
+
+    mlflow().kill()
+    eventually(lambda: not answers(f"{served.mlflow}/health"))
+    eventually(lambda: answers(f"{served.mlflow}/health"))
+    assert served.process.poll() is None
+    page.goto(f"{served.mlflow}/#/experiments/1")
+    page.wait_for_url("**/experiments/1/runs*")
+
+
 def test_other_sites_pages_are_refused(served):
-    for address in (f"{served.prefect}/api/health", f"{served.mlflow}/health"):
+    for address in (f"{served.prefect}/api/health", f"{served.mlflow}/health", f"{served.start_page}/plans"):
         for headers, status in (
             ({}, 200),
             ({"Origin": "http://example.org"}, 403),

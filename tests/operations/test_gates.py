@@ -5,24 +5,22 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from small import PARAMS, drop, make_workspace, write_params
+from small import PARAMS, drop, write_params
 from stacks import MARKETS, POOLED, all_markets
 from wattworth import run_arbitrage
 from wattworth.flows.deployments import deployments
-from wattworth.tracking.store import Store
 from wattworth.workspace import Workspace
 
-pytestmark = pytest.mark.xdist_group("gates")
+pytestmark = pytest.mark.xdist_group("operations")
 
 PRICES = all_markets("2024-09-15", "2024-10-28").drop(columns="step_hours").filter(like="_eur_")
 STACK = {"markets": MARKETS, "reserves": POOLED}
 GATES = {"07:30": "^$", "08:30": "fcr", "11:30": "fcr|afrr", "14:30": "fcr|afrr|price"}
 
 
-@pytest.fixture(scope="module")
-def template(tmp_path_factory):
-    root = make_workspace(tmp_path_factory.mktemp("gates"), arbitrage=PARAMS["arbitrage"] | STACK)
-    Store(root / "mlruns")
+@pytest.fixture
+def root(root):
+    write_params(root, arbitrage=PARAMS["arbitrage"] | STACK)
     return root
 
 
@@ -50,17 +48,18 @@ def test_bidding_gate_by_gate_earns_what_the_backtest_does(root, command):
     assert "It stands" in commit(command, root, "2024-10-27", "14:30")["notes"][0]
     assert ledger(command, "2024-10-26 14:40")["realised"].isna().all()
     publish(root, "2024-10-28")
-    assert "afrr_up_bid_eur_mw_h" in command("plan --commit --day 2024-10-28", at="2024-11-01 12:00").out
+    assert "aFRR up bid" in command("plan --commit --day 2024-10-28", at="2024-11-01 12:00").out
 
     rows = ledger(command, "2024-11-01 12:00")
     backtest = run_arbitrage(
-        PRICES, **STACK, first_day="2024-10-27", strategies=["mean-28-days"], sizing={"hours": []}
+        PRICES, **STACK, first_day="2024-10-27", strategies=["similar-days"], sizing={"hours": []}
     )
     steps = backtest.schedules.query("strategy != 'optimum'")
     assert rows["realised"].tolist() == pytest.approx(
         steps.groupby(steps["time"].dt.day)["profit_eur"].sum().tolist()
     )
     assert (rows["optimum"] > rows["realised"]).all()
+    # A promise rests on forecasts, and these are the baseline's plain means.
     assert rows["expected"].tolist() == pytest.approx(rows["realised"].tolist(), rel=0.3)
     assert rows["late"].tolist() == [False, True]
 

@@ -5,23 +5,16 @@ from io import StringIO
 import pandas as pd
 import pytest
 
-from small import PARAMS, drop, last_days, make_workspace, write_params
+from small import PARAMS, drop, last_days, write_params
 from wattworth import read_series, run_arbitrage
-from wattworth.operations.ledger_report import drift
+from wattworth.operations.checks import drift
 from wattworth.tracking.registry import LastChallenge, Lineage
 from wattworth.tracking.store import Store
 
-pytestmark = pytest.mark.xdist_group("ledger")
+pytestmark = pytest.mark.xdist_group("operations")
 
 PRICES = last_days("market", 92)[["price_eur_mwh"]]
 HOME = last_days("homes", 60).query("household == 'heat-pump'").assign(household="=1+1")
-
-
-@pytest.fixture(scope="module")
-def template(tmp_path_factory):
-    root = make_workspace(tmp_path_factory.mktemp("ledger"))
-    Store(root / "mlruns")
-    return root
 
 
 def prices_through(root, day, prices=PRICES):
@@ -36,7 +29,7 @@ def plans(printed):
     return {plan["subject"]: plan for plan in json.loads(printed.out)["plans"]}
 
 
-def test_a_day_is_settled_at_its_real_prices_and_again_when_they_are_corrected(root, command):
+def test_a_day_is_settled_at_its_real_prices_and_again_when_they_are_corrected(root, command, charts):
     prices_through(root, "2024-12-20")
     steps = pd.DataFrame(
         plans(command("plan --commit --format json", at="2024-12-20 11:30"))["market"]["schedule"]
@@ -59,7 +52,7 @@ def test_a_day_is_settled_at_its_real_prices_and_again_when_they_are_corrected(r
     store = Store(root / "mlruns")
     (run,) = store.client.search_runs([store.experiment("ledger")])
     assert run.data.metrics["realised"] == pytest.approx(ledger(command)["realised"][0])
-    assert "settled days, the market" in (root / "results/ledger/report.html").read_text(encoding="utf-8")
+    assert "1 settled day, the market" in (root / "results/ledger/report.html").read_text(encoding="utf-8")
 
 
 def test_a_committed_plan_is_never_overwritten_and_is_settled_with_its_own_battery(root, command):
@@ -86,8 +79,8 @@ def test_replaying_sixty_real_days_earns_what_the_backtest_does(root, command, r
         )
     prices_through(root, "2025-04-30", prices)
     span = {"first_day": days[0].date(), "last_day": days[-1].date(), "sizing": {"hours": []}}
-    steps = run_arbitrage(prices, strategies=["mean-28-days"], battery=battery, **span).schedules
-    steps = steps[steps["strategy"] == "mean-28-days"]
+    steps = run_arbitrage(prices, strategies=["similar-days"], battery=battery, **span).schedules
+    steps = steps[steps["strategy"] == "similar-days"]
     backtest = steps.groupby(steps["time"].dt.date)["profit_eur"].sum()
     assert ledger(command)["realised"].tolist() == pytest.approx(backtest.tolist())
     assert max(levels) > 1

@@ -1,5 +1,4 @@
 import json
-import shutil
 from datetime import date
 
 import numpy as np
@@ -10,27 +9,16 @@ from hypothesis import strategies as st
 from scipy.stats import ttest_rel
 
 from commands import eventually, finish, start
+from own_forecasts import GOOD, PRICES, settings, through
 from services import running
-from small import PARAMS, drop, last_days, make_workspace, write_params
-from wattworth import InputError
-from wattworth.operations.promotion import Gain
+from small import write_params
+from wattworth import InputError, run_arbitrage
+from wattworth.operations.money import Gain
+from wattworth.operations.retrain_report import summary
 from wattworth.tracking.registry import Lineage
 from wattworth.tracking.store import Store
 
-pytestmark = pytest.mark.xdist_group("promotion")
-
-_REAL = last_days("market", 92)[["price_eur_mwh"]]
-# Two forecasts of the user's: one is perfect, and the other gets each day upside down.
-PRICES = _REAL.assign(
-    good_forecast_eur_mwh=_REAL["price_eur_mwh"], bad_forecast_eur_mwh=200 - _REAL["price_eur_mwh"]
-)
-
-
-def settings(champion, **forecast):
-    return PARAMS["arbitrage"] | {"forecast": {"champion": champion, **forecast}}
-
-
-GOOD = settings("column:good_forecast_eur_mwh")
+pytestmark = pytest.mark.xdist_group("operations")
 
 
 def lineage(root):
@@ -46,27 +34,9 @@ def planned(command, day="2024-12-21"):
     return json.loads(command(f"plan --day {day} --format json").out)["plans"][0]
 
 
-def through(root, day):
-    """Give the workspace the prices through a day, and the user's forecasts for the day after."""
-    rows = PRICES[: f"{pd.Timestamp(day) + pd.Timedelta(days=1):%F}"].copy()
-    rows.iloc[-24:, 0] = np.nan
-    drop(root, "market/prices.csv", rows)
-
-
-@pytest.fixture(scope="module")
-def first_night(tmp_path_factory, night):
-    root = make_workspace(tmp_path_factory.mktemp("first"), arbitrage=GOOD)
-    through(root, "2024-12-20")
-    assert night(root).table["verdict"].tolist() == ["promoted"]
-    return root
-
-
 @pytest.fixture
-def root(first_night, tmp_path, monkeypatch):
-    """The workspace after its first night, at another path."""
-    root = shutil.copytree(first_night, tmp_path / "moved")
-    monkeypatch.chdir(root)
-    return root
+def root(crowned):
+    return crowned
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(3, 60), st.floats(-1, 1))
@@ -89,7 +59,7 @@ def test_the_winner_is_refitted_on_all_days_and_says_whom_it_beat(root):
     assert (root / ".dvc/cache/files/md5" / champion.data_version[:2] / champion.data_version[2:]).exists()
     tags = Store(root / "mlruns").client.get_model_version("arbitrage-market", "1").tags
     (row,) = pd.read_csv(root / "results/retrain/results.csv").itertuples()
-    assert (tags["beat"], tags["first_day"]) == ("the baseline mean-28-days", "2024-11-23")
+    assert (tags["beat"], tags["first_day"]) == ("the baseline similar-days", "2024-11-23")
     assert float(tags["beat_by"]) == pytest.approx(row.baseline_cost - row.challenger_cost, abs=0.01)
     page = (root / "results/retrain/report.html").read_text(encoding="utf-8")
     assert f">{-row.challenger_cost:,.2f}<" in page
@@ -98,7 +68,7 @@ def test_the_winner_is_refitted_on_all_days_and_says_whom_it_beat(root):
 
 def test_a_night_without_news_changes_nothing_but_fails_on_old_data(root, night):
     before = stored(root)
-    result = night(root, "2025-01-20")
+    result = night(root, "2025-01-20", with_dvc=True)
     assert "no new data" in result.answer
     assert "ends on 2024-12-20, 31 days ago" in result.failures["check age market"]
     assert stored(root) == before
@@ -111,14 +81,26 @@ def test_a_challenger_that_only_equals_the_champion_is_refused_on_the_days_asked
     assert row.champion_cost == pytest.approx(row.challenger_cost)
 
 
+def test_a_refusal_shows_the_lead_and_the_noise_that_decided_it(root, night, charts):
+    write_params(root, arbitrage=GOOD, retrain={"holdout_days": 10})
+    result = night(root)
+    (row,) = summary(result.table).to_dict("records")
+    # Far ahead of the baseline, and level with the champion.
+    assert result.table["gain_over_baseline"][0] > result.table["noise_against_baseline"][0]
+    assert (row["verdict"], row["lead"], row["noise"]) == ("refused", pytest.approx(0), 0.005)
+    assert result.answer == "No challenger was promoted, on data to 2024-12-20."
+
+
 def test_a_model_that_loses_money_leaves_the_plan_to_the_baseline(root, night, command):
     write_params(root, arbitrage=settings("column:bad_forecast_eur_mwh"))
     (row,) = night(root).table.itertuples()
     assert (row.verdict, row.challenger_cost > 0) == ("refused", True)
     plan = planned(command)
-    mean = PRICES["2024-11-23":"2024-12-20"].groupby(lambda time: time.hour)["price_eur_mwh"].mean()
-    assert [step["forecast_eur_mwh"] for step in plan["schedule"]] == pytest.approx(mean.tolist())
-    assert (plan["model"], plan["model_version"]) == ("baseline mean-28-days", None)
+    days = {"first_day": "2024-12-21", "last_day": "2024-12-21", "sizing": {"hours": []}}
+    backtest = run_arbitrage(PRICES[["price_eur_mwh"]], strategies=["similar-days"], **days).schedules
+    forecast = backtest.query("strategy == 'similar-days'")["forecast_eur_mwh"]
+    assert [step["forecast_eur_mwh"] for step in plan["schedule"]] == pytest.approx(forecast.tolist())
+    assert (plan["model"], plan["model_version"]) == ("baseline similar-days", None)
     assert "the baseline plans" in command("champions").out
 
     command("champions market --restore 1")
@@ -163,11 +145,11 @@ def test_the_market_is_retrained_although_the_weather_service_refuses(root, nigh
 
 def test_a_retrain_waits_while_dvc_holds_its_data(root, night):
     stages = (root / "dvc.yaml").read_text()
-    hold = "  hold:\n    cmd: touch held && sleep 12\n    deps: [data/prepared/market.parquet]\n"
+    hold = "  hold:\n    cmd: touch held && sleep 6\n    deps: [data/prepared/market.parquet]\n"
     (root / "dvc.yaml").write_text(stages.replace("  arbitrage:\n", f"{hold}  arbitrage:\n"))
     with start(root, "dvc", "repro", "--single-item", "hold") as holder:
         eventually((root / "held").exists)
         through(root, "2024-12-23")
-        assert night(root).table["last_day"].tolist() == [date(2024, 12, 23)]
+        assert night(root, with_dvc=True).table["last_day"].tolist() == [date(2024, 12, 23)]
         finish(holder)
     assert "hold:" in (root / "dvc.lock").read_text()

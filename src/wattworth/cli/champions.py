@@ -27,11 +27,10 @@ def run(arguments: Namespace) -> int:
     """Restore a champion if asked to, and list them."""
     import pandas as pd
 
-    from wattworth.tracking.registry import lineages
-    from wattworth.tracking.store import Store
+    from wattworth.tracking.registry import Registry, lineages
     from wattworth.workspace import Workspace
 
-    known = lineages(Store(Workspace.find().mlruns))
+    known = lineages(Registry(Workspace.find().mlruns).store())
     if not known:
         raise InputError("There are no champions yet. Run: wattworth retrain")
     chosen = [lineage for lineage in known if arguments.subject in (None, lineage.subject, lineage.name)]
@@ -45,37 +44,30 @@ def run(arguments: Namespace) -> int:
     rows = []
     for lineage in chosen:
         current = lineage.champion()
+        if current is None:
+            say(f"{lineage.subject} has no champion, so the baseline plans.")
         rows += [
-            (
-                lineage.subject,
-                lineage.name,
-                each.version,
-                each == current,
-                each.trained_through,
-                each.data_version,
-            )
+            {
+                "subject": lineage.subject,
+                "model": lineage.name,
+                "version": each.version,
+                "champion": each == current,
+                "trained through": each.trained_through,
+                "data version": each.data_version,
+            }
             for each in lineage.history()
             if arguments.subject or each == current
         ]
-    for lineage in chosen:
-        if lineage.champion() is None:
-            say(f"{lineage.subject} has no champion, so the baseline plans.")
-    if not rows:
-        return 0
-    show_table(
-        pd.DataFrame(
-            rows, columns=["subject", "model", "version", "champion", "trained through", "data version"]
-        )
-    )
+    if rows:
+        show_table(pd.DataFrame(rows))
     return 0
 
 
 def _restore(lineage: "Lineage", version: int) -> None:
     versions = [each.version for each in lineage.history()]
     current = lineage.champion()
-    version = version or max(
-        (each for each in versions if current is None or each < current.version), default=0
-    )
+    earlier = [each for each in versions if current is None or each < current.version]
+    version = version or max(earlier, default=0)
     if version not in versions:
         wanted = f"version {version}" if version else "earlier version"
         raise InputError(f"{lineage.subject} has no {wanted}. It has: {', '.join(map(str, versions))}.")

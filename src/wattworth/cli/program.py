@@ -30,6 +30,10 @@ COMMANDS = {
     "champions": ("champions", "List the models in use, or restore an earlier one."),
     "plan": ("plan", "Print tomorrow's battery schedules, and commit them to the ledger."),
     "ledger": ("ledger", "Show what the committed plans brought, beside the optimum and the baseline."),
+    "status": ("status", "Say whether the daily operation is in good health, with exit status 0 or 1."),
+    "backup": ("backup", "Save the settings, data, ledger and champions in one file."),
+    "restore": ("restore", "Bring a backup back, into this folder or another."),
+    "service": ("service", "Print a systemd unit that keeps `wattworth serve` running."),
     "serve": ("serve", "Start the Prefect and MLflow UIs, the sweep forms, the retrain and the daily plans."),
 }
 """Each command's module in this package, and its line of help."""

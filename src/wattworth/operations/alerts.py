@@ -1,58 +1,140 @@
-"""Telling people, through Apprise, that a run went wrong."""
+"""Telling people through Apprise that a run went wrong, and an outside monitor that one went well."""
 
 import logging
 import os
+import re
 import sys
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from urllib.parse import quote
 
+import httpx
 from apprise import Apprise, NotifyFormat, NotifyType
 
 from wattworth.errors import InputError
-from wattworth.runner.workers import FlowResult
-from wattworth.workspace import Workspace
-
-F = TypeVar("F", bound=FlowResult)
+from wattworth.files import write_atomically
+from wattworth.workspace.folder import PARAMS, scratch_path
+from wattworth.workspace.params import AlertSettings, read_usable_params
+from wattworth.workspace.yaml_file import read_one_section
 
 _MOST_LINES = 20
+_HEARTBEAT_SECONDS = 10
+_VARIABLE = re.compile(r"\$\{(\w+)\}|\$(\w+)")
+_PASSWORD_KEY = re.compile(r"[?&](pass|password|user)=[^&]*$")
 
-logging.getLogger("apprise").disabled = True  # Its errors repeat an address, secret and all.
+# Their log lines repeat an address, secret and all.
+logging.getLogger("apprise").disabled = True
+logging.getLogger("httpx").setLevel(logging.WARNING)
 
 
-def recipients(workspace: Workspace) -> Apprise:
-    """Check the addresses in `alerts.to`. They may hold a secret, so no message repeats one."""
-    found = Apprise()
-    for number, address in enumerate(workspace.params.alerts.to, 1):
-        if (filled := os.path.expandvars(address)).count("${") or not found.add(filled):
-            raise InputError(
+def filled_in(address: str) -> str | None:
+    """Put the environment's values for each `${NAME}`, or return None if one is not set.
+
+    A value in the login or the query is escaped, so that it arrives as it is. One that stands for a
+    whole address, or for its host or path, is taken as it is written.
+    """
+    login_starts = address.find("://")
+    login_ends = address.partition("?")[0].rfind("@")
+
+    def value_for(variable: re.Match[str]) -> str:
+        name = variable[1] or variable[2]
+        if name not in os.environ and variable[2]:
+            return variable[0]  # A dollar sign in a password.
+        before = address[: variable.start()]
+        value = os.environ[name]
+        if _PASSWORD_KEY.search(before):
+            return quote(quote(value, safe=""), safe="")  # Apprise unescapes these twice.
+        is_in_login = 0 <= login_starts < variable.start() < login_ends
+        return quote(value, safe="") if is_in_login or "?" in before else value
+
+    try:
+        return _VARIABLE.sub(value_for, address)
+    except KeyError:
+        return None
+
+
+def check_addresses(settings: AlertSettings) -> None:
+    """Refuse an address that cannot be used. It may hold a secret, so no message repeats it."""
+    for fault in _recipients(settings)[1]:
+        raise InputError(fault)
+    if settings.heartbeat and filled_in(settings.heartbeat) is None:
+        raise InputError("params.yaml: alerts.heartbeat: its variable is not set. Set it in the environment.")
+
+
+def _recipients(settings: AlertSettings) -> tuple[Apprise, list[str]]:
+    """Return the addresses that can be used, and what is wrong with each of the others."""
+    usable = Apprise()
+    faults = []
+    for number, address in enumerate(settings.to, 1):
+        filled = filled_in(address)
+        if filled is None or not usable.add(filled):
+            faults.append(
                 f"params.yaml: alerts.to: address {number} is none that Apprise knows, or its variable is "
                 "not set. Write one such as mailto://USER:${PASSWORD}@example.org."
             )
-    return found
+    return usable, faults
 
 
-def alert(workspace: Workspace, title: str, lines: Sequence[str]) -> None:
-    """Send a message. If that fails, say so beside the fault itself, which matters more."""
-    if not workspace.params.alerts.to:
+def alert_settings(root: Path) -> AlertSettings:
+    """Return whom to tell, even while `params.yaml` has a mistake.
+
+    Only the section `alerts` is read. If the file is unsound and that section cannot be had, the one that
+    was last read holds.
+    """
+    memory = scratch_path(root, "alerts.json")
+    section = read_one_section(root / PARAMS, "alerts")
+    if isinstance(section, Mapping) and "to" in section:
+        for keys in (("to", "heartbeat"), ("to",)):
+            with suppress(InputError):
+                settings = AlertSettings.check({key: section[key] for key in keys if section.get(key)})
+                _remember(memory, settings)
+                return settings
+    with suppress(InputError, OSError):
+        if (root / PARAMS).is_file():
+            settings = read_usable_params(root / PARAMS).platform.alerts
+            _remember(memory, settings)
+            return settings
+    with suppress(OSError, ValueError):
+        return AlertSettings.model_validate_json(memory.read_bytes())
+    return AlertSettings()
+
+
+def _remember(memory: Path, settings: AlertSettings) -> None:
+    text = settings.model_dump_json()
+    with suppress(OSError):
+        if not memory.exists() or memory.read_text(encoding="utf-8") != text:
+            write_atomically(memory, text)
+            memory.chmod(0o600)
+
+
+def alert(root: Path, title: str, lines: Sequence[str]) -> bool:
+    """Send a message, and tell whether it reached every address.
+
+    If it did not, say so beside the fault itself, which matters more.
+    """
+    usable, faults = _recipients(alert_settings(root))
+    shown = list(lines[:_MOST_LINES])
+    if len(lines) > _MOST_LINES:
+        shown.append(f"... and {len(lines) - _MOST_LINES} more.")
+    subject = f"Wattworth, {root.name}: {title}"
+    if len(usable) and not usable.notify("\n".join(shown), subject, NotifyType.FAILURE, NotifyFormat.TEXT):
+        faults.append("The alert did not reach every address. Check alerts.to in params.yaml.")
+    for fault in faults:
+        print(f"wattworth: {fault}", file=sys.stderr)
+    return not faults
+
+
+def send_heartbeat(settings: AlertSettings) -> None:
+    """Call the monitor's address. If that fails, the monitor misses the call and raises its own alarm."""
+    if settings.heartbeat is None:
         return
-    more = [f"... and {len(lines) - _MOST_LINES} more."] * (len(lines) > _MOST_LINES)
-    body, title = "\n".join([*lines[:_MOST_LINES], *more]), f"Wattworth, {workspace.root.name}: {title}"
     try:
-        if not recipients(workspace).notify(body, title, NotifyType.FAILURE, NotifyFormat.TEXT):
-            raise InputError("The alert did not reach every address. Check alerts.to in params.yaml.")
-    except InputError as error:
-        print(f"wattworth: {error}", file=sys.stderr)
-
-
-def alerting(workspace: Workspace, name: str, body: Callable[[], F]) -> F:
-    """Run a flow's body, and send one message if it raises or if any of its tasks failed."""
-    try:
-        result = body()
-    except Exception as error:
-        alert(workspace, f"{name} failed", [str(error) or type(error).__name__])
-        raise
-    if result.failures:
-        alert(
-            workspace, f"{name} failed", [f"{task}: {why.message}" for task, why in result.failures.items()]
+        address = filled_in(settings.heartbeat) or ""
+        httpx.get(address, timeout=_HEARTBEAT_SECONDS, follow_redirects=True).raise_for_status()
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        print(
+            f"wattworth: The heartbeat was not received ({type(error).__name__}). "
+            "Check alerts.heartbeat in params.yaml, and any variable in it.",
+            file=sys.stderr,
         )
-    return result

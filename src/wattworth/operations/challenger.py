@@ -1,19 +1,14 @@
 """The cells that train a subject's model: as a challenger, scored on days that it has not seen, or on all."""
 
 from datetime import date
-from typing import Any
 
 import pandas as pd
 from pydantic import SerializeAsAny
 
-from wattworth.arbitrage.daily import OPERATOR as MARKET
-from wattworth.prosumers.daily import OPERATOR as HOMES
+from wattworth.operations.operators import OPERATORS
 from wattworth.series.dataset import Dataset
 from wattworth.settings import Settings
 from wattworth.study import CellResult, Score, StudySettings
-from wattworth.study.operation import Operator
-
-OPERATORS: dict[str, Operator[Any]] = {"arbitrage": MARKET, "prosumers": HOMES}
 
 
 class Holdout(Settings):
@@ -28,14 +23,13 @@ class Holdout(Settings):
 
 def train_model(holdout: Holdout, frame: pd.DataFrame) -> CellResult:
     """Train a model, and score it as it comes back from storage."""
-    operator, data = OPERATORS[holdout.study], Dataset(frame)
+    operator = OPERATORS[holdout.study]
+    data = Dataset(frame)
     model = operator.train(holdout.settings, data, holdout.subject, holdout.trained_through)
     if holdout.trained_through == holdout.last_day:
         return CellResult(model=model)
-    predictor, first = (
-        model.load(operator.plugins(holdout.settings)),
-        holdout.trained_through + date.resolution,
-    )
+    predictor = model.load(operator.plugins(holdout.settings))
+    first = holdout.trained_through + date.resolution
     score = operator.score(holdout.settings, data, holdout.subject, predictor, first, holdout.last_day)
     days = pd.DataFrame(score.daily_cost.items(), columns=["day", "cost"])
     metrics = {"cost": score.cost, "excess_cost": score.excess_cost, "mae": score.mae}

@@ -6,10 +6,10 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from wattworth.arbitrage.publication import published_at
 from wattworth.connectors import Scope, fetch
 from wattworth.errors import InputError
-from wattworth.workspace import Workspace
+from wattworth.operations.operators import OPERATORS
+from wattworth.workspace import Workspace, catalogue
 
 _PATIENCE_SECONDS = 120
 
@@ -26,11 +26,13 @@ def wanted_downloads(workspace: Workspace) -> list[Scope]:
 
 def download_into(workspace: Workspace, scope: Scope, now: datetime, **options: Any) -> list[str]:
     """Fetch one kind of data, and return the lines that say what came. `options` are those of `fetch`."""
-    settings: Any = workspace.settings("arbitrage")
-    due = partial(published_at, settings) if scope == "market" else None
+    study = next(name for name in OPERATORS if catalogue.study(name).kind == scope)
+    published_at = partial(OPERATORS[study].published_at, workspace.settings(study))
+    wanted = workspace.params.fetch
     try:
         with FileLock(workspace.scratch(f"download-{scope}.lock"), timeout=_PATIENCE_SECONDS):
-            wanted, raw = workspace.params.fetch, workspace.raw
-            return fetch(wanted, raw, now.date(), only=scope, published_at=due, now=now, **options)
+            return fetch(
+                wanted, workspace.raw, now.date(), only=scope, published_at=published_at, now=now, **options
+            )
     except Timeout:
         raise InputError(f"Another download of {scope} data is running here. Wait for it to end.") from None

@@ -1,90 +1,115 @@
-"""Which of the market's gates a plan decides, given the clock and what is committed already."""
+"""Which of a day's gates a plan decides, given the clock and what is committed already."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Self
-from zoneinfo import ZoneInfo
 
-from wattworth.arbitrage.bidding.bidding import GateProgress
-from wattworth.arbitrage.market import DEFAULT_ZONE, local_market, whole_days
-from wattworth.arbitrage.publication import GATE_ORDER, Gate
-from wattworth.arbitrage.settings import DAY_AHEAD, INTRADAY, ArbitrageSettings, Market
+import pandas as pd
+
 from wattworth.errors import InputError
 from wattworth.operations.ledger import LedgerEntry
-from wattworth.operations.subjects import Subject, timetable
-from wattworth.workspace import Workspace
+from wattworth.operations.subjects import Subject
+from wattworth.operations.timetable import clock_of, slots
+from wattworth.study.operation import GateRound
 
 
-def gates_of(settings: object) -> list[Market]:
-    """List a study's gates in their order. A home, and the day-ahead market alone, have one plan instead."""
-    if not isinstance(settings, ArbitrageSettings) or settings.markets == (DAY_AHEAD,):
-        return []
-    return [market for market in GATE_ORDER if market in settings.markets]
+@dataclass(frozen=True)
+class GateRequest:
+    """How far to bid for a day: up to `gate`, if one is named.
 
+    A request that is `live` means real trades, so a gate that has closed gets no bids.
+    """
 
-def daily_times(workspace: Workspace, study: str) -> dict[Market | None, datetime]:
-    """Return when a study's scheduled plans are due, by gate. None stands for its only plan."""
-    gates: Sequence[Market | None] = gates_of(workspace.settings(study)) or [None]
-    today, enabled = workspace.now().date(), workspace.params.daily.enabled
-    return {gate: timetable(workspace, study, today, gate)[0] for gate in gates if enabled}
+    day: date
+    now: datetime
+    gate: str | None
+    commit: bool
+    live: bool
 
 
 @dataclass(frozen=True)
 class BiddingRound:
-    """One plan's part of a day in several markets: the gates up to `last` that are not `closed`.
+    """One plan's part of a day in several markets: those of its `gates` up to `last` that are not `closed`.
 
     A gate is closed if the entry that is `standing` holds it, or if it was `missed`.
     """
 
-    last: Market
-    closed: tuple[Market, ...]
-    missed: tuple[Market, ...]
+    gates: tuple[str, ...]
+    last: str
+    closed: tuple[str, ...]
+    missed: tuple[str, ...]
     standing: LedgerEntry | None
     deadline: datetime
 
     @classmethod
-    def of(
-        cls,
-        subject: Subject,
-        standing: LedgerEntry | None,
-        day: date,
-        now: datetime,
-        gate: Market | None,
-        *,
-        commit: bool,
-        live: bool,
-    ) -> Self | None:
-        """Go as far as `gate`. By default, commit the next open gate, or else decide all that can be."""
-        settings, gates = subject.settings, gates_of(subject.settings)
-        if gate and subject.study == "arbitrage" and gate not in settings.markets:
-            raise InputError(f"{gate} is not among the markets. Choose from {', '.join(settings.markets)}.")
-        if not gates or (standing and not standing.gate and commit):
+    def of(cls, subject: Subject, standing: LedgerEntry | None, request: GateRequest) -> Self | None:
+        """Return the round, or None if the day has a single plan."""
+        closes = {slot.gate: slot.closes for slot in slots(subject.workspace, subject.study, request.day)}
+        gates = [gate for gate in closes if gate]
+        _check_gate(request.gate, gates or [subject.operator.traits.single_gate])
+        if not gates or (standing and not standing.gate):
             return None
-        zone = ZoneInfo(settings.timezone or DEFAULT_ZONE)
-        deadlines = {each: Gate.of(settings).deadline(each, day, zone) for each in gates}
-        done = GateProgress(standing.gate).gates(settings.markets) if standing and standing.gate else []
-        still_open = [each for each in gates if deadlines[each] >= now]
-        last = gate or (still_open[0] if commit and still_open else gates[-1])
-        if last == INTRADAY != gates[0] and not (gate or INTRADAY in done or (commit and live)):
-            is_priced = day in whole_days(local_market(subject.data, settings.timezone))
-            last = last if is_priced else gates[-2]
-        new = [each for each in gates[: gates.index(last) + 1] if each not in done]
-        missed = [each for each in new[:-1] if commit and live and each not in still_open]
-        first = next((each for each in new if each not in missed), last)
-        return cls(last, (*done, *missed), tuple(missed), standing if done else None, deadlines[first])
+        done = _gates_done(subject, standing, gates) if standing else []
+        still_open = [gate for gate in gates if closes[gate] >= request.now]
+        last = request.gate or _default_gate(subject, request, gates, done, still_open)
+        new = [gate for gate in _up_to(gates, last) if gate not in done]
+        missed = [gate for gate in new[:-1] if request.commit and request.live and gate not in still_open]
+        first = next((gate for gate in new if gate not in missed), last)
+        return cls(tuple(gates), last, (*done, *missed), tuple(missed), standing, closes[first])
 
     @property
     def is_committed(self) -> bool:
         return self.last in self.closed
 
-    def progress(self, *, of_baseline: bool) -> GateProgress:
-        standing = self.standing and (self.standing.baseline if of_baseline else self.standing.plan)
-        return GateProgress(self.last, self.closed, standing.schedule if standing else None)
+    def of_plan(self, recorded: pd.DataFrame | None) -> GateRound:
+        """Return the plan's round. What the exchange has `recorded` replaces what earlier gates bid."""
+        standing = self.standing.plan.schedule if self.standing else None
+        if standing is not None and recorded is not None:
+            standing = recorded.combine_first(standing)[standing.columns]
+        return GateRound(self.last, self.closed, standing)
 
-    def notes(self, settings: ArbitrageSettings) -> list[str]:
-        notes = [f"The {each} gate passed without a plan, so nothing is bid there." for each in self.missed]
-        gates = gates_of(settings)
-        if later := gates[gates.index(self.last) + 1 :]:
+    def of_baseline(self) -> GateRound:
+        return GateRound(self.last, self.closed, self.standing.baseline.schedule if self.standing else None)
+
+    def notes(self) -> list[str]:
+        notes = [f"The {gate} gate passed without a plan, so nothing is bid there." for gate in self.missed]
+        if later := self.gates[self.gates.index(self.last) + 1 :]:
             notes.append(f"These are the bids up to the {self.last} gate. Still to come: {', '.join(later)}.")
         return notes
+
+
+def gates_of(subject: Subject, entry: LedgerEntry) -> list[str]:
+    """List the gates that an entry's day had, by the settings that it was made with."""
+    settings = subject.settings.check(entry.settings)
+    deadlines = subject.operator.deadlines(settings, entry.day, clock_of(subject.workspace, subject.study))
+    return [deadline.gate for deadline in deadlines if deadline.gate]
+
+
+def _check_gate(asked: str | None, gates: Sequence[str | None]) -> None:
+    known = [gate for gate in gates if gate]
+    if asked and known and asked not in known:
+        raise InputError(f"{asked} is not among the markets. Choose from {', '.join(known)}.")
+
+
+def _up_to(gates: list[str], last: str) -> list[str]:
+    return gates[: gates.index(last) + 1]
+
+
+def _gates_done(subject: Subject, standing: LedgerEntry, gates: list[str]) -> list[str]:
+    """List the gates that lie behind an entry, although the markets may have changed since it was made."""
+    own = gates_of(subject, standing)
+    held = [gate for gate in gates if standing.gate and gate in _up_to(own, standing.gate)]
+    return _up_to(gates, held[-1]) if held else []
+
+
+def _default_gate(
+    subject: Subject, request: GateRequest, gates: list[str], done: list[str], still_open: list[str]
+) -> str:
+    """Commit the next gate that is open, or else decide all that the data allows."""
+    wanted = still_open[0] if request.commit and still_open else gates[-1]
+    if request.commit and request.live:
+        return wanted
+    allowed = subject.operator.furthest_gate(subject.settings, subject.data, request.day) or gates[-1]
+    furthest = max([allowed, *done], key=gates.index)
+    return min(wanted, furthest, key=gates.index)

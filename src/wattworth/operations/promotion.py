@@ -1,52 +1,21 @@
 """Who has news, and whether a challenger has won: the decisions of a retrain, apart from their effects."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
-from math import inf, sqrt
+from math import nan
 from typing import Self
 
-import numpy as np
 import pandas as pd
-from scipy.stats import t as student
 
 from wattworth.errors import InputError
 from wattworth.operations.challenger import Holdout, train_model
-from wattworth.operations.subjects import DAY, Subject
+from wattworth.operations.money import Gain, Money
+from wattworth.operations.subjects import Subject
+from wattworth.operations.timetable import DAY
 from wattworth.runner.fingerprints import data_hash, digest
 from wattworth.study import Cell, Score
-from wattworth.tracking.registry import Champion, LastChallenge
+from wattworth.tracking.registry import Champion, DamagedModelError, LastChallenge
 from wattworth.workspace.params import RetrainSettings
-
-_FEWEST_DAYS = 3
-
-
-@dataclass(frozen=True)
-class Gain:
-    """The money by which one way to run a battery beat another over the same days, and its noise."""
-
-    money: float
-    noise: float
-    days: int
-
-    @classmethod
-    def of(cls, costs: Mapping[date, float], rivals: Mapping[date, float], confidence: float) -> Self:
-        """A one-sided, paired t-test: the noise is t · s · √n, with s the spread of the n daily gains."""
-        gains = np.array([rivals[day] - cost for day, cost in costs.items() if day in rivals])
-        if (days := len(gains)) < _FEWEST_DAYS:
-            return cls(float(gains.sum()), inf, days)
-        noise = student.ppf(confidence, days - 1) * gains.std(ddof=1) * sqrt(days)
-        return cls(float(gains.sum()), max(float(noise), 0.005), days)  # Rounding errors win nothing.
-
-    @property
-    def is_win(self) -> bool:
-        return self.money > self.noise
-
-    def __str__(self) -> str:
-        noise = f"noise {self.noise:,.2f}" if self.noise < inf else "too few days to tell from noise"
-        return (
-            f"{abs(self.money):,.2f} {'behind' if self.money < 0 else 'ahead'} in {self.days} days ({noise})"
-        )
 
 
 @dataclass(frozen=True)
@@ -60,15 +29,16 @@ class Challenge:
 
     @classmethod
     def of(cls, subject: Subject, retrain: RetrainSettings) -> Self | None:
-        """Return nothing if the last challenger saw the same days under the same settings."""
-        frame, last_day = subject.data.frame, subject.last_day
-        rows = frame[frame["household"] == subject.name] if "household" in frame else frame
+        """Return nothing if the last challenger saw the same days and settings, and the champion is whole."""
+        rows = subject.rows
+        last_day = subject.last_day
         past = rows[pd.DatetimeIndex(rows.index).tz_localize(None) < pd.Timestamp(last_day + DAY)]
         rules = [retrain.holdout_days, retrain.confidence, subject.settings.model_dump_json()]
         trial = LastChallenge(digest(str(last_day), data_hash({"rows": past}), rules), subject.recipe)
-        if trial == subject.lineage.last_trial():
+        champion = subject.lineage.champion()
+        if trial == subject.lineage.last_trial() and not (champion and is_damaged(subject, champion)):
             return None
-        if (champion := subject.lineage.champion()) and last_day < champion.trained_through:
+        if champion and last_day < champion.trained_through:
             raise InputError(
                 f"the data ends on {last_day}, within the champion's training. Restore the later files."
             )
@@ -110,20 +80,25 @@ class Decision:
         return Gain.of(self.challenger.daily_cost, rival.daily_cost, self.confidence) if rival else None
 
     @property
+    def money(self) -> Money:
+        subject = self.candidate.subject
+        return Money(subject.operator.traits.earns, subject.currency)
+
+    @property
     def loses_money(self) -> bool:
-        return self.candidate.subject.study == "arbitrage" and self.challenger.cost > 0
+        return self.candidate.subject.operator.traits.earns and self.challenger.cost > 0
 
     @property
     def promoted(self) -> bool:
         """A recipe that is the baseline itself has nothing to prove against it."""
         subject = self.candidate.subject
-        is_baseline = subject.operator.recipe(subject.settings).get("forecast.champion") == subject.baseline
+        is_baseline = subject.operator.method(subject.settings) == subject.baseline
         beats_champion = self.over_champion is None or self.over_champion.is_win
         return not self.loses_money and (is_baseline or self.over_baseline.is_win) and beats_champion
 
     @property
     def retires_champion(self) -> bool:
-        """Whether the champion gives way to the baseline, since it no longer fits the settings or data."""
+        """Whether the champion gives way to the baseline, since it is damaged or no longer fits."""
         return not self.promoted and self.champion is not None and self.incumbent is None
 
     @property
@@ -137,7 +112,7 @@ class Decision:
     def sentence(self) -> str:
         against = ", and ".join(f"against {rival} it was {gain}" for rival, gain in self.rivals.items())
         span = f"From {self.candidate.first_day} to {self.candidate.last_day}"
-        lost = f" It lost {self.challenger.cost:,.2f} €." if self.loses_money else ""
+        lost = f" It lost {self.money.text(self.challenger.cost)}." if self.loses_money else ""
         return f"{span}, {against}.{lost} {self.remark}".strip()
 
     def tags(self, trial_run_id: str) -> dict[str, object]:
@@ -157,19 +132,41 @@ class Decision:
         }
 
 
+def is_damaged(subject: Subject, champion: Champion) -> bool:
+    """Tell whether a champion's file, or that of its model from before the refit, cannot be loaded."""
+    try:
+        for run_id in champion.run_ids:
+            subject.lineage.load(run_id)
+    except DamagedModelError:
+        return True
+    return False
+
+
 def decide(candidate: Challenge, challenger: Score, confidence: float) -> Decision:
     """Run the baseline and the champion on the challenger's days."""
-    subject, first, last = candidate.subject, candidate.first_day, candidate.last_day
-    baseline, champion = subject.score(None, first, last), subject.lineage.champion()
-    incumbent, remark = None, ""
-    if champion:
-        run_id, trained_through = champion.before(first)
-        model = subject.lineage.load(run_id)
+    subject = candidate.subject
+    baseline = subject.score(None, candidate.first_day, candidate.last_day)
+    champion = subject.lineage.champion()
+    incumbent = None
+    remark = ""
+    if champion and is_damaged(subject, champion):
+        remark = f"The file of version {champion.version} is damaged or gone, so it does not compete."
+    elif champion:
         try:
-            if subject.is_outdated(champion, model):
-                raise InputError("its recipe differs from theirs.")
-            unseen = max(first, trained_through + DAY)
-            incumbent = subject.score(model, unseen, last) if unseen <= last else Score(0, 0, np.nan, {})
+            incumbent = _score_champion(candidate, champion)
         except InputError as error:
             remark = f"Version {champion.version} no longer fits the data or the settings: {error}"
     return Decision(candidate, challenger, baseline, champion, incumbent, confidence, remark)
+
+
+def _score_champion(candidate: Challenge, champion: Champion) -> Score:
+    """Score the champion on those of the challenger's days that it has not seen."""
+    subject = candidate.subject
+    run_id, trained_through = champion.before(candidate.first_day)
+    model = subject.lineage.load(run_id)
+    if subject.is_outdated(champion, model):
+        raise InputError("its recipe differs from theirs.")
+    first_unseen = max(candidate.first_day, trained_through + DAY)
+    if first_unseen > candidate.last_day:
+        return Score(cost=0, excess_cost=0, mae=nan, daily_cost={})
+    return subject.score(model, first_unseen, candidate.last_day)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from functools import cache
+from pathlib import Path
 
 import httpx
 from filelock import FileLock, Timeout
@@ -16,6 +17,7 @@ from filelock import FileLock, Timeout
 from wattworth.errors import InputError
 from wattworth.files import write_atomically
 from wattworth.workspace import Workspace
+from wattworth.workspace.folder import SCRATCH
 
 LOOPBACK = "127.0.0.1"
 START_PAGE_PORT = 4300
@@ -100,11 +102,16 @@ def announced(workspace: Workspace, addresses: Addresses) -> Iterator[None]:
 
 def served_at(workspace: Workspace) -> Addresses | None:
     """Return the addresses of a `wattworth serve` that is running in this workspace."""
+    return addresses_in(workspace.root)
+
+
+def addresses_in(root: Path) -> Addresses | None:
+    """Return the addresses at which a folder is served, without reading its settings or writing to it."""
     try:
-        addresses = Addresses(**json.loads(workspace.scratch("serve.json").read_text()))
-        with FileLock(workspace.scratch("serve.lock"), timeout=0):
+        addresses = Addresses(**json.loads((root / SCRATCH / "serve.json").read_text()))
+        with FileLock(root / SCRATCH / "serve.lock", timeout=0):
             return None
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
     except Timeout:
         return addresses

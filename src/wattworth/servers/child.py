@@ -24,21 +24,35 @@ class Child:
     def __init__(
         self, name: str, arguments: Sequence[str], environment: Mapping[str, str], log: Path
     ) -> None:
-        self.name, self.log = name, log
-        log.parent.mkdir(parents=True, exist_ok=True)
-        with log.open("ab") as output:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", *arguments],
-                env={**os.environ, **environment},
+        self.name = name
+        self.log = log
+        self._command = [sys.executable, "-P", "-m", *arguments]
+        self._environment = {**os.environ, **environment}
+        self._process = self._start()
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        self.log.parent.mkdir(parents=True, exist_ok=True)
+        with self.log.open("ab") as output:
+            return subprocess.Popen(
+                self._command,
+                env=self._environment,
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
                 start_new_session=True,  # Ctrl-C reaches only the parent, which ends its children in order.
             )
 
+    @property
+    def has_stopped(self) -> bool:
+        return self._process.poll() is not None
+
+    def restart(self) -> None:
+        self.close()
+        self._process = self._start()
+
     def check(self) -> None:
         """Raise an error if the process has ended."""
-        if self._process.poll() is not None:
+        if self.has_stopped:
             raise InputError(f"{self.name} has stopped. The reason is at the end of {self.log}.")
 
     def wait_until(self, ready: Callable[[], bool]) -> None:

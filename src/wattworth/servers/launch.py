@@ -1,4 +1,4 @@
-"""Starting the two servers, and pointing this process at them."""
+"""Starting the servers, and pointing this process at them."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -74,6 +74,9 @@ def _prefect_environment(workspace: Workspace, address: str, *, with_ui: bool) -
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(workspace.scratch("prefect") / "ui"),
     }
+    if days := workspace.params.retain.days:
+        environment["PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED"] = "events,flow_runs"
+        environment["PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD"] = str(days * 24 * 3600)
     if credentials := login():
         environment |= {"PREFECT_SERVER_API_AUTH_STRING": credentials, "WATTWORTH_LOGIN": credentials}
     return environment
@@ -129,6 +132,14 @@ def mlflow_server(workspace: Workspace, host: str, port: int, store_uri: str, ar
     )
 
 
+def start_page_server(workspace: Workspace, host: str, port: int) -> Child:
+    """Start the pages of the status, the plans, the ledger and the reports."""
+    credentials = login()
+    environment = {"WATTWORTH_LOGIN": credentials} if credentials else {}
+    arguments = [_WEB, "start-page", host, str(port)]
+    return Child("The start page", arguments, environment, workspace.scratch("start-page.log"))
+
+
 def check_users_prefect() -> None:
     """Say so if the server that `PREFECT_API_URL` names does not answer."""
     os.environ.setdefault("PREFECT_CLIENT_MAX_RETRIES", "2")
@@ -154,10 +165,10 @@ def prefect_api(workspace: Workspace) -> Iterator["Store"]:
 
     @cache
     def store() -> "Store":
-        from wattworth.tracking.store import Store
+        from wattworth.tracking.registry import Registry
 
         import_module("prefect.flow_engine")
-        return Store(workspace.mlruns)
+        return Registry(workspace.mlruns).store()
 
     served = served_at(workspace)
     if os.environ.get("PREFECT_API_URL"):

@@ -141,11 +141,13 @@ class Traits:
         earns: Whether its money is a profit, so that more is better. Otherwise it is a bill.
         takes_derating: Whether it heeds `available_mw`.
         takes_car: Whether it heeds `car`.
+        single_gate: The market whose gate it is where a day has a single deadline, if any.
     """
 
     earns: bool
     takes_derating: bool = False
     takes_car: bool = False
+    single_gate: str | None = None
 
 
 class Operator(Protocol[S_contra]):

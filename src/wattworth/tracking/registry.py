@@ -1,23 +1,81 @@
 """Champions in MLflow's model registry: a registered model per subject, a version per promotion."""
 
+import os
 import re
+import sqlite3
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from hashlib import sha256
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Lock
 from typing import Any, NamedTuple
 
 from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
+from sqlalchemy.exc import SQLAlchemyError
 
+from wattworth.errors import InputError
 from wattworth.tracking.models import load_model
 from wattworth.tracking.store import Store
 
 ALIAS = "champion"
 FORMAT = 1
 _TRIAL_TAGS = ("last_contest", "last_recipe")
+_REPAIR = (
+    "To repair it, run `wattworth restore BACKUP --only mlruns --overwrite`. Without a backup, move the "
+    "folder mlruns away and retrain."
+)
+
+
+class DamagedModelError(InputError):
+    """A stored model's files are damaged or gone."""
+
+
+class Registry:
+    """MLflow's store, opened when it is first needed. If that fails, it is not tried again."""
+
+    def __init__(self, folder: Path, store: Store | None = None) -> None:
+        self._folder = folder
+        self._store = store
+        self._fault: str | None = None
+        self._opening = Lock()
+
+    def store(self) -> Store:
+        with self._opening:
+            if self._store is None and self._fault is None:
+                try:
+                    self._store = Store(self._folder)
+                except Exception as error:
+                    self._fault = self._with_repair(error)
+        if self._store is None:
+            raise InputError(self._fault)
+        return self._store
+
+    def diagnose(self, error: Exception) -> str | None:
+        """Explain an error that came from the store, and return None for any other."""
+        is_from_store = isinstance(error, MlflowException | SQLAlchemyError | sqlite3.Error)
+        return self._with_repair(error) if is_from_store else None
+
+    @staticmethod
+    def _with_repair(error: Exception) -> str:
+        is_own = not os.environ.get("MLFLOW_TRACKING_URI")
+        if "database is locked" in str(error):
+            return "Another program holds mlruns/mlflow.db locked. End it, or wait for it."
+        if isinstance(error, InputError):
+            return f"{error} {_REPAIR}" if is_own and "db upgrade" not in str(error) else str(error)
+        if not is_own:  # The error's own words may repeat the address, with its password.
+            return f"MLflow's store failed ({type(error).__name__}). Check MLFLOW_TRACKING_URI."
+        first_line = str(error).strip().partition("\n")[0][:200]
+        return f"Cannot read mlruns/mlflow.db: {first_line}. {_REPAIR}"
+
+
+def model_name(study: str, subject: str) -> str:
+    """Name a subject's registered model, and its folder in the ledger."""
+    plain = re.sub(r"[^A-Za-z0-9_-]", "_", subject)[:100]
+    suffix = "" if plain == subject else f"-{sha256(subject.encode()).hexdigest()[:8]}"
+    return f"{study}-{plain}{suffix}"
 
 
 @dataclass(frozen=True)
@@ -32,6 +90,11 @@ class Champion:
     excess_cost_per_day: float
     recipe: str | None
     before_refit: tuple[str, date] | None
+
+    @property
+    def run_ids(self) -> list[str]:
+        """The runs that hold its models."""
+        return [self.run_id, self.before_refit[0]] if self.before_refit else [self.run_id]
 
     def before(self, day: date) -> tuple[str, date]:
         """Return the run of a model that has not seen `day` if there is one, and its last day of training.
@@ -50,7 +113,8 @@ class LastChallenge(NamedTuple):
 
 
 def _champion(version: ModelVersion) -> Champion:
-    tags, trial = version.tags, version.tags.get("trial_run_id")
+    tags = version.tags
+    trial = tags.get("trial_run_id")
     return Champion(
         int(version.version),
         str(version.run_id),
@@ -68,10 +132,13 @@ class Lineage:
 
     def __init__(self, store: Store, study: str, subject: str) -> None:
         self._client = store.client
-        self.study, self.subject = study, subject
-        plain = re.sub(r"[^A-Za-z0-9_-]", "_", subject)[:100]
-        suffix = "" if plain == subject else f"-{sha256(subject.encode()).hexdigest()[:8]}"
-        self.name = f"{study}-{plain}{suffix}"
+        self.study = study
+        self.subject = subject
+        self.name = model_name(study, subject)
+
+    def is_registered(self) -> bool:
+        """Tell whether a challenger has ever been tried for this subject."""
+        return self._registered() is not None
 
     def champion(self) -> Champion | None:
         model = self._registered()
@@ -88,8 +155,18 @@ class Lineage:
         return dict(self._client.get_run(champion.run_id).data.params)
 
     def load(self, run_id: str) -> Any:
-        with TemporaryDirectory() as folder:
-            return load_model(Path(self._client.download_artifacts(run_id, "model", folder)))
+        """Load a run's model. Raises a `DamagedModelError` if its files are not as they were stored."""
+        self._client.get_run(run_id)  # A store that fails here says nothing about the model's files.
+        try:
+            with TemporaryDirectory() as folder:
+                return load_model(Path(self._client.download_artifacts(run_id, "model", folder)))
+        except InputError:
+            raise
+        except Exception as error:
+            raise DamagedModelError(
+                f"The champion's file in MLflow's run {run_id} is damaged or gone ({type(error).__name__}). "
+                "The next retrain replaces it, or you can restore mlruns from a backup."
+            ) from None
 
     def register(self, run_id: str, tags: Mapping[str, object], description: str) -> int:
         """Add a run's model as a version, not yet promoted, with the fields of `Champion` as its tags."""

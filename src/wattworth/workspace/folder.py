@@ -19,6 +19,7 @@ from wattworth.study import StudySettings
 from wattworth.workspace.params import PlatformSettings, read_params, read_usable_params, study_settings
 
 PARAMS = "params.yaml"
+SCRATCH = ".wattworth"
 
 
 def find_root() -> Path:
@@ -30,7 +31,7 @@ def find_root() -> Path:
 
 def scratch_path(root: Path, name: str) -> Path:
     """Return a path in `.wattworth/`, which holds the cache, locks, logs and Prefect's database."""
-    folder = root / ".wattworth"
+    folder = root / SCRATCH
     if not (folder / ".gitignore").exists():
         write_atomically(folder / ".gitignore", "*\n")
     return folder / name
