@@ -18,6 +18,7 @@ from wattworth.series.reader.numbers import NumberReader
 from wattworth.series.reader.options import OptionLedger, Options
 from wattworth.series.reader.table import Column, RawTable, restore_text
 from wattworth.series.source import Source
+from wattworth.series.units import find_unit
 from wattworth.series.zones import SECOND
 
 PLUG_IN = "time"
@@ -174,8 +175,9 @@ def _parsed(table: RawTable, options: Options, log: ReadLog) -> pd.DataFrame:
 
 def _kilo(numbers: NumberReader, column: Column) -> np.ndarray:
     """Read kWh or kW, also from cells that state another unit, such as `7400 Wh`."""
-    values, unit = numbers.read(column)
-    return values if unit is None else values * unit.scale
+    stated = (find_unit(cell.lstrip("0123456789.,+-' ")) for cell in column.sample)
+    unit = next(filter(None, stated), None)
+    return numbers.read(column) * (1.0 if unit is None else unit.scale)
 
 
 def _in_seconds(times: np.ndarray) -> np.ndarray:
