@@ -142,6 +142,3 @@ def _differences(given: Mapping[str, Any], own: Mapping[str, Any], prefix: str =
         elif value != own.get(key):
             changed[prefix + key] = None if value == "" else value
     return changed
-
-
-differences = _differences

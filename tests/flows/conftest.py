@@ -23,6 +23,7 @@ class Served:
     root: Path
     prefect: str
     mlflow: str
+    start_page: str
     process: Popen
 
     def ask(self, route, **body):
@@ -60,14 +61,14 @@ class Served:
 
 @contextmanager
 def _serving(root):
-    ports = ("--prefect-port", free_port(), "--mlflow-port", free_port())
+    ports = ("--prefect-port", free_port(), "--mlflow-port", free_port(), "--port", free_port())
     with start(root, sys.executable, "-m", "wattworth", "serve", *ports) as process:
         try:
             output = ""
             while "Ctrl-C" not in output and (line := process.stdout.readline()):
                 output += line
             addresses = re.findall(r"http://127\.0\.0\.1:\d+", output)
-            assert len(addresses) == 2, output
+            assert len(addresses) == 3, output
             yield Served(root, *addresses, process)
         finally:
             process.send_signal(signal.SIGTERM)

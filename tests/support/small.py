@@ -15,7 +15,7 @@ PARAMS = {
     "arbitrage": {
         "strategies": ["yesterday"],
         "sizing": {"hours": []},
-        "forecast": {"champion": "mean-28-days"},
+        "forecast": {"champion": "similar-days"},
     },
     "prosumers": {"pipelines": ["naive", "median"], "origins": 3, "controls": []},
     "aggregation": {"years": [2024], "scenarios": ["pv"], "methods": ["ward"], "days": [4]},
