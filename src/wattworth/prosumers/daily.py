@@ -290,4 +290,3 @@ def _steps_of(home: Home, starts: pd.DatetimeIndex) -> slice | None:
 
 
 OPERATOR: Operator[ProsumerSettings] = HomeOperator()
-expected_end_level = HomeOperator().expected_end_level
