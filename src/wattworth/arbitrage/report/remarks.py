@@ -14,7 +14,7 @@ _MATERIAL_GAIN = 0.05
 
 _HINDCAST_OF_ONE_YEAR = (
     "One year says little about the next: in Germany from 2021 to 2025, a battery's day-ahead earnings were "
-    "between half and three times those of the year before."
+    "between half and 2.5 times those of the year before."
 )
 _HINDCAST_OF_A_RANGE = (
     "The range holds the years that were seen, and is no bound: in Germany, two of the five years from 2021 "
