@@ -24,7 +24,7 @@ PLANNING_LEAD = timedelta(minutes=30)
 """Bids are made so long before their gate. They use only what is published by then."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Auction:
     """What every market has.
 
@@ -59,7 +59,7 @@ class Auction:
         return datetime.combine(day - timedelta(days=1), self.gate, ZoneInfo(self.clock))
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class EnergyAuction(Auction):
     """An auction of energy. Bids have no price limit, and are filled at the auction's price.
 
@@ -99,7 +99,7 @@ class EnergyAuction(Auction):
         return (self.income,)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class ReserveProduct:
     """Power that is held ready for a block of hours. Its prices are in € per MW and hour.
 
@@ -148,11 +148,15 @@ class ReserveProduct:
         return f"{self.name}_eur"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class ReserveAuction(Auction):
     """An auction of reserve `products`. The settings under `reserves` give their block and their lot."""
 
     products: tuple[ReserveProduct, ...]
+
+    @property
+    def payment(self) -> Payment:
+        return self.products[0].payment
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -277,6 +281,10 @@ def in_gate_order(markets: Iterable[Market]) -> tuple[Auction, ...]:
     """Return the records of these markets, the one with the earliest gate first."""
     chosen = set(markets)
     return tuple(RECORDS[name] for name in GATE_ORDER if name in chosen)
+
+
+ENERGY_AUCTIONS = energy_auctions()
+RESERVE_PRODUCTS = reserve_products()
 
 
 def price_columns(markets: Iterable[Market]) -> list[str]:

@@ -24,7 +24,7 @@ SETTINGS = {
 }
 GATES = {  # The bids of each gate, and the day's columns that are known by then.
     "fcr": ("fcr_(bid|offered)", "^$"),
-    "afrr": ("afrr_.*_(bid|offered)", "fcr"),
+    "afrr": ("afrr_.*_(bid|offered)", "^$"),
     "day-ahead": ("^(bought|sold)", "fcr|afrr|load|exaa"),
     "intraday": ("intraday_(bought|sold|forecast)", "fcr|afrr|load|exaa|price"),
 }

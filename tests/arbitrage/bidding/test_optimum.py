@@ -5,9 +5,11 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from stacks import MARKETS, POOLED, all_markets
-from wattworth.arbitrage.bidding.model import priced_model
-from wattworth.arbitrage.bidding.problem import JointProblem, Stack, Timeline
+from wattworth.arbitrage.bidding.days import Timeline
+from wattworth.arbitrage.bidding.model import JointProblem, priced_model
 from wattworth.arbitrage.bidding.solver import JointSolver
+from wattworth.arbitrage.bidding.stack import Stack
+from wattworth.arbitrage.markets import RECORDS
 
 RESERVE_PRICES = ["fcr_eur_mw_h", "afrr_up_average_eur_mw_h", "afrr_down_average_eur_mw_h"]
 
@@ -44,7 +46,8 @@ def independent_optimum(day, power, store, efficiency, wear, step, fee):
 
 
 @pytest.mark.parametrize(
-    ("power", "store", "step", "gap"), [(1, 1.8, 0, 1e-6), (2, 1.5, 0, 1e-6), (5, 9, 1, 5e-3)]
+    ("power", "store", "step", "gap"),
+    [(1, 1.8, 0, 1e-6), (2, 1.5, 0, 1e-6), (5, 9, 1, 5e-3), (20, 40, 1, 5e-3)],
 )
 def test_the_optimum_equals_an_independent_programme_over_a_change_of_clocks(study, power, store, step, gap):
     frame = (
@@ -77,15 +80,18 @@ def test_the_quick_solver_agrees_with_pyomos_whole_model(seed):
             "costs": {"sell_fee_eur_mwh": 2, "slope_eur_mwh_per_mw": seed},
         }
     )
-    prices = np.array([random.normal(20, 90, 4).repeat(4), random.normal(20, 90, 16)])
-    most = stack.most_reserves()[:, None] * np.ones(2)
-    timeline = Timeline(np.full(16, 0.25), steps // 4, steps // 8, 0 * steps)
+    prices = [random.normal(20, 90, 4).repeat(4), random.normal(20, 90, 16)]
     problem = JointProblem(
-        timeline, prices, 0 * prices, random.uniform(0, 60, (3, 2)), 0 * most, most, 2, None, True
+        timeline=Timeline(np.full(16, 0.25), steps // 4, steps // 8, 0 * steps),
+        prices=dict(zip(stack.auctions, prices, strict=True)),
+        reserve_prices={product: random.uniform(0, 60, 2) for product in stack.products},
+        most_reserves={product: np.full(2, stack.most_reserve(product)) for product in stack.products},
+        start_level=2,
+        with_hindsight=True,
     )
     model = priced_model(stack, problem)
     pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 1e-9})
-    assert JointSolver(stack).load(problem).plan(500).profit == pytest.approx(
+    assert JointSolver(stack).load(problem).plan(branches=500).profit == pytest.approx(
         pyo.value(model.profit), rel=1e-5
     )
 
@@ -142,8 +148,11 @@ def test_a_plan_is_found_although_burning_energy_leads_the_rounding_astray():
     """The day-ahead purchase cannot be sold back in full, so the store must first make room."""
     battery = {"capacity_mwh": 1, "charge_efficiency": 0.8, "discharge_efficiency": 1, "power_at": "store"}
     stack, steps = Stack.check({"markets": MARKETS[:2], "battery": battery}), np.arange(2)
-    prices, held, none = np.array([[np.nan] * 2, [-100, 10]]), np.array([[0, 1.25], [0, 0]]), np.zeros((3, 1))
+    intraday = RECORDS["intraday"]
     problem = JointProblem(
-        Timeline(np.ones(2), steps, 0 * steps, 0 * steps), prices, held, none, none, none, 1
+        timeline=Timeline(np.ones(2), steps, 0 * steps, 0 * steps),
+        prices={intraday: np.array([-100.0, 10.0])},
+        held=np.array([0, 1.25]),
+        start_level=1,
     )
-    assert JointSolver(stack).load(problem).plan().positions[1] == pytest.approx([-0.2, -1])
+    assert JointSolver(stack).load(problem).plan().positions[intraday] == pytest.approx([-0.2, -1])

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 from stacks import MARKETS
-from wattworth.arbitrage.bidding.prices import PRODUCT, DeliveryDay
-from wattworth.arbitrage.bidding.problem import Stack
-from wattworth.arbitrage.bidding.reserve_bids import best_bids
-from wattworth.arbitrage.bidding.settlement import Bids, forfeiting, settle_day
+from wattworth.arbitrage.bidding.days import PRODUCT, DeliveryDay
+from wattworth.arbitrage.bidding.gates import best_bids
+from wattworth.arbitrage.bidding.settlement import Bids, as_delivered, settle_day
+from wattworth.arbitrage.bidding.stack import Stack
+from wattworth.arbitrage.markets import RECORDS, RESERVE_PRODUCTS
 from wattworth.errors import InputError
 
 STACK = Stack.check(
@@ -26,14 +27,17 @@ _PRICES = {"price_eur_mwh": 50, "ida1_eur_mwh": 70, "fcr_eur_mw_h": 10, "step_ho
     for kind, price in (("average", 15), ("marginal", 20))
 }
 _ROWS = pd.DataFrame(_PRICES, pd.date_range("2025-06-01", periods=96, freq="15min"), dtype=float)
-(DAY,) = DeliveryDay.all_in(STACK, _ROWS.assign(**{PRODUCT: np.arange(96) // 4}))
+DAY = DeliveryDay.of(_ROWS.assign(**{PRODUCT: np.arange(96) // 4}), block_hours=4)
 
 
 def bids(day_ahead=(), intraday=(), offered=(0, 0, 0), prices=(0, 0, 0)):
     """Return bids for the first steps and the first block."""
     made = Bids.none(DAY)
-    made.positions[0, : len(day_ahead)], made.positions[1, : len(intraday)] = day_ahead, intraday
-    made.offered[:, 0], made.prices[:, 0] = offered, prices
+    made.positions[RECORDS["day-ahead"]][: len(day_ahead)] = day_ahead
+    made.positions[RECORDS["intraday"]][: len(intraday)] = intraday
+    for product, mw, price in zip(RESERVE_PRODUCTS, offered, prices, strict=True):
+        made.offered[product][0] = mw
+        made.prices[product][0] = price
     return made
 
 
@@ -44,6 +48,7 @@ def test_each_market_is_paid_by_its_own_rule_and_wear_counts_on_the_physical_flo
         {
             "day_ahead_eur": 2 * 50,
             "intraday_eur": -1 * 70,
+            "intraday_2_eur": 0,
             "fcr_eur": 2 * 4 * 10,
             "afrr_up_eur": 1 * 4 * 20,
             "afrr_down_eur": 0,
@@ -58,7 +63,7 @@ def test_each_market_is_paid_by_its_own_rule_and_wear_counts_on_the_physical_flo
 
 
 def test_intraday_bids_lapse_with_their_auction():
-    cancelled = replace(DAY, prices=DAY.prices * [[1], [np.nan]])
+    cancelled = replace(DAY, prices=DAY.prices | {RECORDS["intraday"]: np.full(96, np.nan)})
     done = settle_day(STACK, cancelled, bids([-2] * 4, [2, 2]), 5)
     assert not done["intraday_bought_mwh"].any()
     assert done["level_mwh"][-1] == pytest.approx(2.5)
@@ -92,8 +97,10 @@ def test_a_market_that_was_not_chosen_is_refused():
 
 def test_only_a_block_that_cannot_be_held_is_forfeited():
     made = bids(offered=(0, 4, 0))
-    made.offered[2, 1], made.prices[2, 1] = 3, 5
-    assert settle_day(STACK, DAY, forfeiting(STACK, DAY, made, 1), 1)["profit_eur"].sum() == 3 * 4 * 5
+    _, down = RECORDS["afrr"].products
+    made.offered[down][1] = 3
+    made.prices[down][1] = 5
+    assert settle_day(STACK, DAY, as_delivered(STACK, DAY, made, 1), 1)["profit_eur"].sum() == 3 * 4 * 5
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,7 @@ def test_what_a_market_adds_and_a_size_earns_is_what_its_own_study_finds(whole, 
     alone = study(frame, **settings | {"markets": ["day-ahead"]}, strategies=["forecast"])
     assert added["npv_eur"]["day-ahead"] == pytest.approx(alone.metrics["npv_eur"])
     assert added["added_eur_year"].sum() == pytest.approx(added["profit_eur_year"].iloc[-1])
-    sizes = outcome.tables["sizing.csv"].set_index("power_mw")
+    sizes = outcome.tables["sizing.csv"].query("wear_eur_mwh == 8").set_index("power_mw")
     assert sizes["npv_eur"][5] == pytest.approx(5 * outcome.metrics["npv_eur"])
 
 
@@ -92,7 +92,7 @@ def test_the_npv_is_zero_once_reserve_prices_have_fallen_as_far_as_is_said(study
     before = study(frame, **settings)
     fall = before.metrics["break_even_reserve_fall"]
     assert 0.1 < fall < 0.9
-    assert f"fall by about {fall:.0%}" in before.report.answer
+    assert f"fall by about {fall:.0%}" in " ".join(before.report.caveats)
     frame[frame.filter(like="_eur_mw_h").columns] *= 1 - fall
     assert abs(study(frame, **settings).metrics["npv_eur"]) < 0.02 * before.metrics["npv_eur"]
 

@@ -1,5 +1,7 @@
 """The rules of the reserve auctions, the grid connection, and what a trade costs."""
 
+from math import inf
+
 from pydantic import Field, field_validator
 
 from wattworth.settings import Settings
@@ -30,9 +32,15 @@ class Reserves(Settings):
     recharge_share: float = Field(
         0.0,
         ge=0,
-        le=1,
-        description="Power kept free to restore the level while reserves are called, as a share of them.",
+        lt=1,
+        description="Share of the power that reserves and trades leave free to restore the level, such as "
+        "0.2. Less is kept beside smaller reserves.",
     )
+
+    @property
+    def other_recharge_share(self) -> float:
+        """The share that the report compares with: none if some is kept, and else a fifth, as for FCR."""
+        return 0.0 if self.recharge_share else 0.2
 
     @field_validator("block_hours")
     @classmethod
@@ -52,3 +60,19 @@ class Connection(Settings):
         None, ge=0, description="Most power from the grid, in MW; empty for no limit."
     )
     grid_charging: bool = Field(True, description="False if the battery may charge only from the plant.")
+
+    @property
+    def most_export(self) -> float:
+        """The most MW into the grid, which is infinite without a limit."""
+        return inf if self.export_limit_mw is None else self.export_limit_mw
+
+    @property
+    def most_import(self) -> float:
+        """The most MW from the grid, which is infinite without a limit."""
+        if not self.grid_charging:
+            return 0.0
+        return inf if self.import_limit_mw is None else self.import_limit_mw
+
+    @property
+    def is_limited(self) -> bool:
+        return min(self.most_export, self.most_import) < inf

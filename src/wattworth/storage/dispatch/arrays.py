@@ -50,6 +50,7 @@ def plan(
     simultaneous: bool = False,
     solver: Solver = "auto",
     times: pd.Index | None = None,
+    curves: tuple[Floats, Floats] | None = None,
 ) -> Plan:
     """Return the flows of least cost, shaped like `prices`.
 
@@ -61,6 +62,7 @@ def plan(
         days: A label per step that says which day's `cycles_per_day` it counts towards. By default a day
             is 24 hours, from the start of each horizon.
         times: The steps' start times, to name them in errors.
+        curves: The kinks and slopes of each step's cost, as `Problem` has them, in place of the meter's bill.
     """
     if solver not in ("auto", "pyomo"):
         raise InputError(f"There is no solver '{solver}'. {suggest(str(solver), ['auto', 'pyomo'])}")
@@ -69,7 +71,7 @@ def plan(
     loads = steps.scenarios(net_load)
     start, floor = start_levels(battery, steps, start_level)
     problem = Problem(
-        *bill_curves(site, steps, buy, sell, loads, scenario_shares(weights, loads)),
+        *(curves or bill_curves(site, steps, buy, sell, loads, scenario_shares(weights, loads))),
         *flow_limits(battery, site, steps, loads),
         retention(battery, steps),
         steps.edges,

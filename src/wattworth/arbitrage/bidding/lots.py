@@ -1,0 +1,235 @@
+"""Energy bids in whole lots, which the battery can still deliver.
+
+Rounding each bid on its own would overfill or drain the store. So a dynamic programme searches a corridor
+around the levels of the unrounded plan. After each product it keeps, for each narrow band of levels, the
+sequence of bids that has earned most. Each sequence carries its exact level, so every result is feasible.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from wattworth.arbitrage.bidding.envelope import Envelope, ReserveNeeds
+from wattworth.arbitrage.bidding.plant import Plant
+from wattworth.arbitrage.bidding.settings import TradingCosts
+from wattworth.numerics.arrays import Floats
+from wattworth.numerics.compiled import compiled
+from wattworth.storage.battery import Battery
+from wattworth.storage.steps import Integers
+
+_CORRIDORS_IN_LOTS = (2, 6)  # The wider one is searched if the narrow one holds no schedule.
+_BANDS_PER_LOT = 12
+_TIE_EUR_MWH = 1e-4  # Among schedules that earn the same, the one that trades least wins.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LotProblem:
+    """One auction's bids over some steps. Powers are in MW, and a purchase is positive.
+
+    Attributes:
+        battery: The battery, with the power that it has that day.
+        rated: The same with its full power, which no position may exceed.
+        costs: What trades cost beyond their price.
+        lot_mw: Bids are whole multiples of this.
+        hours: The length of each step.
+        products: The number of each step's product, from 0 on. A bid holds for a whole product.
+        days: A label for each step's day, for the cap on cycles.
+        prices: The expected price of each step, in € per MWh.
+        held: The position from earlier auctions.
+        needs: What the reserves bind.
+        envelope: The limits of the flows and levels.
+        plant: The plant behind the same connection, if any.
+    """
+
+    battery: Battery
+    rated: Battery
+    costs: TradingCosts
+    lot_mw: float
+    hours: Floats
+    products: Integers
+    days: Integers
+    prices: Floats
+    held: Floats
+    needs: ReserveNeeds
+    envelope: Envelope
+    plant: Plant | None = None
+
+    def best_bids(self, wished_levels: Floats) -> Floats | None:
+        """Return the position in each step that earns most near these levels, or nothing if none is found.
+
+        The levels are MWh above the floor, at the start and after each step.
+        """
+        positions = self._search(wished_levels)
+        return positions if len(positions) == len(self.hours) else None
+
+    def steps_within_reach(self, wished_levels: Floats) -> int:
+        """Count the steps from the start for which bids in whole lots keep to the envelope."""
+        return len(self._search(wished_levels))
+
+    def _search(self, wished_levels: Floats) -> Floats:
+        """Return the best positions for as many steps as any sequence of bids lasts."""
+        guide = self._whole_envelope().nearest_levels(self.battery, self.hours, wished_levels)
+        for corridor in _CORRIDORS_IN_LOTS:
+            candidates = self._candidates(guide, corridor + 1)
+            chosen = _best_sequence(self._table(guide, candidates, corridor), 2 * corridor * _BANDS_PER_LOT)
+            steps = np.flatnonzero(self.products < len(chosen))
+            if len(steps) == len(self.hours):
+                break
+        return candidates[steps, chosen[self.products[steps]]]
+
+    def _whole_envelope(self) -> Envelope:
+        """Lower the limits of the flows to what whole lots can reach."""
+        envelope = self.envelope
+        purchase = np.minimum(envelope.most_charge - self.held, self.rated.charge_power)
+        sale = np.minimum(envelope.most_discharge + self.held, self.rated.discharge_power)
+        return replace(
+            envelope,
+            most_charge=whole_lots(purchase, self.lot_mw) + self.held,
+            most_discharge=whole_lots(sale, self.lot_mw) - self.held,
+        )
+
+    def _candidates(self, guide: Floats, reach: int) -> Floats:
+        """Return the positions up to `reach` lots around the guide's, as (steps, candidates)."""
+        rises = guide[1:] - guide[:-1] * self._retention
+        flows = np.where(
+            rises > 0, rises / self.battery.charge_efficiency, rises * self.battery.discharge_efficiency
+        )
+        product_hours = np.bincount(self.products, self.hours)
+        positions = np.bincount(self.products, flows - self.held * self.hours) / product_hours
+        lots = np.round(positions / self.lot_mw)[self.products, None] + np.arange(-reach, reach + 1)
+        return np.asarray((lots * self.lot_mw).round(9) + 0.0)
+
+    def _earnings(self, positions: Floats) -> Floats:
+        """Return the € of each position x: hours × (−price × x − fees − slope × x² − wear + plant's gain)."""
+        costs = self.costs
+        flows = positions + self.held[:, None]
+        per_hour = -self.prices[:, None] * positions
+        per_hour -= (costs.buy_fee_eur_mwh + _TIE_EUR_MWH) * np.maximum(positions, 0)
+        per_hour -= (costs.sell_fee_eur_mwh + _TIE_EUR_MWH) * np.maximum(-positions, 0)
+        per_hour -= costs.slope_eur_mwh_per_mw * positions**2
+        per_hour -= self.battery.wear_cost * np.maximum(-flows, 0)
+        if self.plant is not None:
+            output = self.plant.output(self.needs.up_mw[:, None] - flows, self.needs.down_mw[:, None] + flows)
+            per_hour += self.plant.added_income(output)
+        return np.asarray(self.hours[:, None] * per_hour)
+
+    def _table(self, guide: Floats, positions: Floats, corridor: int) -> "_Table":
+        battery = self.battery
+        flows = positions + self.held[:, None]
+        allowed = flows <= self.envelope.most_charge[:, None] + _ROUNDING
+        allowed &= -flows <= self.envelope.most_discharge[:, None] + _ROUNDING
+        allowed &= positions <= self.rated.charge_power + _ROUNDING
+        allowed &= -positions <= self.rated.discharge_power + _ROUNDING
+        charged = np.maximum(flows, 0) * self.hours[:, None]
+        discharged = np.maximum(-flows, 0) * self.hours[:, None]
+        firsts = np.flatnonzero(np.diff(self.products, prepend=-1))
+        lot_mwh = self.lot_mw * np.bincount(self.products, self.hours)
+        starts_day = np.diff(self.days[firsts], prepend=self.days[0]) != 0
+        return _Table(
+            edges=np.append(firsts, len(self.hours)),
+            earnings=np.add.reduceat(np.where(allowed, self._earnings(positions), -np.inf), firsts),
+            charged=np.add.reduceat(charged, firsts),
+            rises=charged * battery.charge_efficiency - discharged / battery.discharge_efficiency,
+            retention=self._retention,
+            lowest=self.envelope.lowest - _ROUNDING * battery.capacity,
+            highest=self.envelope.highest + _ROUNDING * battery.capacity,
+            guide=guide,
+            half_widths=corridor * lot_mwh / battery.discharge_efficiency,
+            starts_day=starts_day,
+            most_charged=self._most_charged(guide, starts_day, corridor * lot_mwh),
+            energy_worth=float(self.prices.mean()),
+        )
+
+    def _most_charged(self, guide: Floats, starts_day: np.ndarray, lead: Floats) -> Floats:
+        """Return the most MWh that a day may have charged by the end of each product.
+
+        Under a cap on cycles, that is at most a `lead` more than the guide has, so that no sequence wins its
+        band with energy that a later hour needs.
+        """
+        battery = self.battery
+        if battery.cycles_per_day is None:
+            return np.full(len(lead), np.inf)
+        rises = np.maximum(guide[1:] - guide[:-1] * self._retention, 0)
+        by_product = np.bincount(self.products, rises / battery.charge_efficiency)
+        by_day = [part.cumsum() for part in np.split(by_product, np.flatnonzero(starts_day))]
+        cap = battery.charge_for(battery.cycles_per_day) + _ROUNDING * battery.capacity
+        return np.asarray(np.minimum(np.concatenate(by_day) + lead, cap))
+
+    @property
+    def _retention(self) -> Floats:
+        return (1 - self.battery.self_discharge) ** self.hours
+
+
+def whole_lots(mw: Floats, lot_mw: float) -> Floats:
+    """Round down to whole lots. A lot of 0 changes nothing."""
+    return np.asarray((np.floor(mw / lot_mw + _ROUNDING) * lot_mw).round(9)) if lot_mw else mw
+
+
+class _Table(NamedTuple):
+    """What the search needs, for `P` products of `T` steps in all, with `C` candidate bids for each."""
+
+    edges: Integers  # (P + 1,), each product's first step
+    earnings: Floats  # (P, C), −∞ for a bid that breaks a limit of power
+    charged: Floats  # (P, C), the MWh drawn
+    rises: Floats  # (T, C), the change of the level
+    retention: Floats  # (T,), the share of the level that outlasts a step
+    lowest: Floats  # (T + 1,)
+    highest: Floats  # (T + 1,)
+    guide: Floats  # (T + 1,), the middle of the corridor
+    half_widths: Floats  # (P,), of the corridor
+    starts_day: np.ndarray  # (P,)
+    most_charged: Floats  # (P,), on the product's day so far
+    energy_worth: float  # € per MWh in store, by which sequences within one band are compared
+
+
+@compiled
+def _best_sequence(table: _Table, bands: int) -> Integers:
+    """Return the number of the best candidate for each product, as far as any sequence lasts."""
+    count, candidates = table.earnings.shape
+    profits = np.full((count + 1, bands), -np.inf)
+    levels = np.zeros((count + 1, bands))
+    charged = np.zeros((count + 1, bands))
+    parents = np.empty((count + 1, bands), np.int64)
+    choices = np.empty((count + 1, bands), np.int64)
+    profits[0, 0] = 0.0
+    levels[0, 0] = table.guide[0]
+
+    reached = 0
+    for product in range(count):
+        after = product + 1
+        bottom = table.guide[table.edges[after]] - table.half_widths[product]
+        bands_per_mwh = bands / (2 * table.half_widths[product])
+        for parent in range(bands):
+            if profits[product, parent] == -np.inf:
+                continue
+            charged_before = 0.0 if table.starts_day[product] else charged[product, parent]
+            for candidate in range(candidates):
+                profit = profits[product, parent] + table.earnings[product, candidate]
+                charged_today = charged_before + table.charged[product, candidate]
+                fits = profit > -np.inf and charged_today <= table.most_charged[product]
+                level = levels[product, parent]
+                for step in range(table.edges[product], table.edges[after]):
+                    level = level * table.retention[step] + table.rises[step, candidate]
+                    fits = fits and table.lowest[step + 1] <= level <= table.highest[step + 1]
+                place = (level - bottom) * bands_per_mwh
+                if not (fits and 0 <= place < bands):
+                    continue
+                band = int(place)
+                if profit + table.energy_worth * (level - levels[after, band]) > profits[after, band]:
+                    profits[after, band] = profit
+                    levels[after, band] = level
+                    charged[after, band] = charged_today
+                    parents[after, band] = parent
+                    choices[after, band] = candidate
+                    reached = after
+        if reached < after:
+            break
+
+    sequence = np.empty(reached, np.int64)
+    band = int(np.argmax(profits[reached]))
+    for product in range(reached, 0, -1):
+        sequence[product - 1] = choices[product, band]
+        band = parents[product, band]
+    return sequence
