@@ -149,3 +149,41 @@ def test_excels_xml_of_2003_under_the_name_xls(write):
         "</Table></Worksheet></Workbook>",
     ]
     assert read_series(write(lines, "meter.xls"), sheet="may")["load_kwh"].tolist() == USED
+
+
+def test_one_day_with_dates_and_times_of_both_ends_starts_at_midnight(read):
+    lines = rows("{start:%d/%m/%Y;%T};{end:%d/%m/%Y;%T};{kwh}")[:24]
+    frame = read(["From (date);From (time);Until (date);Until (time);load_kwh", *lines], dates="day-first")
+    assert frame.index.equals(HOURS[:24].as_unit("us"))
+
+
+def test_of_several_times_the_start_counts_wherever_it_stands(read):
+    frame = read(["load_kwh,marketTime,startTime", *rows("{kwh},{end}Z,{start}Z")])
+    assert frame.index[0].isoformat() == "2024-02-05T00:00:00+00:00"
+
+
+def test_the_time_may_be_the_last_of_many_columns(read):
+    header = ",".join(f"note {number}" for number in range(20))
+    assert (
+        read([f"load_kwh,{header},time", *rows("{kwh}," + "45000," * 20 + "{start}")])["load_kwh"].tolist()
+        == USED
+    )
+
+
+@pytest.mark.parametrize(("unit", "factor"), [("KWH", 1), ("Wh", 1000)])
+def test_a_column_of_units_may_change_its_spelling_or_its_unit(read, unit, factor):
+    later = [f"{time},{factor * kwh},{unit}" for time, kwh in zip(HOURS, USED, strict=True)]
+    frame = read(["Time,Usage,Unit", *rows("{start},{kwh},kWh")[:30], *later[30:]])
+    assert frame["load_kwh"].tolist() == USED
+
+
+@pytest.mark.parametrize("code", ["570000000000000000.0", "5.7E+17"])
+def test_an_id_that_a_spreadsheet_has_rewritten_is_no_reading(read, code):
+    frame = read(["Meter id;Time;Amount (kWh)", *rows(code + ";{start};{kwh}")], as_="import_kwh")
+    assert frame.to_dict("list") == {"import_kwh": USED}
+
+
+def test_numbered_hours_are_found_past_an_empty_row_and_mixed_line_ends(tmp_path):
+    lines = ["Day,Slot,load_kwh", *rows("{start:%F},{start.hour},{kwh}")]
+    (tmp_path / "data.csv").write_bytes(("\r".join(lines[:5]) + "\n,,\n" + "\r\n".join(lines[5:])).encode())
+    assert read_series(tmp_path / "data.csv")["load_kwh"].tolist() == USED

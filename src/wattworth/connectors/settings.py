@@ -63,7 +63,7 @@ RESERVE_COUNTRIES = {
 """For each reserve, the zones whose results regelleistung.net has, with the name that its files give them."""
 
 # Where the wind farms, the PV and the people are, spread so that each point sees other weather.
-_USUAL_POINTS = {
+_DEFAULT_POINTS = {
     "DE-LU": {
         "north_sea": (54.3, 6.6),
         "baltic_sea": (54.8, 13.9),
@@ -179,6 +179,9 @@ class HomeAssistantSettings(Settings):
     battery_level: str | None = Field(
         None, description="The sensor of the battery's level in percent; null: the energy dashboard's."
     )
+    car_energy: str | None = Field(
+        None, description="The sensor of the energy that the car has charged, such as sensor.wallbox_energy."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -237,9 +240,10 @@ class FetchSettings(Settings):
     @property
     def points(self) -> tuple[WeatherPoint, ...]:
         """The points for which the market gets weather forecasts."""
-        usual = _USUAL_POINTS.get(self.zone or "", {}) if "weather" in self.forecasts else {}
+        defaults = _DEFAULT_POINTS.get(self.zone or "", {}) if "weather" in self.forecasts else {}
         return self.weather_points or tuple(
-            WeatherPoint(name=name, latitude=north, longitude=east) for name, (north, east) in usual.items()
+            WeatherPoint(name=name, latitude=north, longitude=east)
+            for name, (north, east) in defaults.items()
         )
 
     @model_validator(mode="after")

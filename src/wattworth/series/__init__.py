@@ -1,4 +1,4 @@
-"""Time series: the grid, units, readers and download clients.
+"""Time series: the grid, units, and the reader of files.
 
 The names below load on first use, so that settings can mention a `Source` without importing pandas.
 """

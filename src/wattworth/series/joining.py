@@ -1,4 +1,4 @@
-"""Join the tracks of several files into one table on one grid, and check each home's energy balance."""
+"""Join the tracks of several files into one table on one grid."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from wattworth.series.columns import (
-    BALANCE_SIGNS,
     CAR,
     DAY_AHEAD_PRICE,
     HOME_FLOWS,
@@ -26,14 +25,6 @@ _CLOSING_PRICES = ("gas_eur_mwh", "co2_eur_t")  # Their files have dates, which 
 _DAYS_PAST_THE_METER = 3
 _FEWEST_TO_CONTRADICT = 6
 
-_OPPOSITES = {
-    "import_kwh": "export_kwh",
-    "discharge_kwh": "charge_kwh",
-    "charge_kwh": "discharge_kwh",
-}
-_TOLERANCE_KWH = 0.05
-_TOLERANCE_SHARE = 0.05
-
 
 def join(tracks: Sequence[Track], timezone: str | None, lone_home: str | None, log: ReadLog) -> pd.DataFrame:
     """Return the frame of a `Dataset`. `lone_home` names the home of flows that belong to no other.
@@ -41,7 +32,9 @@ def join(tracks: Sequence[Track], timezone: str | None, lone_home: str | None, l
     Each home keeps its meter's steps, and a market those of its price, or the finer ones of an intraday
     auction where it has one. Series without a household, such as prices and temperature, go to every home.
     """
-    tracks = _on_one_clock(_with_homes(_phases_added(tracks, log), lone_home, log), timezone, log)
+    tracks = _phases_added(tracks, log)
+    tracks = _with_homes(tracks, lone_home, log)
+    tracks = _on_one_clock(tracks, timezone, log)
     by_home: dict[str | None, list[Track]] = defaultdict(list)
     for track in tracks:
         by_home[track.household].append(track)
@@ -122,15 +115,15 @@ def _contradict(one: Track, other: Track) -> bool:
     """Tell whether two tracks differ in most of what they share, so cannot be of the same thing."""
     if one.edges[0] >= other.edges[-1] or other.edges[0] >= one.edges[-1]:
         return False
-    if len(one.values) / np.ptp(one.edges) > len(other.values) / np.ptp(other.edges):
-        one, other = other, one
-    theirs = other.on(one.edges)
-    shared = ~np.isnan(one.values) & ~np.isnan(theirs) & ((one.values != 0) | (theirs != 0))
-    differing = ~np.isclose(one.values[shared], theirs[shared], rtol=0.02, atol=0.005)
+    coarser, finer = sorted((one, other), key=lambda track: len(track.values) / np.ptp(track.edges))
+    rebinned = finer.on(coarser.edges)
+    shared = ~np.isnan(coarser.values) & ~np.isnan(rebinned) & ((coarser.values != 0) | (rebinned != 0))
+    differing = ~np.isclose(coarser.values[shared], rebinned[shared], rtol=0.02, atol=0.005)
     return bool(shared.sum() >= _FEWEST_TO_CONTRADICT and differing.mean() > 0.5)
 
 
 def _on_one_clock(tracks: list[Track], timezone: str | None, log: ReadLog) -> list[Track]:
+    """Place local clocks in their zone, if any other track has exact times."""
     exact = [track for track in tracks if track.exact]
     if not exact:
         return tracks
@@ -210,27 +203,36 @@ def _values_on(track: Track, edges: Times) -> np.ndarray:
     return track.on(edges)
 
 
-def _table(own: list[Track], shared: list[Track], zone: str | None, log: ReadLog) -> pd.DataFrame:
-    tracks = _merged(own, log)
-    lead = min(tracks, key=lambda track: (_rank(track), track.name == FILLED))
-    start = min(each.edges[0] for each in tracks)
-    end = max(each.edges[-1] for each in tracks)
+def _grid(lead: Track, own: list[Track], shared: list[Track], log: ReadLog) -> Times:
+    """Return the edges of a table: the leading track's, continued over the span of the others.
+
+    A home's table spans its readings, and up to three more days of other files' prices and forecasts.
+    """
     if lead.name in HOME_FLOWS:
-        metered = [each for each in tracks if each.name in HOME_FLOWS]
-        start = min(each.edges[0] for each in metered)
-        last = max(each.edges[-1] for each in metered)
-        beyond = [
-            each.edges[-1]
-            if each.file == lead.file
-            else min(each.edges[-1], last + _DAYS_PAST_THE_METER * DAY)
-            for each in (*tracks, *shared)
+        metered = [each for each in own if each.name in HOME_FLOWS]
+        last_reading = max(each.edges[-1] for each in metered)
+        horizon = last_reading + _DAYS_PAST_THE_METER * DAY
+        ends = [
+            each.edges[-1] if each.file == lead.file else min(each.edges[-1], horizon)
+            for each in (*own, *shared)
         ]
-        end = max(last, *beyond)
+        return extended(lead.edges, min(each.edges[0] for each in metered), max(ends), lead.calendar)
+    start = min(each.edges[0] for each in own)
+    end = max(each.edges[-1] for each in own)
     edges = extended(lead.edges, start, end, lead.calendar)
-    for auction in (each for each in tracks if INTRADAY_PRICE.fullmatch(each.name)):
-        if lead.name not in HOME_FLOWS and len(finer := np.union1d(edges, auction.edges)) > len(edges):
+    for auction in (each for each in own if INTRADAY_PRICE.fullmatch(each.name)):
+        finer = np.union1d(edges, auction.edges)
+        if len(finer) > len(edges):
             log.say(f"{lead.name} repeats in the finer steps of {auction.name}.")
             edges = finer
+    return edges
+
+
+def _table(own: list[Track], shared: list[Track], zone: str | None, log: ReadLog) -> pd.DataFrame:
+    """Return one home's table, or a market's. The `shared` tracks fill the gaps of its `own`."""
+    tracks = _merged(own, log)
+    lead = min(tracks, key=lambda track: (_rank(track), track.name == FILLED))
+    edges = _grid(lead, tracks, shared, log)
     columns: dict[str, np.ndarray] = {}
     moved = []
     for track in (*tracks, *shared):
@@ -252,38 +254,3 @@ def _table(own: list[Track], shared: list[Track], zone: str | None, log: ReadLog
 
 def _step(edges: Times) -> int:
     return int(edges[-1] - edges[-2])
-
-
-def balanced(frame: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
-    """Derive or check each home's load by import + PV + discharge = export + load + charge."""
-    for name, opposite in _OPPOSITES.items():
-        if name in frame and opposite not in frame and (negative := frame[name] < 0).any():
-            log.count(f"Negative values of {name} read as {opposite}", int(negative.sum()))
-            net = frame[name]
-            frame = frame.assign(**{name: net.clip(lower=0), opposite: (0.0 - net).clip(lower=0)})
-    if not {"import_kwh", "export_kwh", "pv_kwh"} <= set(frame):
-        return frame
-
-    homes = frame["household"].to_numpy() if "household" in frame else [0] * len(frame)
-    flows = frame.filter([*BALANCE_SIGNS, "load_kwh"])
-    is_metered = flows.notna().groupby(homes).transform("any")
-    flows = flows.where(is_metered, 0.0)
-    supplied = sum(
-        (sign * flows[name] for name, sign in BALANCE_SIGNS.items() if name in flows),
-        start=0 * flows["pv_kwh"],
-    )
-    supplied = supplied.where(is_metered[["import_kwh", "export_kwh", "pv_kwh"]].all(axis=1)).round(9)
-    has_load = is_metered.get("load_kwh", pd.Series(False, frame.index))
-    load = frame.get("load_kwh", supplied)
-
-    off = has_load & ((supplied - load).abs() > _TOLERANCE_KWH + _TOLERANCE_SHARE * load.abs())
-    log.count(
-        f"Intervals in which import + PV + discharge differs from export + load + charge, "
-        f"by {(supplied - load)[off].abs().sum():,.1f} kWh in all",
-        int(off.sum()),
-    )
-    if (derived := ~has_load & supplied.notna()).any():
-        log.say("load_kwh is derived: import + PV + discharge − export − charge.")
-        log.count("Derived loads below zero set to zero", int((derived & (supplied < 0)).sum()))
-        return frame.assign(load_kwh=load.where(has_load, supplied.clip(lower=0)))
-    return frame

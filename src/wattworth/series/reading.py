@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from wattworth.errors import InputError
+from wattworth.series.balance import balanced
 from wattworth.series.columns import AUCTION_PRICE, HOME_FLOWS, day_ahead_column
 from wattworth.series.dataset import FILLED, STEP, Dataset, Kind, is_stored_dataset, load_dataset
-from wattworth.series.joining import balanced, join, spot_history
+from wattworth.series.joining import join, spot_history
 from wattworth.series.log import NoSeriesError, ReadLog, gather, listing
 from wattworth.series.reader.choice import NoSuchColumnError
 from wattworth.series.reader.containers import read_tables

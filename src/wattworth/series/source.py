@@ -10,6 +10,11 @@ from pydantic import Field, field_validator, model_validator
 
 from wattworth.settings import Settings, TimeZone
 
+DateOrder = Literal["day-first", "month-first"]
+StampedAt = Literal["start", "end"]
+Readings = Literal["interval", "counter"]
+DecimalMark = Literal["point", "comma"]
+
 _MINUTES = {"min": 1, "m": 1, "h": 60, "d": 1440}
 
 
@@ -36,16 +41,16 @@ class Source(Settings):
     step: str | None = Field(
         default=None, description="The step to convert to, such as 15min or 1h. By default, the file's own."
     )
-    dates: Literal["day-first", "month-first"] | None = Field(
+    dates: DateOrder | None = Field(
         default=None, description="Whether 01/02/2024 is 1 February (day-first) or 2 January (month-first)."
     )
-    stamps: Literal["start", "end"] | None = Field(
+    stamps: StampedAt | None = Field(
         default=None, description="Whether a row's time marks the start or the end of its interval."
     )
-    readings: Literal["interval", "counter"] | None = Field(
+    readings: Readings | None = Field(
         default=None, description="Whether energies are per interval, or the running total of a counter."
     )
-    decimal: Literal["point", "comma"] | None = Field(
+    decimal: DecimalMark | None = Field(
         default=None, description="The decimal mark: whether 1.234 is about one (point) or 1234 (comma)."
     )
     encoding: str | None = Field(default=None, description="The text encoding, such as cp1250.")

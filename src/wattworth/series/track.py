@@ -48,6 +48,9 @@ class Track:
 def rebin(edges: Times, values: Values, new_edges: Times, *, adds: bool, known_share: float = 1.0) -> Values:
     """Move values to other intervals: amounts add or split if `adds`, and rates average or repeat.
 
+    For the overlap o of an old interval with a new one, an amount gives value × o / the old length, and a
+    rate gives value × o / the known part of the new length.
+
     A new interval is a gap unless `known_share` of its length has values.
     """
     if np.array_equal(edges, new_edges):
@@ -160,8 +163,8 @@ def pinned(track: Track, zone: str) -> Track:
     values = track.values[lasting]
     if adds_up(track.name):
         vanished = np.flatnonzero(np.diff(edges) == 0)
-        heirs = np.minimum(np.searchsorted(lasting, vanished), len(lasting) - 1)
-        np.add.at(values, heirs, np.nan_to_num(track.values[vanished]))
+        next_intervals = np.minimum(np.searchsorted(lasting, vanished), len(lasting) - 1)
+        np.add.at(values, next_intervals, np.nan_to_num(track.values[vanished]))
     moved = replace(track, edges=np.append(edges[lasting], edges[-1]), values=values, exact=True, zone=zone)
     lengths = np.diff(track.edges)[lasting]
     return moved if lengths.max() > HOUR else moved.moved(fill_edges(edges[lasting], lengths, edges[-1]))

@@ -116,6 +116,7 @@ def find_unit(label: str) -> Unit | None:
     """Return the unit that a label such as `Price [ct/kWh]` or `pv_w` states."""
     text = fold(label)
     text = re.sub(r"\b(?:(k)ilo|(m)ega)watt[ -]?hours?", r"\1\2wh", text)
+    text = re.sub(r"(?<=[\[(/])([kmg]) (?=wh?[\])])", r"\1", text)
     if price := _PRICE.search(text):
         return _price_unit(price[1], price[2], find_currency(text))
     if reserve := _RESERVE.search(text):
@@ -155,9 +156,9 @@ def find_currency(label: str) -> str:
 
 def is_unit(text: str) -> bool:
     """Tell whether a cell holds a unit and no name, as `[Wh]` and `Power (MW)` do."""
-    rest = re.sub(r"\(.*\)|\[.*\]|\b(power|price|energy|leistung|preis|energie|in)\b", " ", fold(text))
-    rest = re.sub(r" ?/ ?", "/", rest)
-    return len(rest.split()) <= 1 and find_unit(rest.strip() or text) is not None
+    bare = re.sub(r"\(.*\)|\[.*\]|\b(power|price|energy|leistung|preis|energie|in)\b", " ", fold(text))
+    bare = re.sub(r" ?/ ?", "/", bare)
+    return len(bare.split()) <= 1 and find_unit(bare.strip() or text) is not None
 
 
 _NAME = re.compile(

@@ -99,8 +99,8 @@ def zone_with(winter_offset: int, summer_shift: int) -> str:
 
 def fixed_zone(offset: int) -> str:
     """Name the zone that keeps a whole-hour offset all year. Such names have the opposite sign."""
-    hours, rest = divmod(offset, HOUR)
-    return f"Etc/GMT{-hours:+d}" if hours and not rest and -12 <= hours <= 14 else "UTC"
+    hours, remainder = divmod(offset, HOUR)
+    return f"Etc/GMT{-hours:+d}" if hours and not remainder and -12 <= hours <= 14 else "UTC"
 
 
 def shows_clock_change(clock: Times, zone: str, at_end: bool, *, repeated_only: bool = False) -> bool:

@@ -224,3 +224,13 @@ def test_the_homes_own_meter_gives_the_load_and_the_balance_fills_in_before_it(
     server.ask("energy/save_prefs", energy_sources=sources)
     assert "The load is that of the home's own meter, sensor.house." in get(server.url)
     assert stored()["load_kwh"].dropna().tolist() == load
+
+
+def test_a_cars_sensor_is_stored_beside_the_load_and_stays_in_it(server, get, stored):
+    server.record("sensor.mains", EVE, np.full(4, 5.0), "kWh")
+    server.record("sensor.wallbox", EVE, np.full(4, 3000.0), "Wh")
+    server.ask("energy/save_prefs", energy_sources=[grid("sensor.mains")])
+    with pytest.raises(ServiceError, match=r"replace it in fetch\.home_assistant\.car_energy"):
+        get({"url": server.url, "car_energy": "sensor.walbox"})
+    get({"url": server.url, "car_energy": "sensor.wallbox"})
+    assert stored()[["load_kwh", "ev_kwh"]].dropna().to_numpy().tolist() == [[5, 3]] * 3

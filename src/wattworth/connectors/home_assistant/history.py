@@ -16,7 +16,7 @@ from wattworth.connectors.service import Session
 from wattworth.connectors.settings import HomeAssistantSettings
 from wattworth.connectors.store import Availability, SeriesFile
 from wattworth.files import write_together
-from wattworth.series.columns import BALANCE_SIGNS
+from wattworth.series.columns import BALANCE_SIGNS, CAR
 
 # A battery's totals are named as the home sees them, but its four directions as the battery does.
 _FLOWS = {
@@ -35,10 +35,11 @@ _DAWN_HOUR = 10
 
 
 def files(settings: HomeAssistantSettings, raw: Path, zone: str = "UTC") -> list[SeriesFile]:
-    """Return the file of the load, and of each flow that a dashboard may have."""
+    """Return the file of the load, of each flow that a dashboard may have, and of the car."""
     home = (settings.household,)
     return [
-        SeriesFile(raw / "homes", name, "home_assistant", home, zone) for name in ("load_kwh", *BALANCE_SIGNS)
+        SeriesFile(raw / "homes", name, "home_assistant", home, zone)
+        for name in ("load_kwh", *BALANCE_SIGNS, CAR)
     ]
 
 
@@ -53,15 +54,18 @@ def update(session: Session, raw: Path, today: date) -> None:
                 "has no energy dashboard with the grid's consumption. Add that under Settings, "
                 "Dashboards, Energy."
             )
+        if server.settings.car_energy:
+            sensors[CAR] = [server.settings.car_energy]
         days = Days(session.settings.since or today, today, server.ask("get_config")["time_zone"])
         rows = _statistics(server, [name for names in sensors.values() for name in names], days)
     if "import_kwh" in sensors and not any(name in rows for name in sensors.get("load_kwh", ())):
         sensors.pop("load_kwh", None)  # Until a new meter of the home has statistics, the balance serves.
-    for names in sensors.values():
+    for flow, names in sensors.items():
         if not any(name in rows for name in names):
+            place = "fetch.home_assistant.car_energy" if flow == CAR else "the energy dashboard"
             raise server.error(
                 f"has no statistics of {server.quoted(names[0])} since {days.first}. If that sensor is "
-                "new, wait two hours. Else replace it in the energy dashboard."
+                f"new, wait two hours. Else replace it in {place}."
             )
     repairs: list[str] = []
     table = energies(sensors, rows, days, repairs.append)

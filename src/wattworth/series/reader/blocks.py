@@ -13,6 +13,7 @@ from wattworth.series.reader import vocabulary
 from wattworth.series.reader.layouts import holds_dates, holds_times
 from wattworth.series.reader.spelling import is_clock, is_date
 from wattworth.series.reader.table import Column, RawTable, blank
+from wattworth.series.units import fold
 
 
 def stacked(blocks: list[RawTable], log: ReadLog) -> RawTable:
@@ -78,11 +79,13 @@ def _with_plain_times(table: RawTable) -> RawTable:
 
 
 def _by_label(table: RawTable) -> dict[tuple[str, int], Column]:
+    """Return the columns by their plainly spelled label, and their number among those with that label."""
     seen: Counter[str] = Counter()
     found = {}
     for column in table.columns:
-        seen[column.label] += 1
-        found[column.label, seen[column.label]] = column
+        label = fold(column.label)
+        seen[label] += 1
+        found[label, seen[label]] = column
     return found
 
 
@@ -98,7 +101,7 @@ def _goes_with(block: RawTable, main: RawTable) -> bool:
         clocks = [
             set(re.findall(r"\d:\d\d", " ".join(cell[:16] for cell in each.sample))) for each in columns
         ]
-        return [(each.label, len(found) > 1) for each, found in zip(columns, clocks, strict=True)]
+        return [(fold(each.label), len(found) > 1) for each, found in zip(columns, clocks, strict=True)]
 
     is_alike = _by_label(block).keys() == _by_label(main).keys()
     return timing(block) == timing(main) and (is_alike or 2 * len(block.lines) >= len(main.lines))

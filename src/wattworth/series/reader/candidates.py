@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 
 from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader import vocabulary
-from wattworth.series.reader.table import Column, RawTable, restore_text
+from wattworth.series.reader.table import Column, RawTable, restore_text, texts
 from wattworth.series.units import Unit, find_currency, find_unit, fold, is_unit
 from wattworth.series.zones import DAY, Times
 
@@ -44,6 +45,7 @@ class Candidate:
     """One series. `key` is what its rows have in the columns that tell them from other series' rows.
 
     `about` is what all rows say of their kind. `twin` numbers the columns that share a label.
+    `is_stretch` is set where a column's unit changes over time, and these are the rows in one unit.
     """
 
     column: Column
@@ -54,6 +56,7 @@ class Candidate:
     about: str = ""
     twin: int = 0
     is_other_commodity: bool = False
+    is_stretch: bool = False
 
     @property
     def label(self) -> str:
@@ -61,42 +64,70 @@ class Candidate:
         return f"{label}: {self.key}" if self.key else label
 
 
+class _Keys(NamedTuple):
+    """The columns that say whose a row is: its home, the name of its series, and its unit."""
+
+    household: Column | None
+    names: list[Column]
+    units: list[Column]
+
+
 def candidates(table: RawTable, clock: Times, log: ReadLog) -> list[Candidate]:
     """Return every series that has a value, whether the table is wide or long."""
-    owner, keys, units = _key_columns(table, clock)
-    _refuse_unread_hours(keys, clock, log)
-    splitting = [*filter(None, [owner]), *keys, *(each for each in units if len(each.distinct) != 1)]
-    naming = {*splitting, *units}
-    columns = [each for each in table.columns if each.sample and each not in naming and not _is_an_id(each)]
-    about = " ".join(each.distinct[0] for each in columns if _says_kind(each) and len(each.distinct) == 1)
-    about = " ".join([about, *_DIRECTION_ABOVE.findall(table.preamble[:3000])]).strip()
-    groups = _groups(splitting, log)
+    keys = _key_columns(table, clock)
+    _refuse_unread_hours(keys.names, clock, log)
+    naming = [*filter(None, [keys.household]), *keys.names]
+    changing_units = [each for each in keys.units if len(each.distinct) != 1]
+    groups = _groups([*naming, *map(_in_one_spelling, changing_units)], log)
+    is_stretch = len(groups) > 1 and bool(changing_units) and not _repeats(clock, naming)
+    columns = [
+        each
+        for each in table.columns
+        if each.sample and each not in (*naming, *keys.units) and not _is_an_id(each)
+    ]
     if len(groups) * len(columns) > 10 * _MOST_SERIES:
         raise log.error(f"it has over {10 * _MOST_SERIES:,} series, the limit. Split it.")
+    kinds = [each.distinct[0] for each in columns if _says_kind(each) and len(each.distinct) == 1]
+    about = " ".join([*kinds, *_DIRECTION_ABOVE.findall(table.preamble[:3000])])
     twins = _twins(columns)
-    own_units = {each: _units_of(each, units, table) for each in columns}
-    foreign = {each: vocabulary.other_commodities(each.distinct) for each in keys}
+    units = {each: _units_of(each, keys.units, table) for each in columns}
+    commodities = {each: vocabulary.other_commodities(each.distinct) for each in keys.names}
+
     found = []
     for rows, first in groups:
-        household = restore_text(str(owner.text[first])) if owner else None
-        if household == "":
-            raise log.error(
-                f"the row has nothing under {quoted(owner and owner.label)}. Name its home.",
-                table.lines[first],
-            )
-        key = " ".join(filter(None, (str(each.text[first]) for each in keys)))
-        is_foreign = any(str(each.text[first]) in kinds for each, kinds in foreign.items())
+        household = _household(keys.household, first, table, log)
+        key = " ".join(filter(None, (str(each.text[first]) for each in keys.names)))
+        is_foreign = any(str(each.text[first]) in others for each, others in commodities.items())
+        holds_other_series = (keys.names or keys.units) and not isinstance(rows, slice)
         for column in columns:
-            is_part = (keys or units) and not isinstance(rows, slice)
-            if (replace(column, cells=column.cells.take(rows)) if is_part else column).is_numeric:
-                stated = (
-                    str(each.text[first]) if each in splitting else each.distinct[0]
-                    for each in own_units[column]
-                )
-                says_all = vocabulary.says_only_value(column.label)
-                unit = _unit(column, f"{key} {about * says_all}".strip(), " ".join(stated))
-                found.append(Candidate(column, rows, unit, key, household, about, twins[column], is_foreign))
+            own = replace(column, cells=column.cells.take(rows)) if holds_other_series else column
+            if not own.is_numeric:
+                continue
+            stated = (
+                str(each.text[first]) if each in changing_units else each.distinct[0]
+                for each in units[column]
+            )
+            words = f"{key} {about}".strip() if vocabulary.says_only_value(column.label) else key
+            unit = _unit(column, words, " ".join(stated))
+            found.append(
+                Candidate(column, rows, unit, key, household, about, twins[column], is_foreign, is_stretch)
+            )
     return _with_phases(found)
+
+
+def _household(column: Column | None, row: int, table: RawTable, log: ReadLog) -> str | None:
+    if column is None:
+        return None
+    if name := restore_text(str(column.text[row])):
+        return name
+    raise log.error(f"the row has nothing under {quoted(column.label)}. Name its home.", table.lines[row])
+
+
+def _in_one_spelling(units: Column) -> Column:
+    """Let `KWH` and `kWh` be one unit, so that they do not split a series."""
+    encoded = pc.dictionary_encode(units.text)
+    spellings = [str(find_unit(cell) or cell) for cell in encoded.dictionary.to_pylist()]
+    return replace(units, cells=texts(spellings).take(encoded.indices))
 
 
 def _refuse_unread_hours(keys: list[Column], clock: Times, log: ReadLog) -> None:
@@ -158,29 +189,33 @@ def _tells_kinds_apart(column: Column) -> bool:
     return any(map(vocabulary.is_other_commodity, column.distinct)) or len(kinds) > 1
 
 
-def _key_columns(table: RawTable, clock: Times) -> tuple[Column | None, list[Column], list[Column]]:
-    """Find the column of households, those that name a series, and those that give its unit."""
+def _key_columns(table: RawTable, clock: Times) -> _Keys:
+    """Find the keys by their labels and, where rows share a time, by how well they tell those apart."""
+    text_columns = [each for each in table.columns if each.sample and not each.is_numeric]
 
-    def named(pattern: re.Pattern[str]) -> list[Column]:
-        return [each for each in table.columns if each.sample and pattern.fullmatch(fold(each.label))]
+    def labelled(pattern: re.Pattern[str]) -> list[Column]:
+        fitting = (each for each in table.columns if each.sample and pattern.fullmatch(fold(each.label)))
+        return [each for each in fitting if each in text_columns or _is_whole(each)]
 
-    texts = [each for each in table.columns if each.sample and not each.is_numeric]
-    units = [each for each in texts if _UNIT.fullmatch(fold(each.label)) or all(map(is_unit, each.sample))]
-    owner = table.named("household")
-    naming = {each for each in named(_SERIES) if each in texts or _is_whole(each)}
-    naming |= {each for each in texts if each is not owner and _tells_kinds_apart(each)}
-    keys = [each for each in table.columns if (each in naming or each.is_key) and each not in units]
-    if owner is None and (clock[1:] <= clock[:-1]).any():
-        owners = [each for each in named(_HOUSEHOLD) if each in texts or _is_whole(each)]
-        if any(_says_kind(each) and len(each.distinct) > 1 for each in texts):
-            owners = [each for each in owners if fold(each.label) != "id"]  # It may number the kinds.
-        repeats = _repeats(clock, [*keys, *units])
-        owner = next((each for each in owners if _tells_apart(each, clock, [*keys, *units], repeats)), None)
-        for column in texts[:_MOST_KEYS]:
-            known = [*filter(None, [owner]), *keys, *units]
-            if column not in known and _tells_apart(column, clock, known, _repeats(clock, known)):
-                keys.append(column)
-    return owner, keys, units
+    units = [
+        each for each in text_columns if _UNIT.fullmatch(fold(each.label)) or all(map(is_unit, each.sample))
+    ]
+    household = table.named("household")
+    naming = {
+        *labelled(_SERIES),
+        *(each for each in text_columns if each is not household and _tells_kinds_apart(each)),
+    }
+    names = [each for each in table.columns if (each in naming or each.is_key) and each not in units]
+    if household is None and (clock[1:] <= clock[:-1]).any():
+        households = labelled(_HOUSEHOLD)
+        if any(_says_kind(each) and len(each.distinct) > 1 for each in text_columns):
+            households = [each for each in households if fold(each.label) != "id"]  # It may number the kinds.
+        household = next((each for each in households if _tells_apart(each, clock, [*names, *units])), None)
+        for column in text_columns[:_MOST_KEYS]:
+            known = [*filter(None, [household]), *names, *units]
+            if column not in known and _tells_apart(column, clock, known):
+                names.append(column)
+    return _Keys(household, names, units)
 
 
 def names_rows(column: Column) -> bool:
@@ -190,7 +225,11 @@ def names_rows(column: Column) -> bool:
 
 
 def _is_whole(column: Column) -> bool:
-    return all(cell.isdigit() for cell in column.sample)
+    """Tell whether cells are whole numbers, even as a spreadsheet saves them: `7.0` or `5.7E+17`."""
+    cells = (cell.replace(",", ".") for cell in column.sample)
+    return all(
+        re.fullmatch(r"\d+(\.0|\.\d+[eE]\+\d\d)?", cell) and float(cell).is_integer() for cell in cells
+    )
 
 
 def _is_an_id(column: Column) -> bool:
@@ -198,18 +237,24 @@ def _is_an_id(column: Column) -> bool:
     label = fold(column.label)
     if label.startswith(("number of", "no of")):
         return False
-    is_long_constant = len(set(column.sample)) == 1 and len(column.sample[0]) > 9
+    if not _is_whole(column):
+        return False
+    first = column.sample[0]
+    is_long = len(first) > 9 if first.isdigit() else float(first.replace(",", ".")) >= 1e9
+    is_long_constant = len(set(column.sample)) == 1 and is_long
     is_a_code = len(set(column.sample)) == 1 and _KIND.search(label) and not find_unit(label)
-    return _is_whole(column) and bool(is_long_constant or is_a_code or _ID.search(label))
+    return bool(is_long_constant or is_a_code or _ID.search(label))
 
 
 def _repeats(clock: Times, columns: list[Column]) -> int:
+    """Count the rows that have an earlier row's time and its cells in `columns`."""
     table = pd.DataFrame({"time": clock, **{str(n): _codes(each) for n, each in enumerate(columns)}})
     return int(table.duplicated().sum())
 
 
-def _tells_apart(column: Column, clock: Times, known: list[Column], repeats: int) -> bool:
+def _tells_apart(column: Column, clock: Times, known: list[Column]) -> bool:
     """Tell whether many rows share a time, and a column with few values separates most of them."""
+    repeats = _repeats(clock, known)
     if repeats < len(clock) / 10 or 2 * (_codes(column).max() + 1) > len(clock):
         return False
     return _repeats(clock, [*known, column]) < 0.9 * repeats
@@ -240,5 +285,7 @@ def _unit(column: Column, key: str, stated: str) -> Unit | None:
     if unit and unit.measure == "money" and (fuller := find_unit(f"{unit.currency} {stated} {column.below}")):
         unit = fuller
     if unit and unit.measure == "price" and (currency := find_currency(stated)) and currency != unit.currency:
-        return replace(unit, currency=currency, symbol=f"{currency.upper()} per {unit.symbol.split()[-1]}")
+        return replace(
+            unit, currency=currency, could_be=(), symbol=f"{currency.upper()} per {unit.symbol.split()[-1]}"
+        )
     return unit

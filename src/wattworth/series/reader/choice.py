@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 from wattworth.errors import InputError
 from wattworth.series.columns import HOME_FLOWS
@@ -101,10 +102,9 @@ class Chooser:
         return electric or found
 
     def _asked_for(self, found: Sequence[Candidate]) -> list[Named]:
+        """Return the series that each `--column` matches, under its `--as` if it has one."""
         named = []
-        for text, name in zip(
-            self.source.column, self.source.as_ or [None] * len(self.source.column), strict=True
-        ):
+        for text, name in zip_longest(self.source.column, self.source.as_):
             if matches := _matching(found, text):
                 self.options.ledger.matched.add(text)
                 self.options.obey("column")
@@ -118,7 +118,10 @@ class Chooser:
         return named
 
     def _all_as(self, found: Sequence[Candidate], name: str, *, alone: bool = False) -> list[Named]:
-        """Read as `name` the series that say they are such, or else all that say nothing else."""
+        """Read as `name` the series that say they are such, or else all that say nothing else.
+
+        `alone` is set where `--column` has picked them, so that they are no homes and nothing else is read.
+        """
         target = vocabulary.tidy_name(name.lower())[0]
         guesses = {each: self.namer.guess(each) for each in found}
         agreeing = [each for each, guess in guesses.items() if guess and guess.name == target]
@@ -150,6 +153,7 @@ class Chooser:
         return self.namer.told(candidate, name)
 
     def _understood(self, found: Sequence[Candidate], *, alone: bool = False) -> list[Named]:
+        """Name the series by the file's own words. Unnamed energies may each be a home's load."""
         if parts := self._parts_of_flows(found):
             return parts
         guesses = {each: self.namer.guess(each) for each in found}
@@ -229,6 +233,7 @@ class Chooser:
         return unit is not None and unit.measure in ("power", "energy")
 
     def _as_homes(self, named: list[Named]) -> list[Named]:
+        """Make a home of each of several like series, unless they are the parts of one total."""
         labels = {each.candidate.label for each in named}
         are_alike = len({each.unit for each in named}) == 1 and not all(
             is_part(label) or re.search(r"\btotal\b", fold(label)) for label in labels
@@ -239,6 +244,7 @@ class Chooser:
         return [replace(each, household=_home_name(each.candidate)) for each in named]
 
     def _unclear(self, found: Sequence[Candidate]) -> InputError:
+        """Return the error that asks for what the first series lacks: a unit, or a name."""
         first = found[0]
         stem = vocabulary.quantity(first.label, None)
         which = (

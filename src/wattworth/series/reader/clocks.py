@@ -41,13 +41,13 @@ class RowTimes:
             return times
         times = times.copy()
         later = self.later[rows]
-        twofold = np.flatnonzero(later > times)
+        ambiguous = np.flatnonzero(later > times)
         steps = np.diff(times[later == times])
-        direction = -1 if (steps < 0).sum() > (steps > 0).sum() else 1
-        if twofold.size and (steps * direction < 0).mean() > 0.1:
+        direction = -1 if (steps < 0).sum() > (steps > 0).sum() else 1  # The newest row may come first.
+        if ambiguous.size and (steps * direction < 0).mean() > 0.1:
             log.say("Its rows are in no order, so the two repeated hours in autumn go by their order in it.")
-        years = times[twofold] // (30 * zones.DAY)
-        for night in (twofold[years == year][::direction] for year in np.unique(years)):
+        months = times[ambiguous] // (30 * zones.DAY)
+        for night in (ambiguous[months == month][::direction] for month in np.unique(months)):
             second = night[_is_second(times[night], values[night])]
             times[second] = later[second]
         return times
@@ -103,6 +103,7 @@ def timeline(
 
 
 def _by_offsets(clock: Times, offsets: Times, local_zone: str | None, log: ReadLog) -> RowTimes:
+    """Subtract the rows' own offsets. A wrong one is corrected where it makes two rows collide."""
     times = clock - offsets
     zone = zones.zone_of_offsets(times, offsets)
     if zone != "UTC" and (times[1:] <= times[:-1]).any():
@@ -135,6 +136,7 @@ def _stated_zone(timing: Timing, shown: list[str]) -> tuple[str | None, int | No
 
 
 def _shown_zone(shown: list[str], timing: Timing, log: ReadLog) -> str | None:
+    """Return the only zone whose clock changes the times show, and ask if there are several."""
     if len(shown) == 1 and timing.elapsed is None:
         log.say(f"It names no time zone, but its clock changes like {shown[0]}; --timezone sets another.")
         return shown[0]
@@ -155,6 +157,7 @@ def _ignores_changes(clock: Times, zone: str) -> bool:
 
 
 def _by_zone(stamps: Stamps, zone: str, local_zone: str | None, at_end: bool) -> RowTimes:
+    """Turn times on a zone's clock into instants. Rows that state an offset keep it."""
     if not zones.clock_changes(zone, stamps.clock)[0].size and stamps.offsets is None:
         return RowTimes(stamps.clock - zones.offsets_at(stamps.clock[:1], zone), True, local_zone or zone)
     first, second = zones.both_readings(stamps.clock, zone)

@@ -1,7 +1,6 @@
 """Read a column of times as they are written, before any time zone is applied."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -22,6 +21,7 @@ NONE = np.iinfo(np.int64).min
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?(?P<offset>Z|[-+]\d\d:\d\d)?")
 _PLACES = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 _SPREADSHEET_DAYS_TO_1970 = 25_569
+_RECENT_UNIX_SECONDS = 1.5e9
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,10 @@ class DateReader:
         encoded = cells.dictionary_encode()
         texts = encoded.dictionary.to_pylist()
         dates = [read_date(text) if text else None for text in texts]
-        open_ = {text: each for text, each in zip(texts, dates, strict=True) if each and not each.is_settled}
-        order = self._order(open_, has_clock) if open_ else "year-first"
+        unsettled = {
+            text: each for text, each in zip(texts, dates, strict=True) if each and not each.is_settled
+        }
+        order = self._order(unsettled, has_clock) if unsettled else "year-first"
         return np.array([_midnight(each, order) for each in dates], np.int64).take(
             np.asarray(encoded.indices)
         )
@@ -179,15 +181,16 @@ def _counted(column: Column) -> Stamps:
         pc.replace_substring(digits, ",", ".").cast(pa.float64()).to_numpy(zero_copy_only=False)
     )
     known = ~np.isnan(numbers)
-    usual = np.nanmedian(numbers)
-    scale: Callable[[np.ndarray], np.ndarray] = (
-        (lambda days: np.round((days - _SPREADSHEET_DAYS_TO_1970) * 86_400) * SECOND)
-        if usual < 1e5
-        else (lambda ticks: ticks * SECOND / 1000 ** round(np.log10(usual / 1.5e9) / 3))
-    )
+    median = np.nanmedian(numbers)
+    are_days = median < 1e5
+    if are_days:
+        times = np.round((numbers[known] - _SPREADSHEET_DAYS_TO_1970) * 86_400) * SECOND
+    else:
+        ticks_per_second = 1000 ** round(np.log10(median / _RECENT_UNIX_SECONDS) / 3)
+        times = numbers[known] * SECOND / ticks_per_second
     clock = np.full(len(numbers), NONE)
-    clock[known] = np.clip(np.round(scale(numbers[known])), -2e17, 2e17)
-    return Stamps(clock, None if usual < 1e5 else np.zeros(len(clock), np.int64))
+    clock[known] = np.clip(np.round(times), -2e17, 2e17)
+    return Stamps(clock, None if are_days else np.zeros(len(clock), np.int64))
 
 
 def _iso(column: Column) -> Stamps | None:

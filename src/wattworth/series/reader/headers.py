@@ -14,7 +14,7 @@ from wattworth.series import limits
 from wattworth.series.log import ReadLog, quoted
 from wattworth.series.reader import spelling
 from wattworth.series.reader.spelling import TIME_WORDS, is_clock, is_date, is_number, is_numeric_time
-from wattworth.series.reader.table import Column, Grid, RawTable, matches, restore_text
+from wattworth.series.reader.table import Column, Grid, RawTable, matches, restore_text, where_times_stand
 from wattworth.series.units import fold, is_unit
 
 Rows = Sequence[Sequence[str]]
@@ -60,10 +60,10 @@ def _start(rows: Rows) -> tuple[int, int | None] | None:
 
 def _first_timed_row(rows: Rows) -> tuple[int, int] | None:
     """Find the first row with a time and a number, or the rows without numbers just above it."""
-    clocks = sum(any(map(is_clock, row[:12])) for row in rows)
+    clocks = sum(any(is_clock(cell) for _, cell in where_times_stand(row)) for row in rows)
     for is_time in (is_date, is_clock, is_numeric_time, _is_year):
         places = Counter(
-            at for row in rows if len(row) > 1 for at, cell in enumerate(row[:12]) if is_time(cell)
+            at for row in rows if len(row) > 1 for at, cell in where_times_stand(row) if is_time(cell)
         )
         # A few dates above many times of day are titles.
         if 4 * max(places.values(), default=0) < clocks or not places or (is_time is is_clock and not clocks):
@@ -206,6 +206,7 @@ def _plain(cell: str) -> str:
 
 
 def _merit(row: Sequence[str]) -> tuple[int, bool]:
+    """Rank a header row as the one with the labels: by its different names, then by a word for time."""
     names = {cell for cell in row[1:] if cell and not _only_unit(cell)}
     names = set() if names <= _KINDS_OF_CHANNEL else names
     return len(names), any(TIME_WORDS.search(fold(cell)) and not cell.endswith(":") for cell in row)

@@ -15,18 +15,15 @@ from wattworth.series.reader.dates import NONE
 from wattworth.series.reader.naming import Named
 from wattworth.series.reader.options import Options
 from wattworth.series.reader.portals import Portal
+from wattworth.series.reader.steps import snapped, step_lengths
 from wattworth.series.reader.vocabulary import COUNTER_WORDS, own_name
 from wattworth.series.source import parse_step
 from wattworth.series.track import Track, Values, even_edges, fill_edges, rebin
 from wattworth.series.units import convert, fold
 from wattworth.series.zones import (
-    DAY,
     HOUR,
     MINUTE,
-    SECOND,
     Times,
-    first_instants,
-    offsets_at,
     spell,
     spell_step,
 )
@@ -35,8 +32,6 @@ STEP_OF_UNEVEN_ROWS = 15 * MINUTE
 _KNOWN_SHARE_OF_A_STATE = 0.9
 _FEWEST_FOR_A_STEP = 12
 _TOTAL_OVER_HIGHEST = 3
-
-_USUAL_STEPS = np.array([10 * SECOND, 30 * SECOND, *(MINUTE * n for n in (1, 2, 5, 10, 15, 30, 60)), DAY])
 
 
 @dataclass(frozen=True)
@@ -144,6 +139,7 @@ class TrackMaker:
         return np.array([self.step])
 
     def _ordered(self, named: Named) -> Rows:
+        """Sort a series' rows, and keep one for each time. Unequal ones become a gap, up to 1 % of all."""
         picked = named.candidate.rows
         values = self.series[named]
         times = self.timeline.of(picked, values, self.log)
@@ -229,6 +225,7 @@ class TrackMaker:
         return any(self._is_counter(each, silent._ordered(each)) for each in self.series)
 
     def _from_counter(self, named: Named, rows: Rows) -> list[Track]:
+        """Spread the energy between each two readings evenly over that time, and sum it in even steps."""
         assert named.unit is not None
         self.log.say(
             f"{quoted(named.candidate.label)} is read as a counter; --readings interval undoes that."
@@ -239,8 +236,8 @@ class TrackMaker:
         if len(times) < 2:
             raise self.log.error(f"the counter {quoted(named.candidate.label)} has under two sound readings.")
         if rows.lengths is None or self.holds_states:
-            usual = int(np.median(np.diff(times)))
-            step = self.step or (HOUR if usual > STEP_OF_UNEVEN_ROWS else STEP_OF_UNEVEN_ROWS)
+            median_distance = int(np.median(np.diff(times)))
+            step = self.step or (HOUR if median_distance > STEP_OF_UNEVEN_ROWS else STEP_OF_UNEVEN_ROWS)
             edges = even_edges(times[0], times[-1], step, self._calendar)
         else:
             edges = fill_edges(rows.times[:-1], rows.lengths[:-1], rows.times[-1])
@@ -276,77 +273,18 @@ class TrackMaker:
         return self._converted(named, edges, means)
 
     def _from_intervals(self, named: Named, times: Times, lengths: Times, values: Values) -> Track:
+        """Take each value for its interval, and give the gaps between them empty rows."""
         if self.at_end:
             lengths = np.append(lengths[0], lengths[:-1])
             times = times - lengths
         edges = fill_edges(times, lengths, times[-1] + lengths[-1])
         if len(edges) > len(times) + 1:
-            values, known = np.full(len(edges) - 1, np.nan), values
-            values[np.searchsorted(edges, times)] = known
+            with_gaps = np.full(len(edges) - 1, np.nan)
+            with_gaps[np.searchsorted(edges, times)] = values
+            values = with_gaps
         return self._converted(named, edges, values)
 
     def _converted(self, named: Named, edges: Times, values: Values) -> Track:
         if named.unit is not None:
             values = convert(values, named.unit, named.name, edges)
         return self._track(named, edges, values)
-
-
-def step_lengths(times: Times, stated: Times | None = None, zone: str | None = None) -> Times | None:
-    """Return the length of each row's interval, or nothing if the times keep no step.
-
-    The commonest distance is the step. Another one is a change of step if it holds for many rows, or for a
-    few at either end of the series. All other distances are gaps. A day, or a block of several hours on the
-    clock of `zone`, is an hour shorter or longer when the clocks change.
-    """
-    distances = np.diff(times)
-    if stated is not None and (stated > 0).mean() > 0.5:
-        lengths = _carried(stated, stated > 0)
-        if zone is not None and lengths.max() > HOUR:
-            lengths = first_instants(times + offsets_at(times, zone) + lengths, zone) - times
-        return np.asarray(np.minimum(lengths, np.append(distances, lengths[-1])))
-    if not distances.size:
-        return None
-    if distances.min() == distances.max():
-        return np.broadcast_to(distances[0], len(times)) if distances[0] <= DAY + HOUR else None
-    rounded = np.where(abs(distances - DAY) <= HOUR, DAY, distances)
-    if zone is not None and distances.min() > HOUR:
-        clock = times + offsets_at(times, zone)
-        rounded = np.diff(clock) if not (clock % np.diff(clock).min()).any() else rounded
-    starts = np.flatnonzero(np.diff(rounded, prepend=0))
-    steps = rounded[starts]
-    runs = np.diff(starts, append=len(rounded))
-    kinds, kind_of = np.unique(steps, return_inverse=True)
-    usual = kinds[np.argmax(np.bincount(kind_of, runs))]
-    if usual > HOUR and runs.max() < 8 and kinds[0] <= HOUR:
-        usual = kinds[0]
-    enough = np.where(steps < usual, 2, np.where(steps <= HOUR, 12, 48))
-    ends = [0, -1]
-    enough[ends] = np.where(steps[ends] == HOUR, 2, enough[ends])
-    holds = (DAY % steps == 0) & ((steps == usual) | (runs >= enough))
-    if not holds.any():
-        return None
-    lengths = np.repeat(_carried(steps, holds), runs)
-    is_whole = lengths == rounded
-    off_grid = (rounded % np.minimum(lengths, HOUR) != 0) | (rounded < lengths)
-    if off_grid.sum() > len(times) // 100 or 50 * np.minimum(rounded, DAY).min() < np.median(
-        np.minimum(rounded, DAY)
-    ):
-        return None
-    lengths = np.where(is_whole, distances, np.minimum(lengths, distances))
-    return np.append(lengths, rounded[-1] if is_whole[-1] else lengths[-1])
-
-
-def _carried(values: Times, known: np.ndarray) -> Times:
-    """Fill each unknown value from the last known one before it, or else the first after it."""
-    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), np.argmax(known)))]
-
-
-def snapped(times: Times) -> Times | None:
-    """Return a logger's times without their jitter, if all lie close to a grid of a usual step."""
-    if len(times) < 3:
-        return None
-    distance = np.median(np.diff(times))
-    step = int(_USUAL_STEPS[np.argmin(abs(np.log(_USUAL_STEPS / distance)))])
-    grid = (times + step // 2) // step * step
-    is_close = abs(times - grid).max() <= min(step / 10, MINUTE) and (np.diff(grid) > 0).all()
-    return grid if is_close else None

@@ -12,7 +12,7 @@ from wattworth.series.log import ReadLog, listing
 from wattworth.series.reader import spelling
 from wattworth.series.reader.candidates import names_rows
 from wattworth.series.reader.dates import has_clock, read_clocks
-from wattworth.series.reader.numbering import BLOCK, interval_numbers
+from wattworth.series.reader.numbering import BLOCK, interval_numbers, intervals_per_day
 from wattworth.series.reader.spelling import NUMBERED, TIME_OF_DAY, is_clock, is_date, is_numeric_time
 from wattworth.series.reader.table import Column, RawTable, matches, texts
 from wattworth.series.units import fold
@@ -94,38 +94,45 @@ def _unfolded(table: RawTable, log: ReadLog) -> RawTable:
     dates = {each: each.label for each in table.columns if is_date(each.label)}
     hours = {each: name for each in table.columns if (name := _time_of_day(each.label))}
     has_clocks = any(each.mostly(is_clock) and set(each.sample) != {"00:00"} for each in table.columns[:12])
-    timed = dates if len(dates) >= 3 else hours if len(hours) >= 23 and not has_clocks else {}
-    if not timed or any(holds_dates(each) and has_clock(each) for each in table.columns[:12]):
+    are_dates = len(dates) >= 3
+    are_hours = not are_dates and len(hours) >= 23 and not has_clocks
+    if not (are_dates or are_hours) or any(
+        holds_dates(each) and has_clock(each) for each in table.columns[:12]
+    ):
         return table
     log.say("Its times run across the columns.")
-    labels = list(timed.values())
-    count = len(table.lines)
-    limits.check_table(count * len(timed), len(table.columns) - len(timed) + 2, log)
+    across = dates if are_dates else hours
+    height = len(table.lines)
+    limits.check_table(height * len(across), len(table.columns) - len(across) + 2, log)
+    labels = list(across.values())
     if re.fullmatch(r"0?0(:00)+|12:00 ?am", labels[-1]):
         labels[-1] = "24:00"
-    others = [each for each in table.columns if each not in timed and _says_whose_row(each)]
-    is_series_per_row = (
-        not any(map(holds_times, others)) if timed is dates else not any(map(holds_dates, others))
-    )
+
+    # A row is a day or an hour if another column gives that half of the time. Else it is a series.
+    others = [each for each in table.columns if each not in across and _says_whose_row(each)]
+    is_series_per_row = not any(map(holds_times if are_dates else holds_dates, others))
     if is_series_per_row:
         others = [
             replace(each, is_key=not each.is_numeric and fold(each.label) != "household") for each in others
         ]
-    rows, places = np.divmod(np.arange(count * len(timed)), len(timed))
-    if timed is dates:
-        places, rows = np.divmod(np.arange(count * len(timed)), count)
-    first = next(iter(timed))
-    cells = pa.concat_arrays([column.text for column in timed]).take(places * count + rows)
-    value = Column("value", cells, first.above, first.below, any(each.has_typed_numbers for each in timed))
-    time = Column("date" if timed is dates else "hour", texts(labels).take(places))
+
+    # The old row and the old column of each new row, in the order of time.
+    if are_dates:
+        places, rows = np.divmod(np.arange(height * len(across)), height)
+    else:
+        rows, places = np.divmod(np.arange(height * len(across)), len(across))
+    first = next(iter(across))
+    cells = pa.concat_arrays([column.text for column in across]).take(places * height + rows)
+    value = Column("value", cells, first.above, first.below, any(each.has_typed_numbers for each in across))
+    time = Column("date" if are_dates else "hour", texts(labels).take(places))
     unfolded = replace(table, columns=others).take(rows)
     unfolded = replace(unfolded, columns=[*unfolded.columns, time, value])
 
     # Drop empty rows, and the columns of a repeated hour on the days that have none.
-    is_spare = np.array([re.search(r"\d ?b\b", fold(each.label)) is not None for each in timed])[places]
-    if timed is hours and labels[-1].isdigit():
-        is_spare |= places >= min((24, 48, 96, 288), key=lambda usual: abs(usual - len(timed))) * 23 // 24
-    has_values = np.bincount(rows, value.filled, count) > 0
+    is_spare = np.array([re.search(r"\d ?b\b", fold(each.label)) is not None for each in across])[places]
+    if are_hours and labels[-1].isdigit():
+        is_spare |= places >= intervals_per_day(len(across)) * 23 // 24
+    has_values = np.bincount(rows, value.filled, height) > 0
     is_kept = value.filled | (~is_spare & (has_values[rows] | (not is_series_per_row)))
     return unfolded.take(np.flatnonzero(is_kept))
 

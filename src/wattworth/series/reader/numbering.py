@@ -20,11 +20,16 @@ _PER_DAY = (24, 48, 96, 288)
 _SPRING_MONTHS = (3, 9, 10)
 
 
+def intervals_per_day(count: int) -> int:
+    """Return the number of intervals in a day without a clock change that is nearest to `count`."""
+    return min(_PER_DAY, key=lambda per_day: abs(per_day - count))
+
+
 def is_numbered(column: Column) -> bool:
     """Tell whether a column holds plain numbers, or whole hours that run from 01:00 to 24:00."""
     if not column.sample:
         return False
-    if column.mostly(lambda cell: re.fullmatch(r"\d{1,3}", cell)):
+    if column.mostly(lambda cell: re.fullmatch(r"\d{1,3}(\.0)?", cell)):
         return True
     if not all(re.fullmatch(r"\d\d?:00( ?DST)?", cell) for cell in column.sample):
         return False
@@ -36,7 +41,9 @@ def is_numbered(column: Column) -> bool:
 
 def counts_through_days(column: Column, dates: Column) -> bool:
     """Tell whether a column, whatever its label, goes up by one from row to row of the first date."""
-    days, cells = (each.text[:23].to_pylist() for each in (dates, column))
+    rows = np.flatnonzero(dates.filled)[:23]
+    days = dates.text.take(rows).to_pylist()
+    cells = [cell.removesuffix(".0") for cell in column.text.take(rows).to_pylist()]
     return len(set(days)) == 1 and any(cells == [str(n + first) for n in range(23)] for first in (0, 1))
 
 
@@ -47,7 +54,7 @@ def _whole_numbers(column: Column, pattern: str, group: str) -> Times:
 
 def interval_numbers(column: Column) -> Times:
     """Return each row's number without the mark of a repeated hour, or -1 where it has none."""
-    return _whole_numbers(column, r"(?P<number>\d{1,3})(?::00)?(?: ?(?:DST|[*ABXabx]))?", "number")
+    return _whole_numbers(column, r"(?P<number>\d{1,3})(?::00|\.0)?(?: ?(?:DST|[*ABXabx]))?", "number")
 
 
 def hours_since_midnight(midnights: Times, column: Column) -> Column | None:
@@ -92,10 +99,10 @@ def days_astray(clock: Times, log: ReadLog) -> Times | int:
         return 0
     before[0] = step + DAY if before[1] == step - DAY else 0
     after = np.append(before[1:], step - (before[-1] - step))
-    late = (before == step + DAY) & (after < 0) & np.isin(times % DAY, (0, DAY - step))
-    early = (before == step - DAY) & (after >= DAY) & (times % DAY == 0)
+    is_a_day_late = (before == step + DAY) & (after < 0) & np.isin(times % DAY, (0, DAY - step))
+    is_a_day_early = (before == step - DAY) & (after >= DAY) & (times % DAY == 0)
     shifts = np.zeros(len(clock), np.int64)
-    shifts[rows] = (DAY * (early.astype(np.int64) - late))[is_new.cumsum() - 1]
+    shifts[rows] = (DAY * (is_a_day_early.astype(np.int64) - is_a_day_late))[is_new.cumsum() - 1]
     log.count(
         "Rows that end a day under another day's date, moved to their own", int(np.count_nonzero(shifts))
     )
@@ -103,8 +110,10 @@ def days_astray(clock: Times, log: ReadLog) -> Times | int:
 
 
 def numbered_stamps(midnights: Times, column: Column, log: ReadLog) -> tuple[Stamps, Times | None]:
-    """Return the intervals' starts. If they count through days of 23 or 25 hours, return the midnights
-    and the time that has elapsed since.
+    """Return the starts of numbered intervals: midnight + number × step.
+
+    If they count through days of 23 or 25 hours, that sum is no time on the clock. Then it returns the
+    midnights, and the time that has elapsed since.
     """
     numbers = interval_numbers(column)
     known = (numbers >= 0) & (midnights != NONE)
@@ -135,7 +144,7 @@ def numbered_stamps(midnights: Times, column: Column, log: ReadLog) -> tuple[Sta
 def _under_their_own_dates(midnights: Times, numbers: Times, log: ReadLog) -> Times:
     """Move hour 24 back where it carries the date on which it ends, even after the rows were sorted."""
     known = midnights != NONE
-    step = DAY // min(_PER_DAY, key=lambda count: abs(count - numbers[known].max()))
+    step = DAY // intervals_per_day(numbers[known].max())
     midnights = midnights + days_astray(np.where(known, midnights + numbers * step, NONE), log)
     first, last = (numbers[midnights == end] for end in (midnights[known].min(), midnights.max()))
     if (last == DAY // step - 1).all() and first.max() == DAY // step - 2:
@@ -148,7 +157,7 @@ def _under_their_own_dates(midnights: Times, numbers: Times, log: ReadLog) -> Ti
 def _steps(counts: Times) -> Times:
     """Return each day's step. Hours may give way to quarters, as they did on the day-ahead market."""
     most = counts.max(initial=1)
-    steps = np.full(len(counts), DAY // min(_PER_DAY, key=lambda count: abs(count - most)))
+    steps = np.full(len(counts), DAY // intervals_per_day(most))
     early = np.cumsum(counts > 25) == 0
     if (counts[early] == 24).any():
         steps[early] = HOUR
@@ -156,7 +165,7 @@ def _steps(counts: Times) -> Times:
 
 
 def _may_spring_forward(midnights: Times) -> np.ndarray:
-    is_sunday = midnights // DAY % 7 == 3
+    is_sunday = midnights // DAY % 7 == 3  # 1970 began on a Thursday.
     months = midnights.astype("M8[us]").astype("M8[M]").astype(np.int64) % 12 + 1
     return np.asarray(is_sunday & np.isin(months, _SPRING_MONTHS))
 

@@ -120,6 +120,7 @@ class NumberReader:
             return None
 
     def _spelled(self, column: Column, rows: np.ndarray) -> Values:
+        """Read cells with signs, marks or units, such as `(1.234,5) kWh`. Each distinct text is read once."""
         cells = column.text.take(rows)
         if column.has_typed_numbers:  # Among a spreadsheet's numbers, a few may be text with a comma.
             cells = pc.replace_substring_regex(cells, r"^(-?\d+),(\d\d?)$", r"\1.\2")
@@ -177,6 +178,7 @@ class NumberReader:
         return (np.asarray(plain.cast(pa.float64())) * np.where(is_negative, -scales, scales))[codes]
 
     def _decimal(self, column: Column, digits: pa.Array) -> str | None:
+        """Return the decimal mark: the user's, the column's own, the table's, or else the portal's."""
         if self.decimal and not column.has_typed_numbers:
             return self.decimal
         if own := _only_decimal(digits):

@@ -6,10 +6,26 @@ same. So an option that no stage looks at is refused, and cannot be passed over.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Literal
 
 from wattworth.errors import InputError
 from wattworth.series.log import listing
 from wattworth.series.source import Source
+
+Option = Literal[
+    "column",
+    "as_",
+    "unit",
+    "timezone",
+    "step",
+    "dates",
+    "stamps",
+    "readings",
+    "decimal",
+    "encoding",
+    "sheet",
+    "household",
+]
 
 _NOTHING_TO_SETTLE = {
     "dates": "no date in it leaves the order of day and month open",
@@ -32,11 +48,11 @@ class OptionLedger:
     _obeyed: set[tuple[str, object]] = field(default_factory=set)
     _reasons: dict[tuple[str, object], str] = field(default_factory=dict)
 
-    def obey(self, source: Source, option: str) -> None:
+    def obey(self, source: Source, option: Option) -> None:
         """Record that an option was applied, or that the file says the same."""
         self._obeyed.add((option, getattr(source, option)))
 
-    def decline(self, source: Source, option: str, reason: str) -> None:
+    def decline(self, source: Source, option: Option, reason: str) -> None:
         """Record why an option does not apply to a file."""
         self._reasons.setdefault((option, getattr(source, option)), reason)
 
@@ -63,8 +79,8 @@ class Options:
     source: Source
     ledger: OptionLedger
 
-    def obey(self, option: str) -> None:
+    def obey(self, option: Option) -> None:
         self.ledger.obey(self.source, option)
 
-    def decline(self, option: str, reason: str) -> None:
+    def decline(self, option: Option, reason: str) -> None:
         self.ledger.decline(self.source, option, reason)

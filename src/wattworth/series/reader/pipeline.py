@@ -162,8 +162,12 @@ def _is_titled_foreign(table: RawTable, file: str) -> bool:
     lines = re.findall(
         r"(?im)^(?:commodity|service|fuel|medium|sparte|(?:meter |service )?type)\b.*", table.preamble[:3000]
     )
-    title, _, rest = table.preamble[:3000].partition("\n")
-    if "\n" in rest and re.search("consum|usage|verbr", fold(title)) and vocabulary.is_other_commodity(title):
+    title, _, below = table.preamble[:3000].partition("\n")
+    if (
+        "\n" in below
+        and re.search("consum|usage|verbr", fold(title))
+        and vocabulary.is_other_commodity(title)
+    ):
         return True
     return vocabulary.is_other_commodity(" ".join(lines) or file.rpartition("/")[2].replace("-", " "))
 

@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from wattworth.series.reader.table import RawTable
+from wattworth.series.source import DateOrder, DecimalMark, Readings, StampedAt
 from wattworth.series.units import fold
 
 
@@ -11,28 +13,35 @@ from wattworth.series.units import fold
 class Portal:
     """A source, known by the pattern `sign` in its header. Patterns match labels as `fold` spells them.
 
-    `names` says what columns hold, as `--as` would; the first pattern that matches counts, and an empty name
-    leaves the column out, and `{group}` stands for a group of the pattern.
-    `adds` is set where columns of one name are registers or inverters, and `states`
-    where a row is written only when a value changes. `forecasts` matches the file's name and header if
-    its load, wind and sun are forecasts. A `decimal` comma holds while its files keep their semicolons.
-    `capacity` finds in the header what values are shares of. `default_zone` gives way to `--timezone`.
-    `stamps` may also be `within`, for a time inside its hour. `labels` stand for a missing header.
+    Attributes:
+        zone: The time zone of its times.
+        dates: Whether it writes the day or the month first.
+        decimal: Its decimal mark. A comma holds only while its files keep their semicolons.
+        stamps: Which end of its interval a time marks, or "within" for a time inside its hour.
+        names: What columns hold, as `--as` would say. The first pattern that matches counts. An empty name
+            leaves the column out, and `{group}` stands for a group of the pattern.
+        adds: Whether columns of one name are registers or inverters, which add up.
+        states: Whether a row is written only when a value changes.
+        forecasts: Matches the file's name and header if its load, wind and sun are forecasts.
+        capacity: Finds in the header the capacity that values are shares of.
+        default_zone: A time zone that gives way to `--timezone`.
+        readings: Whether its energies are per interval or a counter's.
+        labels: The labels of a file that has no header.
     """
 
     name: str
     sign: str
     zone: str | None = None
-    dates: str | None = None
-    decimal: str | None = None
-    stamps: str | None = None
+    dates: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    stamps: StampedAt | Literal["within"] | None = None
     names: dict[str, str] = field(default_factory=dict)
     adds: bool = False
     states: bool = False
     forecasts: str | None = None
     capacity: str | None = None
     default_zone: str | None = None
-    readings: str | None = None
+    readings: Readings | None = None
     labels: tuple[str, ...] = ()
 
 
@@ -71,7 +80,8 @@ _MARKETS = (
            names={r"(?<!/t)co2": "", r"^(non.renewable|nicht erneuerbar)": "non_renewable_mw"}),
     Portal("Nord Pool", r"^delivery start \(\w+\)\|delivery end", dates="day-first",
            names={r"price \(": "price_eur_mwh"}),
-    Portal("Nord Pool", r"^delivery start\|.*entry per area", names={r"^entry per area": "price_eur_mwh"}),
+    Portal("Nord Pool", r"^(?=.*delivery start\|)(?=.*entry per area)",
+           names={r"^entry per area": "price_eur_mwh"}),
     Portal("Nord Pool", r"\|hours\|.*elspot prices in", "Europe/Oslo", "day-first"),
     Portal("EPEX SPOT", r"^delivery day\|hour 1(?!.*(gbp|britain|\b(gb|uk)\b)).*\bprices\b", "Europe/Berlin",
            "day-first", names={r"^value": "price_eur_mwh", r"": ""}),
@@ -147,8 +157,8 @@ _HOMES = (
            names={r"^active energy": "import_wh", r"^returned energy": "export_wh", r"": ""}),
     Portal("Shelly", r"^timestamp\|(a )?total act energy", adds=True, readings="interval",
            names={r"^[abc]? total act energy": "import_wh", r"^[abc]? total act ret": "export_wh", r"": ""}),
-    Portal("Fluvius", r"\|(ean -?(code)?|code ean)\|.*regist(er|re)\|volume", "Europe/Brussels", "day-first",
-           "comma", adds=True),
+    Portal("Fluvius", r"^(?=.*\|(ean -?(code)?|code ean)\|)(?=.*regist(er|re)\|)(?=.*volume)",
+           "Europe/Brussels", "day-first", "comma", adds=True),
     Portal("Fingrid", r"mittauspisteen tunnus", decimal="comma"),
     Portal("Netz NÖ", r"^messzeitpunkt\|", "Europe/Vienna", decimal="comma", stamps="end", names={
         r"^(gemessener )?verbrauch": "import_kwh", r"^(gemessene menge|einspeisung)": "export_kwh", r"": "",

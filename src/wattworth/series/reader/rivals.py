@@ -29,6 +29,9 @@ def resolve(rivals: list[Named], numbers: Callable[[Candidate], Values], log: Re
     """Return the one series that is meant, or the parts that add up to it, and say what gave way."""
     if len(rivals) == 1 or all(each.is_part for each in rivals):
         return rivals
+    is_one_series = len({(each.candidate.column, each.candidate.key) for each in rivals}) == 1
+    if is_one_series and rivals[0].candidate.is_stretch:
+        return rivals
     meant = _meant(rivals, numbers)
     if meant is None:
         raise log.error(

@@ -1,7 +1,7 @@
 """Cells as a file has them, and a table of labelled columns."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -15,6 +15,12 @@ from wattworth.series.zones import Times
 
 HEAD_ROWS = 300
 """How many rows are searched for the start of the table."""
+
+
+def where_times_stand(row: Sequence[str]) -> list[tuple[int, str]]:
+    """Return the places and the cells in which a row's time is looked for: its first 12 and its last 4."""
+    places = sorted({*range(min(12, len(row))), *range(max(len(row) - 4, 0), len(row))})
+    return [(place, row[place]) for place in places]
 
 
 def texts(cells: Iterable[str]) -> pa.Array:

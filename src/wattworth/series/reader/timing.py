@@ -74,7 +74,7 @@ def find_timing(table: RawTable, dates: DateReader, log: ReadLog) -> tuple[RawTa
     dated = _dated(table)
     if not dated:
         raise log.error("found no column of times. Give one with times such as 2024-01-31 13:00.")
-    lead = max(dated, key=_merit)
+    lead = max(dated, key=lambda column: (_merit(column), bool(_START.search(fold(column.label)))))
     twins = [column for column in dated if column.label == lead.label != ""]
     if any(each.cells != lead.cells for each in twins if each is not lead):
         longest = max(twins, key=lambda each: each.filled.sum())
@@ -229,8 +229,10 @@ def _is_exact(column: Column) -> bool:
 
 
 def _merit(column: Column) -> tuple[bool, ...]:
+    """Rank a column of dates as the one that says when each row is. An earlier test counts more."""
     label = fold(column.label)
-    varies = len(set(column.sample)) > 1
+    # In a file of one day, the date of the ends varies and that of the starts does not.
+    varies = len(set(column.sample)) > 1 and not (_END.search(label) and not has_clock(column))
     return (
         not BOOKKEEPING.search(label),
         varies,

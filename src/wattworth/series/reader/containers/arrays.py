@@ -100,20 +100,20 @@ def zipped(nested: dict[str, Any]) -> dict[str, Any]:
     """Make records of an array of times and the arrays of its length, beside it or further down."""
     count = max(map(len, _arrays_of_times(nested)), default=0)
     for series in (each for each in nested.values() if isinstance(each, list) and 1 < len(each) < 100):
-        first, *others = (_arrays_of_times(each) if isinstance(each, dict) else [] for each in series)
-        if first and not any(others):  # The first series of a chart has the times of all.
+        first, *later = (_arrays_of_times(each) if isinstance(each, dict) else [] for each in series)
+        if first and not any(later):  # The first series of a chart has the times of all.
             count = len(first[0])
     arrays: dict[str, list[Any]] = {}
-    rest = {}
+    others = {}
     for name, value in nested.items():
         found = list(_arrays(value, name, count)) if count else []
         for label, cells in found:
             arrays[f"{label} {len(arrays)}" if label in arrays else label] = cells
         if not found:
-            rest[name] = value
+            others[name] = value
     if len(arrays) < 2:
         return nested if count else {name: _numbered(name, value) for name, value in nested.items()}
-    return rest | {"": [dict(zip(arrays, row, strict=True)) for row in zip(*arrays.values(), strict=True)]}
+    return others | {"": [dict(zip(arrays, row, strict=True)) for row in zip(*arrays.values(), strict=True)]}
 
 
 def _numbered(name: str, node: Any) -> Any:

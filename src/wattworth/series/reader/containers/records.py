@@ -155,7 +155,7 @@ def _nearest_field(context: Fields, label: str, pattern: str) -> str | None:
 
 
 def _start_in(context: Fields) -> str | None:
-    return _nearest_field(context, r"\b(start|from|begin)\b", r"\d{4}-\d\d-\d\dT.*")
+    return _nearest_field(context, r"\b(start|from|begin)\b", r"\d{4}-\d\d-\d\d[T ].*")
 
 
 def _with_seconds(nested: dict[str, Any], place: Place, context: Fields) -> dict[str, Any]:

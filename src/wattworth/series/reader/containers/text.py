@@ -14,7 +14,7 @@ import pyarrow.csv
 from wattworth.series import limits
 from wattworth.series.log import ReadLog
 from wattworth.series.reader.spelling import is_clock, is_date, is_number, is_numeric_time
-from wattworth.series.reader.table import HEAD_ROWS, Column, Grid, RawTable, blank, texts
+from wattworth.series.reader.table import HEAD_ROWS, Column, Grid, RawTable, blank, texts, where_times_stand
 from wattworth.series.reader.vocabulary import own_name
 from wattworth.series.units import find_unit
 
@@ -29,7 +29,8 @@ _CELLS_AT_ONCE = 500_000
 
 def read_text(data: bytes, log: ReadLog) -> Grid:
     """Split UTF-8 text into cells. Rows may differ in width, and the short ones are padded."""
-    data = data if b"\n" in data[: 1 << 20] else data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if re.search(rb"\r[^\r\n]", data[: 1 << 20]):  # Lines that end as on an old Mac.
+        data = re.sub(rb"\r+\n|\r", b"\n", data)
     count = _count_lines(data)
     limits.check_table(count, 1, log, len(data))
     if _is_quoted_whole(data[: 1 << 16].splitlines()):
@@ -49,11 +50,11 @@ def read_text(data: bytes, log: ReadLog) -> Grid:
         parts.append([texts(cells) for cells in zip_longest(*(row for _, row in batch), fillvalue="")])
         lines.append(np.array([line for line, _ in batch]))
         is_plain = len(parts) == 1 and not any(f'{separator} "' in line for line in start)
-        if is_plain and (rest := _even_rows(data, stream.tell(), separator, len(batch[-1][1]))):
+        if is_plain and (remaining := _even_rows(data, stream.tell(), separator, len(batch[-1][1]))):
             first = data.count(b"\n", 0, stream.tell()) + 1
-            if first + len(rest[0]) > count:  # Else a quotation mark has joined lines.
-                parts.append(rest)
-                lines.append(np.arange(first, first + len(rest[0])))
+            if first + len(remaining[0]) > count:  # Else a quotation mark has joined lines.
+                parts.append(remaining)
+                lines.append(np.arange(first, first + len(remaining[0])))
                 break
         batch = list(islice(rows, _CELLS_AT_ONCE // (width + 1)))
     return Grid(head, _joined(parts, [len(each) for each in lines[1:]]), np.concatenate(lines), separator)
@@ -119,7 +120,7 @@ def _fitness(lines: list[str], separator: str) -> tuple[int, int]:
         rows = list(csv.reader(_uncommented(lines[-40:]), delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return 0, 0
-    split = [[cell.strip() for cell in row[:12]] for row in rows if len(row) > 1]
+    split = [[cell.strip() for _, cell in where_times_stand(row)] for row in rows if len(row) > 1]
     timed = sum(
         any(is_date(cell) or is_numeric_time(cell) or is_clock(cell) for cell in row) for row in split
     )
