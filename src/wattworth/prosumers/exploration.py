@@ -44,8 +44,10 @@ class Exploration:
     @cached_property
     def neighbours(self) -> pd.DataFrame:
         """Each home's nearest homes, by the root mean square distance over the hours that both have."""
-        values, present = self._standard.fillna(0), self._standard.notna().astype(float)
-        squares, shared = (values**2).T @ present, present.T @ present
+        values = self._standard.fillna(0)
+        present = self._standard.notna().astype(float)
+        squares = (values**2).T @ present
+        shared = present.T @ present
         sums = (squares + squares.T - 2 * values.T @ values).clip(lower=0)
         distances = (sums / shared.where(shared > 0)) ** 0.5
         rows = [

@@ -49,7 +49,8 @@ def homes(seed: int = 0) -> Dataset:
 
 def _load(profile: _Profile, sky: pd.DataFrame, random: np.random.Generator) -> "pd.Series[float]":
     time = pd.DatetimeIndex(sky.index)
-    hour, day = time.hour.to_numpy(), time.dayofyear.to_numpy()
+    hour = time.hour.to_numpy()
+    day = time.dayofyear.to_numpy()
 
     def around(peak: float, width: float) -> np.ndarray:
         return np.asarray(np.exp(-(((hour - peak) / width) ** 2)))

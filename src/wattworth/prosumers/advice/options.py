@@ -106,13 +106,18 @@ def under_the_best_control(runs: pd.DataFrame) -> pd.DataFrame:
     return options.loc[order.sort_values(COLUMNS[:5]).index].reset_index(drop=True)
 
 
+def saving_from_the_sun(options: pd.DataFrame) -> "pd.Series[float]":
+    """Return the saving that rests on the yield of added PV: its own, and that of a battery beside it."""
+    return options["pv_saving_per_year"] + options["battery_saving_per_year"] * (options["pv_kwp"] > 0)
+
+
 def with_margins(options: pd.DataFrame, bases: Mapping[str, Basis]) -> pd.DataFrame:
     """Give each option's saving in a price year its `saving_low` and `saving_high`."""
     margins = []
     for name, rows in options.groupby("household"):
         present_bill = rows["bill_per_year"] + rows["saving_per_year"]
         repriced_bill = present_bill * (rows["tariff"] != OWN_TARIFF)
-        saving = Saving(rows["saving_per_year"], rows["pv_saving_per_year"], repriced_bill)
+        saving = Saving(rows["saving_per_year"], saving_from_the_sun(rows), repriced_bill)
         margins.append(bases[str(name)].margin(saving))
     margin = pd.concat(margins)
     return options.assign(

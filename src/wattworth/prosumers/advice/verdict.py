@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from wattworth.prosumers.advice.options import OPTION
+from wattworth.prosumers.advice.options import OPTION, saving_from_the_sun
 from wattworth.prosumers.settings import OWN_TARIFF
 from wattworth.prosumers.year.basis import Basis, Saving
 
@@ -143,8 +143,9 @@ class Advice:
     @cached_property
     def _by_year(self) -> Mapping[str, pd.DataFrame]:
         """For each column of figures, a table with a row per price year and a column per option."""
-        columns = self.rows.select_dtypes("number").columns.drop(["price_year", "pv_kwp", "capacity_kwh"])
-        wide = self.rows.pivot(index="price_year", columns=OPTION, values=list(columns))
+        rows = self.rows.assign(from_the_sun=saving_from_the_sun(self.rows))
+        columns = rows.select_dtypes("number").columns.drop(["price_year", "pv_kwp", "capacity_kwh"])
+        wide = rows.pivot(index="price_year", columns=OPTION, values=list(columns))
         return {str(column): pd.DataFrame(wide[column]).sort_index(axis=1) for column in columns}
 
     def difference(self, column: str, option: Option, against: Option) -> Gain:
@@ -156,9 +157,7 @@ class Advice:
 
         by_year = less(column)
         bill = pd.Series(self._by_year["bill_per_year"][tuple(against)])
-        saving = Saving(
-            less("bill_per_year"), less("pv_saving_per_year"), bill * (option.tariff != against.tariff)
-        )
+        saving = Saving(less("bill_per_year"), less("from_the_sun"), bill * (option.tariff != against.tariff))
 
         def range_after(months: int) -> tuple[float, float]:
             error = self.basis.margin(saving, months * _DAYS_A_MONTH)

@@ -28,7 +28,8 @@ def choose_origins(settings: ProsumerSettings, homes: Sequence[Home]) -> pd.Date
         )
     if scorable[0] - measured[0] > DAY or measured[1] - scorable[1] > DAY:
         extent += f", with prices from {scorable[0]:%Y-%m-%d} to {scorable[1]:%Y-%m-%d}"
-    begin, end = measured[0], scorable[1]
+    begin = measured[0]
+    end = scorable[1]
     if settings.first_origin is None:
         warm_up_days = min(_WARM_UP_DAYS, max((end - begin).days * 2 // 3, 1))
         first = max(begin.ceil("D") + warm_up_days * DAY, scorable[0].ceil("D"))

@@ -48,7 +48,9 @@ _MEANINGS = {
 
 
 def sections(findings: HomeFindings) -> list[Section]:
-    """Compare the sizes, then the controls."""
+    """Compare the sizes, unless they are compared together with PV, and then the controls."""
+    if any(basis.added_pv for basis in findings.years.bases.values()):
+        return [_controls(findings)]
     return [_sizes(findings), _controls(findings)]
 
 
@@ -128,7 +130,8 @@ def _controls(findings: HomeFindings) -> Section:
     method = (
         f"The battery runs from {sizing['first_day'].min():%Y-%m-%d} to {sizing['last_day'].max():%Y-%m-%d}, "
         f"with its level carried over, on up to {counted(int(sizing['days'].max()), 'day')} with whole "
-        f"readings. The control {' '.join(meanings)} {terms(findings)}"
+        f"readings, without added PV{which_prices(findings)}. The control {' '.join(meanings)} "
+        f"{terms(findings)}"
     )
     own = sizing[(sizing["capacity_kwh"] == size) | sizing["control"].isin((NO_BATTERY, OWNER))]
     blocks: list[str | Chart | Table] = [" ".join([*_shares(findings), method])]

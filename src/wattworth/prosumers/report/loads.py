@@ -20,11 +20,9 @@ _CLUSTERS_IN_A_ROW = 3
 
 def sections(findings: HomeFindings) -> list[Section]:
     """Show the household in focus beside its neighbours, and the clusters of all."""
-    focus, hourly, neighbours = (
-        findings.focus,
-        findings.exploration.hourly_kw,
-        findings.exploration.neighbours,
-    )
+    focus = findings.focus
+    hourly = findings.exploration.hourly_kw
+    neighbours = findings.exploration.neighbours
     blocks: list[Chart | Table] = []
     if focus in hourly:
         near = neighbours[neighbours["household"] == focus]
@@ -88,7 +86,8 @@ def _draw_boxes(load: "pd.Series[float]", figure: "Figure") -> None:
     }
     for panel, (keys, names) in groupings.items():
         groups = load.groupby(np.asarray(keys))
-        means, axes = groups.mean(), panels[panel]
+        means = groups.mean()
+        axes = panels[panel]
         axes.boxplot(
             [values for _, values in groups],
             whis=(5, 95),

@@ -134,13 +134,17 @@ def section(findings: HomeFindings) -> Section:
     """Show the options of the household in focus, each home's best, and how they were found."""
     advice = findings.valuation.advice.get(findings.focus, findings.advice[0])
     meaning = "The gain is the saving on the bill, less the price spread over the life with interest."
-    blocks: list[str | Table] = []
+    blocks: list[str | Table | Chart] = []
     if len(findings.advice) > 1:
         blocks.append(
             _table(one_for_each(findings), f"The best change for each home, or the nearest. {meaning}")
         )
     caption = f"The leading options of {advice.household}, and the best with each size. {meaning}"
     blocks.append(_table(runners_up(findings, advice), f"{caption} All are in options.csv."))
+    if advice.basis.added_pv and len(advice.ranking) == len(advice.means):
+        tariff = advice.best.tariff
+        caption = f"The gain of each size of PV with each battery, under the tariff “{tariff}”."
+        blocks.append(Chart("pv-and-battery", caption, partial(_draw_sizes, findings, advice)))
     if advice.rows["price_year"].nunique() > 1:
         blocks.append(_by_price_year(findings, advice))
     blocks += [_prices_of_equipment(findings), *_the_year(findings, advice)]
@@ -150,6 +154,17 @@ def section(findings: HomeFindings) -> Section:
 def _table(rows: pd.DataFrame, caption: str) -> Table:
     amounts = rows.select_dtypes("Int64").columns
     return Table(rows, caption, {_PV: "g", _BATTERY: "g"} | dict.fromkeys(amounts, ",d"))
+
+
+def _draw_sizes(findings: HomeFindings, advice: Advice, figure: "Figure") -> None:
+    axes = figure.subplots()
+    gains = advice.mean(AS_IT_IS, "cost_per_year") - advice.means["cost_per_year"][advice.best.tariff]
+    for pv_kwp, by_capacity in gains.sort_index().unstack().iterrows():
+        axes.plot(by_capacity, marker="o", label=f"{pv_kwp:g} kWp" if pv_kwp else "no added PV")
+    axes.axhline(0, color="black", lw=0.8)
+    axes.set(xlabel="Battery (kWh)", ylabel=f"Gain ({findings.unit('a year')})")
+    axes.grid()
+    legend_above(figure)
 
 
 def _by_price_year(findings: HomeFindings, advice: Advice) -> Table:
@@ -197,7 +212,9 @@ def _the_year(findings: HomeFindings, advice: Advice) -> list[str]:
         modules = (
             "" if sun.origin == "output" else f", on modules that slope by {pv.tilt:g}° and face {facing}"
         )
-        rough = f" Its saving is taken to be right within {100 * ROUGH_SUN_ERROR:g} %." * bool(basis.pv_error)
+        rough = f" The saving from it is taken to be right within {100 * ROUGH_SUN_ERROR:g} %." * bool(
+            basis.pv_error
+        )
         paragraphs.append(
             f"Added PV yields {sun.kwh_per_kwp:,.0f} kWh a year per kWp, from {sun.name}{modules}.{rough}"
         )

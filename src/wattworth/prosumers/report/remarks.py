@@ -174,7 +174,7 @@ def _of_the_sun(findings: HomeFindings) -> list[str]:
             )
         elif sun.origin == "latitude" and basis.added_pv:
             found.append(
-                "PV's yield is a rough one for the latitude. Run `wattworth fetch` in a workspace to get the "
+                "PV's yield is a rough one for the latitude. Run wattworth fetch in a workspace to get the "
                 "place's typical year from PVGIS, or give one as pv.year."
             )
     return list(dict.fromkeys(filter(None, found)))[:_MOST_HOMES_NAMED]

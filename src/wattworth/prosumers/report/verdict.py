@@ -258,8 +258,10 @@ def key_figures(findings: HomeFindings) -> list[KeyFigure]:
     if not option.buys_something:
         return [KeyFigure(title, label(option), "nothing to buy"), saved]
     gain = advice.gain(option)
+    sizes = label(option._replace(tariff=OWN_TARIFF)).replace(" k", "\N{NO-BREAK SPACE}k")
+    tariff = "" if option.tariff == OWN_TARIFF else f", under “{short(option.tariff)}”"
     return [
-        KeyFigure(title, label(option), f"for {money(price, currency)}"),
+        KeyFigure(title, sizes, f"for {money(price, currency)}{tariff}"),
         saved,
         KeyFigure(
             "Gain a year after its price",

@@ -13,11 +13,11 @@ from wattworth.prosumers.year.sun import Sun, sun_of
 
 LEAST_DAYS_FOR_A_YEAR = 330
 ROUGH_SUN_ERROR = 0.15
-"""How far PV's saving may be off if only the latitude tells of the sun."""
+"""How far the saving from added PV may be off if only the latitude tells of the sun."""
 
 _LEAST_DAYS_WITH_A_PLACE = 14
 _LEAST_DAYS_WITH_A_ZONE = 56
-_ERROR_WITHOUT_READINGS = 0.25
+_ERROR_WITHOUT_READINGS = 0.28
 _ERROR_EXPONENT = 0.75
 _UNCORRECTED_FACTOR = 2.0
 _MIDDLE_LATITUDE = 45.0
@@ -26,13 +26,13 @@ _BILL_SHARE_AT_STAKE = 0.2
 
 @dataclass(frozen=True)
 class Saving:
-    """Yearly savings `on_the_bill`, and their part `by_added_pv`.
+    """Yearly savings `on_the_bill`, and their part that comes `from_the_sun` on added PV.
 
     `repriced_bill` is the bill that they are set against if the tariff changes, and else 0.
     """
 
     on_the_bill: "pd.Series[float]"
-    by_added_pv: "pd.Series[float]"
+    from_the_sun: "pd.Series[float]"
     repriced_bill: "pd.Series[float]"
 
 
@@ -97,7 +97,7 @@ class Basis:
         return ROUGH_SUN_ERROR if self.added_pv and self.added_pv.origin == "latitude" else 0.0
 
     def error(self, more_days: float = 0.0) -> float:
-        """Return the share by which a yearly saving may be off: 0.25 × (missing days / 365)^0.75.
+        """Return the share by which a yearly saving may be off: 0.28 × (missing days / 365)^0.75.
 
         It is twice that where the measured days are merely scaled up, or lend their spot prices.
         `benchmarks/part_years.py` measures how often it holds the truth.
@@ -116,4 +116,4 @@ class Basis:
         repriced counts as saving too.
         """
         at_stake = saving.on_the_bill.abs() + _BILL_SHARE_AT_STAKE * saving.repriced_bill.abs()
-        return ((self.error(more_days) * at_stake) ** 2 + (self.pv_error * saving.by_added_pv) ** 2) ** 0.5
+        return ((self.error(more_days) * at_stake) ** 2 + (self.pv_error * saving.from_the_sun) ** 2) ** 0.5
