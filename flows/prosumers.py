@@ -94,11 +94,13 @@ def _options(years: Future[WholeYears], forecasts: Forecasts) -> list[Future[Com
     layout = years.result()
     submitted = []
     for name, basis in layout.bases.items():
-        pv = forecast_added_pv.submit(years, household=name) if basis.added_pv and layout.made_at else None
-        submitted += [
-            run_options.submit(
-                years, forecasts.get(name), pv if case.pv_kwp else None, household=name, **case._asdict()
-            )
-            for case in layout.cases(name)
-        ]
+        own = forecasts.get(name)
+        with_pv = (
+            forecast_added_pv.submit(years, own, household=name)
+            if basis.added_pv and layout.made_at()
+            else None
+        )
+        for case in layout.cases(name):
+            needed = (with_pv if case.pv_kwp else own) if layout.made_at(case.tariff) else None
+            submitted.append(run_options.submit(years, needed, household=name, **case._asdict()))
     return submitted

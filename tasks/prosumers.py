@@ -80,16 +80,15 @@ def run_a_year(
 
 
 @task("forecast added PV {household}")
-def forecast_added_pv(years: WholeYears, *, household: str) -> Computed:
-    """Forecast each day's output of one kWp, once for all sizes."""
-    return compute(years.pv_forecasts(household))
+def forecast_added_pv(years: WholeYears, forecasts: Computed, *, household: str) -> Computed:
+    """Take each size of added PV off the home's forecasts."""
+    return compute(years.pv_forecasts(household, forecasts.result))
 
 
 @task("run options {household} {pv_kwp:g} kWp, {tariff} tariff, prices of {price_year}")
 def run_options(
     years: WholeYears,
     forecasts: Computed | None,
-    pv_forecasts: Computed | None,
     *,
     household: str,
     tariff: str,
@@ -98,7 +97,7 @@ def run_options(
 ) -> Computed:
     """Run every size of battery for a year, with one size of added PV and at one year's prices."""
     case = Case(tariff, price_year, pv_kwp)
-    return compute(years.cell(household, case, _result(forecasts), _result(pv_forecasts)))
+    return compute(years.cell(household, case, _result(forecasts)))
 
 
 @task("cash flows")

@@ -11,7 +11,7 @@ def blocks(language):
     return re.findall(rf"^```{language}\n(.*?)^```", PAGE, re.S | re.M)
 
 
-@pytest.mark.parametrize("params", blocks("yaml"), ids=["tariff", "tariffs", "recipe", "forecaster"])
+@pytest.mark.parametrize("params", blocks("yaml"), ids=["tariff", "pv", "tariffs", "recipe", "forecaster"])
 def test_the_manuals_settings_and_forecaster_work(study, readings, tmp_path, monkeypatch, params):
     (tmp_path / "usual.py").write_text(blocks("python")[0])
     monkeypatch.chdir(tmp_path)

@@ -43,13 +43,16 @@ class Exploration:
 
     @cached_property
     def neighbours(self) -> pd.DataFrame:
-        """Each home's nearest homes, by the root mean square distance over the hours that both have."""
+        """Each home's nearest homes, by the root mean square distance over the hours that both have.
+
+        With gaps as zeros, Σ (a − b)² over the shared hours = Σ a² [b present] + Σ b² [a present] − 2 Σ a b.
+        """
         values = self._standard.fillna(0)
         present = self._standard.notna().astype(float)
         squares = (values**2).T @ present
-        shared = present.T @ present
+        shared_hours = present.T @ present
         sums = (squares + squares.T - 2 * values.T @ values).clip(lower=0)
-        distances = (sums / shared.where(shared > 0)) ** 0.5
+        distances = (sums / shared_hours.where(shared_hours > 0)) ** 0.5
         rows = [
             (name, other, distance)
             for name in distances

@@ -48,6 +48,7 @@ def homes(seed: int = 0) -> Dataset:
 
 
 def _load(profile: _Profile, sky: pd.DataFrame, random: np.random.Generator) -> "pd.Series[float]":
+    """Return hourly kWh: heating below 15 °C + a daily routine with noise + appliances + a car's charging."""
     time = pd.DatetimeIndex(sky.index)
     hour = time.hour.to_numpy()
     day = time.dayofyear.to_numpy()

@@ -1,25 +1,23 @@
 """The cells that run a home with added PV, or at the prices of another year."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from wattworth.numerics.arrays import Floats
-from wattworth.prosumers.continuous.forecasts import EVE, MADE_AT
+from wattworth.prosumers.continuous.forecasts import EVE
 from wattworth.prosumers.continuous.layout import forecast_time
 from wattworth.prosumers.continuous.run import NO_BATTERY, YearRun, run_year
-from wattworth.prosumers.forecasting.distributions import LEVELS, Forecast
+from wattworth.prosumers.forecasting.distributions import Forecast
 from wattworth.prosumers.homes.home import Home
 from wattworth.prosumers.settings import Conditions
 from wattworth.study import CellResult
 
 
 class PvForecasts(Conditions):
-    """The forecasts of one kWp of added PV."""
+    """The forecasts of a household with added PV."""
 
-    made_at: tuple[str, ...] = Field(description="When they are made: on the eve, at midnight, or both.")
+    sizes_kwp: tuple[float, ...] = Field(description="Sizes of the added PV, in kWp.")
 
 
 class OptionRuns(Conditions):
@@ -33,18 +31,39 @@ class OptionRuns(Conditions):
     depth_exponent: float | None = Field(description="That of the rainflow count; empty for no count.")
 
 
-def forecast_added_pv(settings: PvForecasts, homes: pd.DataFrame, days: pd.DataFrame) -> CellResult:
-    """Forecast a table's PV from its recent days alone. Each array has a row per step and the quantiles."""
+def forecast_name(when: str, pv_kwp: float) -> str:
+    """Name the table of forecasts that are made at some time, for a home with so much added PV."""
+    return f"{when} with {pv_kwp!r} kWp" if pv_kwp else when
+
+
+def forecast_added_pv(
+    settings: PvForecasts, homes: pd.DataFrame, days: pd.DataFrame, **net_loads: pd.DataFrame
+) -> CellResult:
+    """Take each size of added PV off a home's forecasts, as a forecast takes its own PV off its load.
+
+    `homes` has the output of one kWp as its PV. `net_loads` has the forecasts by when they are made.
+    """
     home = Home.of(homes, settings)
-    arrays = {}
-    for when in settings.made_at:
-        forecasts = []
-        for day in days["day"]:
-            steps = home.day_steps(day)
-            view = home.view(steps, home.planning_step(steps) if when == EVE else None)
-            forecasts.append(Forecast.of(np.zeros((view.steps, len(LEVELS))), view).pv)
-        arrays[when] = np.concatenate(forecasts)
-    return CellResult({"days": len(days)}, arrays=arrays)
+    tables = {}
+    for when, table in net_loads.items():
+        net_load = table.drop(columns="day")
+        per_kwp = _pv_forecasts(home, days, when, net_load.shape[1])
+        for pv_kwp in settings.sizes_kwp:
+            values = Forecast(net_load.to_numpy(), pv_kwp * per_kwp).net_load
+            tables[forecast_name(when, pv_kwp)] = pd.DataFrame(values, columns=net_load.columns).assign(
+                day=table["day"]
+            )
+    return CellResult({"days": len(days)}, tables)
+
+
+def _pv_forecasts(home: Home, days: pd.DataFrame, when: str, values_of_load: int) -> Floats:
+    """Return a row of equally likely values of PV for each step of some days."""
+    forecasts = []
+    for day in days["day"]:
+        steps = home.day_steps(day)
+        view = home.view(steps, home.planning_step(steps) if when == EVE else None)
+        forecasts.append(Forecast.of(np.zeros((view.steps, values_of_load)), view).pv)
+    return np.concatenate(forecasts)
 
 
 def run_options(
@@ -52,17 +71,12 @@ def run_options(
     homes: pd.DataFrame,
     days: pd.DataFrame,
     sessions: pd.DataFrame | None = None,
-    **forecasts: Any,
+    **net_loads: pd.DataFrame,
 ) -> CellResult:
     """Return the `accounts` of the year without a battery, and with each under each control.
 
-    `forecasts` has for each time of forecasting, such as `eve`, the table of the home's net load, and as
-    `eve_pv` the array of one added kWp.
+    `net_loads` has the forecasts by when they are made.
     """
-    net_loads = {
-        when: _less_pv(forecasts[when], forecasts.get(f"{when}_pv"), settings.pv_kwp)
-        for when in set(MADE_AT.values()) & set(forecasts)
-    }
     batteries = [(size, control) for control in settings.controls for size in settings.capacities_kwh]
     accounts = []
     for capacity_kwh, control in [(0.0, NO_BATTERY), *batteries]:
@@ -81,15 +95,3 @@ def run_options(
     table["pv_kwp"] = settings.pv_kwp
     metrics = {"bill_without_battery": table["bill"].iloc[0], "least_bill": table["bill"].min()}
     return CellResult(metrics, {"accounts": table})
-
-
-def _less_pv(forecasts: pd.DataFrame, per_kwp: Floats | None, pv_kwp: float) -> pd.DataFrame:
-    """Take the added PV off the forecasts of net load, as a forecast takes a home's own PV off its load."""
-    if per_kwp is None:
-        return forecasts
-    net_load = forecasts.drop(columns="day")
-    pv = pv_kwp * per_kwp
-    if net_load.shape[1] == 1:
-        pv = np.median(pv, axis=1, keepdims=True)
-    values = Forecast(net_load.to_numpy(), pv).net_load
-    return pd.DataFrame(values, columns=net_load.columns).assign(day=forecasts["day"])

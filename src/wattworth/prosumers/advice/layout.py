@@ -2,20 +2,26 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from wattworth.numerics.arrays import Floats
-from wattworth.prosumers.advice.cells import OptionRuns, PvForecasts, forecast_added_pv, run_options
+from wattworth.prosumers.advice.cells import (
+    OptionRuns,
+    PvForecasts,
+    forecast_added_pv,
+    forecast_name,
+    run_options,
+)
 from wattworth.prosumers.car.sessions import repeated
 from wattworth.prosumers.continuous.forecasts import days_to_run
 from wattworth.prosumers.continuous.layout import ContinuousRuns
 from wattworth.prosumers.experiment import Experiment
 from wattworth.prosumers.homes.home import Home
 from wattworth.prosumers.homes.households import SOLAR, priced, step_hours_of
-from wattworth.prosumers.settings import OWN_TARIFF
+from wattworth.prosumers.settings import OWN_TARIFF, SELF_CONSUMPTION, Conditions
 from wattworth.prosumers.year.basis import Basis
 from wattworth.prosumers.year.completion import YEAR_DAYS, complete_year, load_and_pv, steps_at_clock
 from wattworth.prosumers.year.price_years import PriceYear, uses_spot
@@ -126,25 +132,33 @@ class WholeYears:
         ]
         return [case for case in cases if case.price_year is not None or case.pv_kwp]
 
-    @cached_property
-    def made_at(self) -> tuple[str, ...]:
-        """When the forecasts are made that the options' controls need."""
+    def _controls(self, tariff: str) -> tuple[str, ...]:
+        """Return the controls for a tariff's cases. Where a plan has nothing to gain, none is made."""
         runs = self.experiment.continuous
-        return runs.forecast_times(runs.main_controls)
+        if SELF_CONSUMPTION in runs.main_controls and _leaves_nothing_to_plan(runs.under(tariff)):
+            return (SELF_CONSUMPTION,)
+        return runs.main_controls
 
-    def pv_forecasts(self, name: str) -> Cell:
-        """Return the forecasts of one kWp of added PV, which every size reuses."""
-        runs = self.runs_of(name)
-        table = runs.priced[OWN_TARIFF].tables[name]
-        alone = table.assign(pv_kwh=self._output_per_kwp[name], **dict.fromkeys(SOLAR, np.nan))
-        settings = PvForecasts(
-            tariff=runs.settings.tariff, pv_known=runs.settings.pv_known, made_at=self.made_at
+    def made_at(self, *tariffs: str) -> tuple[str, ...]:
+        """List when the forecasts are made that the cases of some tariffs need, or else those of any."""
+        runs = self.experiment.continuous
+        return runs.forecast_times(
+            [each for tariff in tariffs or runs.priced for each in self._controls(tariff)]
         )
-        data = {"homes": alone, "days": runs.days[name]}
-        return Cell(f"{name} forecasts of added PV", forecast_added_pv, settings, data)
 
-    def cell(self, name: str, case: Case, forecasts: CellResult | None, pv: CellResult | None) -> Cell:
-        """Return the runs of all of a home's batteries in one case."""
+    def pv_forecasts(self, name: str, forecasts: CellResult) -> Cell:
+        """Return the forecasts with each size of added PV, which every tariff and price year reuses."""
+        runs = self.runs_of(name)
+        given = runs.settings
+        table = runs.priced[OWN_TARIFF].tables[name]
+        one_kwp = table.assign(pv_kwh=self._output_per_kwp[name], **dict.fromkeys(SOLAR, np.nan))
+        settings = PvForecasts(tariff=given.tariff, pv_known=given.pv_known, sizes_kwp=given.pv.offered_kwp)
+        data = {"homes": one_kwp, "days": runs.days[name]}
+        data |= {when: forecasts.tables[when] for when in self.made_at()}
+        return Cell(f"{name} forecasts with added PV", forecast_added_pv, settings, data)
+
+    def cell(self, name: str, case: Case, forecasts: CellResult | None) -> Cell:
+        """Return the runs of all of a home's batteries in one case, given the forecasts with its PV."""
         runs = self.runs_of(name)
         households = runs.priced[case.tariff]
         table = households.tables[name]
@@ -159,14 +173,14 @@ class WholeYears:
             price_year=case.price_year,
             pv_kwp=case.pv_kwp,
             capacities_kwh=runs.sizes_kwh,
-            controls=runs.main_controls,
+            controls=self._controls(case.tariff),
             depth_exponent=runs.depth_exponent,
         )
-        data: dict[str, Any] = runs.tables(name, case.tariff) | {"homes": table}
+        data = runs.tables(name, case.tariff) | {"homes": table}
         if forecasts is not None:
-            data |= {when: forecasts.tables[when] for when in self.made_at}
-        if pv is not None:
-            data |= {f"{when}_pv": pv.arrays[when] for when in self.made_at}
+            data |= {
+                when: forecasts.tables[forecast_name(when, case.pv_kwp)] for when in self.made_at(case.tariff)
+            }
         prices = "" if case.price_year is None else f", prices of {case.price_year}"
         return Cell(f"{name} {case.pv_kwp!r} kWp, tariff {case.tariff}{prices}", run_options, settings, data)
 
@@ -181,6 +195,19 @@ class WholeYears:
             for name, basis in self.bases.items()
             if basis.added_pv is not None
         }
+
+
+def _leaves_nothing_to_plan(conditions: Conditions) -> bool:
+    """Tell whether storing every surplus is best: under flat prices that reward it, and without limits."""
+    tariff = conditions.tariff
+    battery = conditions.battery
+    if tariff.buy_per_kwh is None or tariff.sell_per_kwh is None or not tariff.is_fixed():
+        return False
+    is_flat = not (tariff.periods or tariff.grid_fees or tariff.peak_per_kw_year)
+    round_trip = battery.charge_efficiency * battery.discharge_efficiency
+    storing_pays = 0 <= tariff.sell_per_kwh < round_trip * (tariff.buy_per_kwh - battery.wear_per_kwh)
+    limits = (conditions.fuse_kw, conditions.export_limit_kw, conditions.inverter_kw, battery.max_cycles)
+    return is_flat and storing_pays and all(each is None for each in limits) and not conditions.car.is_planned
 
 
 def added_output(table: pd.DataFrame, sun: Sun) -> Floats:

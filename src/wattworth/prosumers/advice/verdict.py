@@ -1,6 +1,6 @@
 """Which option is best for a home, what it gains, and how sure that is."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -164,8 +164,7 @@ class Advice:
             return float((by_year - error).min()), float((by_year + error).max())
 
         low, high = range_after(0)
-        return Gain(by_year, low, high, _months_to_settle(range_after))
-
-
-def _months_to_settle(range_after: Callable[[int], tuple[float, float]]) -> int | None:
-    return next((months for months in range(13) if not _holds_zero(*range_after(months))), None)
+        could_settle = _holds_zero(low, high) and self.basis.is_part_of_a_year
+        further = range(1, 13) if could_settle else ()
+        months = next((count for count in further if not _holds_zero(*range_after(count))), None)
+        return Gain(by_year, low, high, months)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,52 +11,68 @@ from wattworth.errors import InputError
 from wattworth.prosumers.homes.faults import SPIKE, STUCK
 from wattworth.prosumers.homes.home import DAY, MOST_MISSING_HOURS, Home
 from wattworth.prosumers.settings import ProsumerSettings, duration
-
-Span = tuple[pd.Timestamp, pd.Timestamp]
+from wattworth.report.formats import counted
 
 _WARM_UP_DAYS = 28
+
+
+class Span(NamedTuple):
+    """A stretch of time on the local clock."""
+
+    start: pd.Timestamp
+    end: pd.Timestamp
 
 
 def choose_origins(settings: ProsumerSettings, homes: Sequence[Home]) -> pd.DatetimeIndex:
     """Lay out the origins that all homes share, on the local clock, as far as the data reaches."""
     if (measured := _joint([measured_span(home) for home in homes])) is None:
         raise InputError("The data holds no reading of load. Check the column load_kwh, or import_kwh.")
-    extent = f"The load runs from {measured[0]:%Y-%m-%d %H:%M} to {measured[1]:%Y-%m-%d %H:%M}"
+    extent = f"The load runs from {measured.start:%Y-%m-%d %H:%M} to {measured.end:%Y-%m-%d %H:%M}"
     if (scorable := _joint([scorable_span(home) for home in homes])) is None:
         raise InputError(
-            f"{extent}, but no step has both a price and a live meter. Add prices for that time, or give a "
-            "fixed tariff, such as --set tariff.buy_per_kwh=0.30 --set tariff.sell_per_kwh=0.08"
+            f"{extent}, but no step has both a price and a live meter. Add prices for that time, or a whole "
+            "year of spot prices to replay it on, or give a fixed tariff, such as "
+            "--set tariff.buy_per_kwh=0.30 --set tariff.sell_per_kwh=0.08"
         )
-    if scorable[0] - measured[0] > DAY or measured[1] - scorable[1] > DAY:
-        extent += f", with prices from {scorable[0]:%Y-%m-%d} to {scorable[1]:%Y-%m-%d}"
-    begin = measured[0]
-    end = scorable[1]
+    if scorable.start - measured.start > DAY or measured.end - scorable.end > DAY:
+        extent += f", with prices from {scorable.start:%Y-%m-%d} to {scorable.end:%Y-%m-%d}"
+
     if settings.first_origin is None:
-        warm_up_days = min(_WARM_UP_DAYS, max((end - begin).days * 2 // 3, 1))
-        first = max(begin.ceil("D") + warm_up_days * DAY, scorable[0].ceil("D"))
-        if first + DAY > end:
+        first = _after_the_warm_up(measured, scorable)
+        if first + DAY > scorable.end:
             raise InputError(f"{extent}. A forecast needs a day before it and a day to score. Add more data.")
     else:
         first = _on_the_clock(settings.first_origin, homes[0])
-        if not begin + DAY <= first <= end - DAY:
+        if not measured.start + DAY <= first <= scorable.end - DAY:
             raise InputError(
                 f"first_origin: {settings.first_origin} needs a day of data before it and a day after it. "
                 f"{extent}; choose a time between."
             )
+    room = scorable.end - DAY - first
+    every = _spacing(settings, room, min(home.step_hours for home in homes))
+    return pd.date_range(first, periods=min(settings.origins, room // every + 1), freq=every, name="origin")
 
-    room = end - DAY - first
+
+def _after_the_warm_up(measured: Span, scorable: Span) -> pd.Timestamp:
+    """Return the first priced midnight after four weeks of readings, or after two thirds of fewer."""
+    two_thirds = (scorable.end - measured.start).days * 2 // 3
+    warm_up_days = min(_WARM_UP_DAYS, max(two_thirds, 1))
+    return max(measured.start.ceil("D") + warm_up_days * DAY, scorable.start.ceil("D"))
+
+
+def _spacing(settings: ProsumerSettings, room: pd.Timedelta, step_hours: float) -> pd.Timedelta:
+    """Return the time between origins. By default they spread over the `room` after the first."""
     if settings.origin_every is not None:
         every = duration(settings.origin_every)
-        if every < pd.Timedelta(hours=min(home.step_hours for home in homes)):
+        if every < pd.Timedelta(hours=step_hours):
             raise InputError(
                 f"origin_every: {settings.origin_every} is less than a step of the data. Raise it."
             )
-    elif settings.first_origin is not None:
-        every = DAY
-    else:
-        days = max(room.days // max(settings.origins - 1, 1), 1)
-        every = (days - 1 if days % 7 == 0 else days) * DAY  # Whole weeks would test one weekday only.
-    return pd.date_range(first, periods=min(settings.origins, room // every + 1), freq=every, name="origin")
+        return every
+    if settings.first_origin is not None:
+        return DAY
+    days = max(room.days // max(settings.origins - 1, 1), 1)
+    return (days - 1 if days % 7 == 0 else days) * DAY  # Whole weeks would test one weekday only.
 
 
 def measured_span(home: Home) -> Span | None:
@@ -69,12 +86,12 @@ def scorable_span(home: Home) -> Span | None:
 
 
 def _span(starts: pd.DatetimeIndex, step_hours: float) -> Span | None:
-    return (starts[0], starts[-1] + pd.Timedelta(hours=step_hours)) if len(starts) else None
+    return Span(starts[0], starts[-1] + pd.Timedelta(hours=step_hours)) if len(starts) else None
 
 
 def _joint(spans: Sequence[Span | None]) -> Span | None:
     times = [time for span in spans for time in span or ()]
-    return (min(times), max(times)) if times else None
+    return Span(min(times), max(times)) if times else None
 
 
 def _on_the_clock(text: str, home: Home) -> pd.Timestamp:
@@ -87,7 +104,7 @@ def _on_the_clock(text: str, home: Home) -> pd.Timestamp:
 def forecast_obstacle(home: Home, start: int, days_needed: int) -> str | None:
     """Say why no forecast can be made at a step, if so."""
     if home.days_before(start) < days_needed - 1 / 24:  # A day may have 23 hours.
-        return f"less than {days_needed} day{'s' * (days_needed > 1)} of history"
+        return f"less than {counted(days_needed, 'day')} of history"
     yesterday = slice(max(start - home.day, 0), start)
     if np.isnan(home.load[yesterday] + home.pv[yesterday]).sum() * home.step_hours > MOST_MISSING_HOURS:
         return "readings missing for most of the day before"
@@ -95,7 +112,7 @@ def forecast_obstacle(home: Home, start: int, days_needed: int) -> str | None:
 
 
 def obstacle(home: Home, origin: pd.Timestamp, days_needed: int, spikes: bool = False) -> str | None:
-    """Say why an origin cannot be forecast or scored, if so. A bill can omit `spikes`."""
+    """Say why an origin cannot be forecast or scored, if so. With `spikes`, a spike is no obstacle."""
     horizon = home.horizon(origin)
     if horizon is None:
         return "outside its data"
