@@ -164,3 +164,11 @@ def test_a_pv_file_beside_a_meter_file_is_used_or_said_not_to_be(
     assert "for lack of surplus PV" not in outcome.report.answer
     if words.endswith("and is used"):
         assert idle(outcome)["bill"] == pytest.approx(idle(study(home, tariff=FLAT, **RULE))["bill"])
+
+
+def test_a_file_of_output_per_kwp_beside_a_meter_file_is_sent_to_its_setting(study, readings, tmp_path):
+    readings(4)[["load_kwh"]].to_csv(tmp_path / "meter.csv")
+    (readings(4, start="2014-05-01")["pv_kwh"] / 4).rename("pv").to_csv(tmp_path / "ninja.csv")
+    report = study(read_dataset([Source(path=tmp_path)], "homes").frame, tariff=FLAT, **RULE).report
+    assert "give its file as --set pv.year=FILE" in " ".join(report.caveats)
+    assert "for lack of surplus PV" not in report.answer

@@ -18,6 +18,7 @@ def test_the_manuals_settings_and_forecaster_work(study, readings, tmp_path, mon
     monkeypatch.syspath_prepend(tmp_path)
     settings = YAML(typ="safe").load(params)["prosumers"]
 
-    results = study(readings(12), origins=1, **settings).results
+    controls = {"controls": ["self-consumption"]} if "pv" in settings else {}
+    results = study(readings(12), origins=1, **controls, **settings).results
     assert results["pipeline"].tolist() == settings.get("pipelines", ["median"])
     assert results["cost"].is_unique

@@ -225,7 +225,7 @@ def added_output(table: pd.DataFrame, sun: Sun) -> Floats:
     midnights = clock.normalize()
     daily = pd.DataFrame({"own": own.to_numpy(), "typical": typical}).groupby(midnights).sum()
     daily = daily[1:-1]  # The first and the last day may be cut off.
-    alike = {}
+    alike: dict[pd.Timestamp, pd.Timestamp] = {}
     for _, month in daily.groupby(pd.DatetimeIndex(daily.index).to_period("M")):
         by_own = month["own"].sort_values(kind="stable").index
         alike |= dict(zip(by_own, month["typical"].sort_values(kind="stable").index, strict=True))

@@ -1,5 +1,6 @@
 """What each size of battery saves in a year, and whether that repays it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -50,8 +51,8 @@ def appraise(accounts: pd.DataFrame, completed: pd.DataFrame, quote: Quote) -> p
     table["cycles_per_year"] = yearly["cycles_per_year"]
 
     bought = table[~table["control"].isin((NO_BATTERY, OWNER))]
-    rainflow_cycles = yearly["rainflow_cycles_per_year"]
-    economics = [_economics(run, rainflow_cycles[index], quote) for index, run in bought.iterrows()]
+    runs = bought.join(yearly["rainflow_cycles_per_year"]).to_dict("records")
+    economics = [_economics(run, quote) for run in runs]
     table = table.join(pd.DataFrame(economics, index=bought.index))
     return table[["household", *table.columns.drop(["household", *_LAST_COLUMNS]), *_LAST_COLUMNS]]
 
@@ -69,9 +70,11 @@ def _with_yearly_figures(table: pd.DataFrame, completed: pd.DataFrame) -> tuple[
     return table[has_figures].reset_index(drop=True), yearly[has_figures].reset_index(drop=True)
 
 
-def _economics(run: "pd.Series[Any]", rainflow_cycles: float, quote: Quote) -> dict[str, float]:
+def _economics(run: Mapping[Any, Any], quote: Quote) -> dict[str, float]:
     saving = run["saving_per_year"]
-    worth = quote.battery_worth(run["capacity_kwh"], saving, run["cycles_per_year"], rainflow_cycles)
+    worth = quote.battery_worth(
+        run["capacity_kwh"], saving, run["cycles_per_year"], run["rainflow_cycles_per_year"]
+    )
     economics = {
         "investment": worth.investment,
         "life_years": worth.life_years,

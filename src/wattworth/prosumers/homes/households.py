@@ -102,7 +102,7 @@ def prepare(data: Dataset, tariff: Tariff, timezone: str | None, chosen: Sequenc
     file_prices: dict[str, pd.DataFrame] = {}
     refused: dict[str, str] = {}
     meter_faults: list[str] = []
-    unused: list[str] = []
+    unused = _unused_sun(frame.columns)
     notes: list[str] = []
     for name in household_names(data, chosen):
         rows = rows_of[name]
@@ -136,6 +136,17 @@ def prepare(data: Dataset, tariff: Tariff, timezone: str | None, chosen: Sequenc
         unused=tuple(unused),
         notes=tuple(notes),
     )
+
+
+def _unused_sun(columns: pd.Index) -> list[str]:
+    """Tell of a file of PV's output per kWp, or of weather, that was given among the readings."""
+    kinds = {"pv": "PV as a share of capacity", "ghi_w_m2": "measured or typical irradiance"}
+    return [
+        f"The column {column} is not used: it holds {kind}, not the home's own PV in kWh. To size PV from "
+        "it, give its file as --set pv.year=FILE instead."
+        for column, kind in kinds.items()
+        if column in columns
+    ]
 
 
 def priced(table: pd.DataFrame, file_prices: pd.DataFrame, tariff: Tariff) -> pd.DataFrame:

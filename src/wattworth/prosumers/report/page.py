@@ -73,7 +73,7 @@ def _sections(findings: HomeFindings) -> list[Section]:
 def _forecast_figures(findings: HomeFindings) -> list[KeyFigure]:
     """Set the cheapest forecast under `follow` beside the inverter's own rule."""
     excess = findings.comparison.with_self_consumption["follow_excess_cost"]
-    cheapest = excess.drop(SELF_CONSUMPTION).idxmin()
+    cheapest = str(excess.drop(SELF_CONSUMPTION).idxmin())
     basis = "a day above perfect foresight"
     return [
         KeyFigure(f"Planned from “{cheapest}”", findings.money(excess[cheapest]), basis),
@@ -101,7 +101,7 @@ def headline_metrics(findings: HomeFindings) -> dict[str, float]:
 
 
 def _battery_metrics(findings: HomeFindings) -> dict[str, float]:
-    metrics = {}
+    metrics: dict[str, float] = {}
     if (best := best_for_all(findings.sizing)) is not None:
         names = ("capacity_kwh", "saving_per_year", "payback_years", "net_present_value")
         metrics |= {f"best_{name}": best[name] for name in names}

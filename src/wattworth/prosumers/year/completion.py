@@ -34,7 +34,8 @@ _LEAST_EXPORT_SHARE = 0.02
 def steps_at_clock(time: pd.DatetimeIndex, clock: pd.DatetimeIndex) -> Positions:
     """Find the step under way at each time on the local clock. A skipped hour gives the one before."""
     forward = np.maximum.accumulate(time.tz_localize(None).as_unit("us").to_numpy())
-    return np.searchsorted(forward, clock.as_unit("us").to_numpy(), side="right").clip(1) - 1
+    later = np.searchsorted(forward, clock.as_unit("us").to_numpy(), side="right")
+    return np.asarray(np.maximum(later - 1, 0))
 
 
 @dataclass(frozen=True)
