@@ -13,6 +13,7 @@ from wattworth.prosumers.year.basis import Basis, Saving
 
 Subject = Literal["tariff", "pv", "battery"]
 
+_PARTS: Mapping[Subject, str] = {"tariff": "tariff", "pv": "pv_kwp", "battery": "capacity_kwh"}
 _DAYS_A_MONTH = 365 / 12
 _NEGLIGIBLE = 0.005
 
@@ -27,12 +28,7 @@ class Option(NamedTuple):
     @property
     def subjects(self) -> list[Subject]:
         """What it changes."""
-        changes: dict[Subject, bool] = {
-            "tariff": self.tariff != OWN_TARIFF,
-            "pv": self.pv_kwp > 0,
-            "battery": self.capacity_kwh > 0,
-        }
-        return [subject for subject, is_changed in changes.items() if is_changed]
+        return [subject for subject, part in _PARTS.items() if getattr(self, part) != getattr(AS_IT_IS, part)]
 
     @property
     def buys_something(self) -> bool:
@@ -78,7 +74,7 @@ def _holds_zero(low: float, high: float) -> bool:
 
 @dataclass(frozen=True)
 class Decision:
-    """Whether to change one thing: the best `option` that does, and its gain over the best that does not."""
+    """Whether to change one thing: the best `option` that does, and its gain over leaving that as it is."""
 
     subject: Subject
     option: Option
@@ -114,23 +110,24 @@ class Advice:
 
     @cached_property
     def decisions(self) -> list[Decision]:
-        """A decision for each thing that some option changes."""
+        """A decision for each thing that can be changed, with the other two as in the best option."""
         decisions = []
-        for subject in ("tariff", "pv", "battery"):
-            changed = [option for option in self.ranking if subject in option.subjects]
-            unchanged = [option for option in self.ranking if subject not in option.subjects]
-            if changed:
-                decisions.append(Decision(subject, changed[0], self.gain(changed[0], unchanged[0])))
+        for subject, part in _PARTS.items():
+            without = self.best._replace(**{part: getattr(AS_IT_IS, part)})
+            alike = (
+                each for each in self.ranking if each._replace(**{part: getattr(AS_IT_IS, part)}) == without
+            )
+            changed = next((each for each in alike if each != without), None)
+            if changed is not None and without in self.ranking:
+                decisions.append(Decision(subject, changed, self.gain(changed, without)))
         return decisions
 
     @cached_property
     def featured(self) -> Option:
-        """The best option if it changes anything, or else the nearest: one that may yet pay, if any may."""
-        changes = [option for option in self.ranking if option != AS_IT_IS]
-        if not changes or self.best != AS_IT_IS:
+        """The best option if it changes anything, or else the nearest single change, a close one first."""
+        if self.best != AS_IT_IS or not self.decisions:
             return self.best
-        close = [decision.option for decision in self.decisions if decision.gain.is_close]
-        return min(close, key=changes.index) if close else changes[0]
+        return max(self.decisions, key=lambda each: (each.gain.is_close, each.gain.mean)).option
 
     def gain(self, option: Option, against: Option = AS_IT_IS) -> Gain:
         """Return the difference in cost, the prices of PV and battery included."""

@@ -58,6 +58,8 @@ def _whole_amounts(rows: list[dict[str, Any]], findings: HomeFindings) -> pd.Dat
     table = pd.DataFrame(rows)
     amounts = table.select_dtypes("number").columns.drop([_PV, _BATTERY])
     table[amounts] = table[amounts].round().astype("Int64")
+    whole_sizes = [name for name in (_PV, _BATTERY) if table[name].map(float.is_integer).all()]
+    table = table.astype(dict.fromkeys(whole_sizes, int))
     unneeded = [name for name in amounts if table[name].isna().all()]
     if not findings.experiment.settings.tariffs:
         unneeded.append("tariff")
@@ -153,7 +155,7 @@ def section(findings: HomeFindings) -> Section:
 
 def _table(rows: pd.DataFrame, caption: str) -> Table:
     amounts = rows.select_dtypes("Int64").columns
-    return Table(rows, caption, {_PV: "g", _BATTERY: "g"} | dict.fromkeys(amounts, ",d"))
+    return Table(rows, caption, dict.fromkeys(amounts, ",d") | {_PV: "g", _BATTERY: "g"})
 
 
 def _draw_sizes(findings: HomeFindings, advice: Advice, figure: "Figure") -> None:

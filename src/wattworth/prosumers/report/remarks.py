@@ -185,8 +185,8 @@ def _of_the_largest_sizes(findings: HomeFindings) -> list[str]:
     sizes = {"pv_kwp": ("PV", "pv.sizes_kwp"), "capacity_kwh": ("battery", "sizes_kwh")}
     found = []
     for column, (equipment, key) in sizes.items() if findings.advice else ():
-        largest = findings.valuation.options[column].max()
-        if largest > 0 and any(getattr(advice.best, column) == largest for advice in findings.advice):
+        tried = set(findings.valuation.options[column]) - {0}
+        if len(tried) > 1 and any(getattr(advice.best, column) == max(tried) for advice in findings.advice):
             found.append(
                 f"The best {equipment} is the largest that was tried. If more fits, add it to {key}."
             )

@@ -146,9 +146,9 @@ def _too_close(findings: HomeFindings, subject: str, option: Option, gain: Gain)
 def _on_a_decision(findings: HomeFindings, advice: Advice, decision: Decision) -> str:
     """Word the nearest option of a home that is best left as it is."""
     option = decision.option
-    gain = advice.gain(option)
-    if gain.is_close or decision.gain.is_close:
-        return _too_close(findings, _in_words(option), option, decision.gain)
+    gain = decision.gain
+    if gain.is_close:
+        return _too_close(findings, _in_words(option), option, gain)
     if decision.subject == "tariff":
         more = _with_range(gain, findings.currency, -1, "a year more than the current one")
         return f"the tariff “{option.tariff}” is not worth it: it costs {more}{_basis(findings)}"
@@ -212,14 +212,18 @@ def _without_a_price(findings: HomeFindings, advice: Advice) -> str:
     )
 
 
+def _how_many(count: int, total: int) -> str:
+    return "all" if count == total > 1 else str(count or "none")
+
+
 def _for_many(findings: HomeFindings) -> list[str]:
     homes = findings.advice
     counts = Counter(standing(advice) for advice in homes)
     if counts[UNPRICED] == len(homes):
         return [f"for {homes[0].household}, {_without_a_price(findings, homes[0])}"]
-    parts = [f"a change pays for {counts[PAYS] or 'none'}"]
+    parts = [f"a change pays for {_how_many(counts[PAYS], len(homes))}"]
     if counts[TOO_CLOSE]:
-        parts.append(f"is {TOO_CLOSE} for {counts[TOO_CLOSE]}")
+        parts.append(f"is {TOO_CLOSE} for {_how_many(counts[TOO_CLOSE], len(homes))}")
     lead = f"of {len(homes)} homes, {listed(parts)}{_basis(findings)}"
     paying = [advice for advice in homes if standing(advice) == PAYS]
     shown = paying or homes
@@ -229,8 +233,8 @@ def _for_many(findings: HomeFindings) -> list[str]:
     after = " after its price" if option.buys_something else ""
     return [
         lead,
-        f"the {'best' if paying else 'nearest'} choice for {count} of them is {_in_words(option)}, which "
-        f"gains {spread} a year{after}",
+        f"the {'best' if paying else 'nearest'} choice for {_how_many(count, len(shown))} of them is "
+        f"{_in_words(option)}, which gains {spread} a year{after}",
     ]
 
 
@@ -245,7 +249,9 @@ def key_figures(findings: HomeFindings) -> list[KeyFigure]:
     saving = advice.saving(option)
     bill = money(advice.mean(AS_IT_IS, "bill_per_year"), currency)
     saved = KeyFigure(
-        "Saved on the bill a year", money(saving.mean, currency), _range_or(saving, currency, f"of {bill}")
+        "Saved on the bill a year",
+        money(saving.mean, currency),
+        _range_or(saving, currency, f"of a bill of {bill}"),
     )
     if not is_priced:
         worth = money(advice.mean(option, "break_even_price"), currency)
@@ -281,6 +287,8 @@ def _payback(price: float, saving: Gain) -> KeyFigure:
         count = payback_years(price, saved)
         return f"{count:.1f}" if count < 100 else "over 100"
 
+    if saving.high <= 0:
+        return KeyFigure("Payback", "never", "it saves nothing")
     soonest = years(saving.high)
     latest = years(saving.low)
     basis = "without interest" if soonest == latest else f"{soonest} to {latest} years"
@@ -297,7 +305,9 @@ def _figures_of_many(findings: HomeFindings) -> list[KeyFigure]:
 
     def over_homes(title: str, values: list[float]) -> KeyFigure:
         spread = amounts(min(values), max(values), findings.currency)
-        return KeyFigure(title, money(median(values), findings.currency), f"the median of {spread}")
+        return KeyFigure(
+            title, money(median(values), findings.currency), f"in the median home; {spread} in all"
+        )
 
     return [
         KeyFigure(
