@@ -1,7 +1,8 @@
 """The arbitrage study's figures on real prices.
 
-Run `python benchmarks/arbitrage.py [PART ...]`. The parts gate and quarters use the default settings, and
-recent, prices, published and thesis use `--preset published`. All take about 15 minutes of one core.
+Run `python benchmarks/arbitrage.py [PART ...]`. The parts zones, gate, quarters and tradable use the default
+settings, and recent, prices, published and thesis use `--preset published`. All take about 20 minutes of one
+core.
 """
 
 import resource
@@ -15,10 +16,12 @@ from real_data import real_data
 from wattworth.arbitrage.cells import MarketBacktest
 from wattworth.arbitrage.imitation.classifiers import classifier
 from wattworth.arbitrage.imitation.labels import optimal_labels
+from wattworth.arbitrage.scores import share_interval
 from wattworth.arbitrage.settings import PUBLISHED, ArbitrageSettings
 from wattworth.arbitrage.study import STUDY
 from wattworth.arbitrage.trading import Trader, trade_with_hindsight
 from wattworth.flows.job import run_directly
+from wattworth.report import Table
 from wattworth.runner.executor import Executor
 from wattworth.runner.job import plan_job, with_preset
 from wattworth.runner.workers import ThisProcess
@@ -61,6 +64,15 @@ def study(frame, preset="published", **values):
     return run_directly(plan_job(STUDY, settings, data), TimingExecutor(ThisProcess())).outcome
 
 
+def lead(outcome, strategy, baseline):
+    """Return by how many points of the optimum a strategy beats a baseline on the same days."""
+    steps = outcome.tables["schedules.parquet"]
+    daily = steps.groupby([steps["time"].dt.date, "strategy"])["profit_eur"].sum().unstack()
+    gain = (daily[strategy] - daily[baseline]).to_numpy()
+    low, high = share_interval(gain, daily["optimum"].to_numpy(), 0)
+    return f"{100 * gain.sum() / daily['optimum'].sum():+.1f} points ({100 * low:+.1f} to {100 * high:+.1f})"
+
+
 def overall(outcome):
     return outcome.tables["economics.csv"].set_index("strategy")
 
@@ -80,7 +92,9 @@ def share(figures):
 
 
 def in_full(figures):
-    return f"{share(figures)}, {figures['profit_eur']:,.0f} €, MAE {figures['mae_eur_mwh']:.3f}"
+    error = figures["mae_eur_mwh"]
+    accuracy = f"F1 {figures['f1']:.2f}" if pd.isna(error) else f"MAE {error:.3f}"
+    return f"{share(figures)}, {figures['profit_eur']:,.0f} €, {accuracy}"
 
 
 def thesis():
@@ -89,7 +103,18 @@ def thesis():
     most = trade_with_hindsight(trader, frame).metrics["profit_eur"]
     row("Optimum, 2010–2015 in one piece", f"{most:,.2f} € (thesis: 52,959.40 €)")
     row("Replay of its labels", f"{optimal_labels(trader, frame)[1].max():,.0f} € (thesis: 52,864 €)")
-    beside_table_10(overall(study(frame, years=[2015], strategies=["thesis"])))
+    outcome = study(frame, years=[2015], strategies=["thesis"])
+    beside_table_10(overall(outcome))
+    print_tables(outcome, "Imitating the optimum")
+
+
+def print_tables(outcome, title):
+    """Print the tables of one of the report's sections."""
+    (section,) = (each for each in outcome.report.sections if each.title == title)
+    for table in (block for block in section.blocks if isinstance(block, Table)):
+        heading(*table.frame.columns)
+        for cells in table.rows():
+            row(*cells)
 
 
 def adapted():
@@ -114,7 +139,7 @@ def preparations():
     """What each scaler and each way to condense the features does for `logistic`, in 2015."""
     frame = market("de_2010_2015")
     for learning in [
-        *({"scaling": name} for name in ("standard", "quantile", "robust")),
+        *({"scaling": name} for name in ("standard", "quantile", "robust", "normalizing")),
         {"components": 40},
         {"reduction": "lda"},
         {"reduction": "kernel-pca"},
@@ -155,11 +180,47 @@ def search():
         )
 
 
+def zones():
+    """Quarter-hours in three zones, from prices alone."""
+    strategies = ["forecast", "similar-days", "mean-28-days", "day-ahead-logistic"]
+    days = {"first_day": "2025-10-02", "last_day": "2026-08-22"}
+    for zone, country in (("DE-LU", "de"), ("FI", "fi"), ("PL", "pl")):
+        outcome = study(
+            market(f"{country}_day_ahead_2024_2026"), None, zone=zone, strategies=strategies, **days
+        )
+        found = overall(outcome)
+        row(f"The optimum, {zone}", f"{found['profit_eur']['optimum']:,.0f} €")
+        for name in strategies:
+            row(f"`{name}`, {zone}", in_full(found.loc[name]))
+        row(f"`forecast` over `similar-days`, {zone}", lead(outcome, "forecast", "similar-days"))
+
+
+def tradable():
+    """The classifiers that bid at the gate, on the German hours of 2025."""
+    strategies = ["day-ahead-logistic", "day-ahead-tree", "day-ahead-knn", "similar-days"]
+    outcome = study(market("de_lu_2019_2025"), None, years=[2025], strategies=strategies)
+    for name in strategies:
+        row(f"`{name}`, 2025", in_full(overall(outcome).loc[name]))
+    row("`day-ahead-logistic` over `similar-days`", lead(outcome, "day-ahead-logistic", "similar-days"))
+
+
+def weather():
+    """What the measured temperature does for `logistic`, on Estonian prices of late 2021."""
+    home = read_dataset([Source(path=real_data("homes/estonia_2021.csv"))], "homes", None).frame
+    for columns in (["price_eur_mwh"], ["price_eur_mwh", "temperature_c"]):
+        found = overall(
+            study(home[[*columns, "step_hours"]], None, first_day="2021-09-01", strategies=["logistic"])
+        )
+        row(f"`logistic` from {' and '.join(columns)}", share(found.loc["logistic"]))
+
+
 def gate():
     plain, joined = market("de_lu_2019_2025"), market("de_lu_2019_2025", "de_exaa_2019_2025")
-    for data, frame, baseline in (("without EXAA", plain, "mean-28-days"), ("with EXAA", joined, "exaa")):
-        found = overall(study(frame, None, years=[2025], strategies=["forecast", baseline]))
-        for name in ("forecast", baseline):
+    runs = (("without EXAA", plain, ["similar-days", "mean-28-days"]), ("with EXAA", joined, ["exaa"]))
+    for data, frame, baselines in runs:
+        baseline = baselines[0]
+        found = overall(study(frame, None, years=[2025], strategies=["forecast", *baselines]))
+        for name in ("forecast", *baselines):
             row(f"`{name}`, 2025, {data}", in_full(found.loc[name]))
         own, simple = (SECONDS[f"2025 prices by {s}"] + SECONDS[f"2025 {s}"] for s in ("forecast", baseline))
         row(f"A year of `forecast` {data}", f"{own:.0f} s of CPU, {own / simple:.0f} times `{baseline}`")
@@ -172,15 +233,14 @@ def quarters():
     path = real_data("exports/entsoe_new_de_lu_2023_2025.zip")
     sources = [Source(path=path, column=["Sequence 1", "Sequence 2"], as_=["price_eur_mwh", "exaa_eur_mwh"])]
     frame = read_dataset(sources, "market", "Europe/Berlin").frame
-    found = overall(
-        study(frame, None, first_day="2025-10-01", last_day="2025-12-31", strategies=["forecast", "exaa"])
-    )
-    for name in ("forecast", "exaa"):
+    strategies = ["forecast", "similar-days", "exaa"]
+    found = overall(study(frame, None, first_day="2025-10-01", last_day="2025-12-31", strategies=strategies))
+    for name in strategies:
         row(f"`{name}`, October to December 2025, quarter-hours", in_full(found.loc[name]))
 
 
 def recent():
-    strategies = ["forecast", "mean-28-days"]
+    strategies = ["forecast", "similar-days"]
     results = study(market("de_lu_2019_2025"), years=[2023, 2024, 2025], strategies=strategies).results
     for name in strategies:
         shares = results.loc[results["strategy"] == name, "share_of_optimum"]
@@ -189,7 +249,7 @@ def recent():
 
 
 def prices():
-    strategies, frame = ["forecast", "mean-28-days", "yesterday"], market("de_2010_2015")
+    strategies, frame = ["forecast", "similar-days"], market("de_2010_2015")
     found = overall(study(frame, years=[2015], strategies=strategies, forecast={"inputs": "prices"}))
     for name in strategies:
         row(f"`{name}`, 2015, prices alone, published", share(found.loc[name]))
@@ -209,7 +269,20 @@ def published():
 
 PARTS = {
     part.__name__: part
-    for part in (gate, quarters, recent, prices, published, thesis, adapted, preparations, search)
+    for part in (
+        zones,
+        gate,
+        quarters,
+        tradable,
+        weather,
+        recent,
+        prices,
+        published,
+        thesis,
+        adapted,
+        preparations,
+        search,
+    )
 }
 
 

@@ -1,5 +1,6 @@
 import json
 from datetime import date
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from wattworth.arbitrage.daily import OPERATOR
 from wattworth.arbitrage.settings import FORECASTS_AT_THE_GATE, ArbitrageSettings
 from wattworth.errors import InputError
 from wattworth.series.dataset import Dataset
+from wattworth.study.operation import PlanOptions
 
 PRICE, EXAA = "price_eur_mwh", "exaa_eur_mwh"
 SETTINGS = ArbitrageSettings()
@@ -78,15 +80,15 @@ def test_the_days_earn_what_the_backtest_does_across_the_change_to_quarter_hours
     later[PRICE] += np.random.default_rng(0).normal(0, 10, len(later))
     frame = pd.concat([columns.loc["2024-08-15":"2024-10-25"], later.assign(step_hours=0.25)])
     battery = {"capacity_mwh": 5, "wear_eur_mwh": 3, "self_discharge_per_hour": 0.001, "cycles_per_day": 1}
-    settings, data = ArbitrageSettings.check({"battery": battery}), Dataset(frame)
-    model = OPERATOR.train(settings, data, "market", THROUGH).load() if strategy == "forecast" else None
+    settings = ArbitrageSettings.check({"battery": battery, "forecast": {"champion": strategy}})
+    data = Dataset(frame)
+    model = None if strategy == "similar-days" else OPERATOR.train(settings, data, "market", THROUGH).load()
 
     steps = schedule(study(frame, strategies=[strategy], first_day=FIRST, battery=battery), strategy)
     results = replay(settings, frame, model)[1]
     score = OPERATOR.score(settings, data, "market", model, FIRST, LAST)
 
     earned = steps["profit_eur"].groupby(steps.index.date).sum().to_dict()
-    assert OPERATOR.baseline(settings, data, "market") == ("exaa" if strategy == "exaa" else "similar-days")
     assert {day: result.realised for day, result in results.items()} == pytest.approx(earned, abs=1e-6)
     assert {day: -cost for day, cost in score.daily_cost.items()} == pytest.approx(earned, abs=1e-6)
     assert all(result.realised <= result.optimum + 1e-9 for result in results.values())
@@ -197,3 +199,38 @@ def test_what_cannot_be_operated_is_refused(autumn, model):
         OPERATOR.train(SETTINGS, data, "market", date(2024, 9, 1))
     with pytest.raises(InputError, match="logistic forecasts no prices"):
         OPERATOR.plugins(forecasting(champion="logistic"))
+
+
+@pytest.mark.parametrize("available", [0.5, 0.0])
+def test_a_derated_battery_bids_no_more_than_it_has(autumn, available):
+    plan = OPERATOR.plan(
+        SETTINGS, Dataset(autumn), "market", None, LAST, None, PlanOptions(available_mw=available)
+    )
+    assert plan.schedule[["bought_mwh", "sold_mwh"]].max().tolist() == pytest.approx([available, available])
+
+
+def test_a_plan_that_was_made_for_a_local_day_is_settled_by_its_own_times(priced, lossless):
+    settings = ArbitrageSettings.check({"battery": lossless, "timezone": "Europe/Helsinki"})
+    prices = priced(np.arange(72))
+    schedule = prices.iloc[23:47].tz_convert("Europe/Helsinki")[[]]
+    schedule = schedule.assign(bought_mwh=np.eye(24)[0], sold_mwh=np.eye(24)[-1])
+    assert OPERATOR.settle(settings, Dataset(prices), "market", schedule, 0.0).realised == pytest.approx(
+        46 - 23
+    )
+
+
+def test_exaa_is_the_baseline_in_hours_but_not_in_quarter_hours(autumn):
+    quarters = autumn.resample("15min").ffill().loc[:"2024-10-27"].assign(step_hours=0.25)
+    names = [OPERATOR.baseline(SETTINGS, Dataset(frame), "market") for frame in (autumn, quarters)]
+    assert names == ["exaa", "similar-days"]
+
+
+def test_each_market_has_its_deadline_and_intraday_bids_wait_for_the_day_ahead_prices(autumn):
+    settings = ArbitrageSettings.check(
+        {"markets": ["day-ahead", "intraday", "fcr"], "timezone": "Europe/Paris"}
+    )
+    deadlines = OPERATOR.deadlines(settings, LAST, ZoneInfo("UTC"))
+    hours = {each.gate: each.closes.astimezone(ZoneInfo("UTC")).hour for each in deadlines}
+    assert hours == {"fcr": 7, "day-ahead": 11, "intraday": 14}
+    files = at_the_gate(autumn, LAST), Dataset(autumn)
+    assert [OPERATOR.furthest_gate(settings, data, LAST) for data in files] == ["day-ahead", "intraday"]

@@ -57,7 +57,12 @@ def spring(with_exaa):
 
 
 def test_every_built_in_strategy_is_covered():
-    assert set(STRATEGIES) - {*BIDDERS, *CLASSIFIERS} == {"optimum", "shift-day", "shift-week"}
+    by_the_same_code = {f"day-ahead-{name}" for name in CLASSIFIERS}
+    assert set(STRATEGIES) - {*BIDDERS, *CLASSIFIERS, *by_the_same_code} == {
+        "optimum",
+        "shift-day",
+        "shift-week",
+    }
 
 
 @pytest.mark.parametrize(

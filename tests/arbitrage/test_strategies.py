@@ -60,7 +60,7 @@ def test_a_users_rule_is_cut_to_what_the_battery_can_do(study, priced, lossless)
     battery = lossless | {"capacity_mwh": 2}
     outcome = study(priced(np.arange(48)), strategies=["mine:NightToEvening"], battery=battery)
     assert outcome.results.iloc[1][["tradable", "profit_eur"]].tolist() == [True, -0 - 1 + 19 - 24 + 43]
-    assert "bidding a day ahead with “mine:NightToEvening”" in outcome.report.answer
+    assert outcome.metrics["profit_eur"] == outcome.results["profit_eur"].iloc[1]  # The verdict rests on it.
 
 
 def test_a_users_classifier_imitates_the_optimum(study, market):

@@ -131,6 +131,11 @@ def power_columns(market: pd.DataFrame) -> list[str]:
     return [name for name in market.columns if name.endswith("_mw") and name not in PLANT_COLUMNS]
 
 
+def weather_columns(market: pd.DataFrame) -> list[str]:
+    """Name the columns of temperature, wind speed, irradiance and cloud, whether forecast or measured."""
+    return [name for name in market.columns if name.endswith(("_c", "_m_s", "_w_m2", "cloud_forecast"))]
+
+
 def extended(rows: pd.DataFrame, day: date) -> pd.DataFrame:
     """Add empty rows up to the end of `day`, in which the last step goes on."""
     if rows.empty:

@@ -90,8 +90,9 @@ class ArbitrageSettings(StudySettings):
         `forecast.gate_hour` is an hour of `timezone`. Its default, which many a params.yaml spells out,
         stands for the zone's own gate.
         """
-        if self.forecast.gate_hour == COUPLED_GATE_HOUR:
-            return self.bidding_zone.gate_hour
+        zones_own = self.bidding_zone.gate_hour
+        if zones_own is not None and self.forecast.gate_hour == COUPLED_GATE_HOUR:
+            return zones_own
         ahead = max(hours_ahead(self.timezone or self.clock, self.clock))
         return min(max(floor(self.forecast.gate_hour - ahead), 0), 23)
 

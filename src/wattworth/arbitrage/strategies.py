@@ -148,6 +148,12 @@ STRATEGIES: dict[str, Strategy] = {
             )
             for name in CLASSIFIERS
         ),
+        *(
+            Strategy(
+                f"day-ahead-{name}", "day-ahead classifier", _TRAINING_DAYS, "day-ahead", classifier=name
+            )
+            for name in CLASSIFIERS
+        ),
     )
 }
 """Every built-in strategy by its name, in the order in which reports list them."""

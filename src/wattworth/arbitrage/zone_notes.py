@@ -19,6 +19,10 @@ def zone_notes(settings: ArbitrageSettings, market: pd.DataFrame) -> list[str]:
             f"No known bidding zone keeps {settings.timezone}, so the days and the gate at "
             f"{settings.gate_hour:02}:00 are those of that clock. For a European auction, set zone."
         ]
+    if zone.gate_hour is None:
+        return [
+            f"Bids in {zone.name} are taken to be due at {settings.gate_hour:02}:00, by forecast.gate_hour."
+        ]
     if settings.zone is None and settings.timezone is None:
         return ["No zone is set, so the days, the gate and the holidays are Germany's."]
     if times_of(market).tz is None:
@@ -37,7 +41,7 @@ def zone_caveats(settings: ArbitrageSettings) -> list[str]:
     if zone is None:
         return []
     caveats = []
-    if settings.gate_hour > zone.gate_hour and DAY_AHEAD in settings.markets:
+    if zone.gate_hour and settings.gate_hour > zone.gate_hour and DAY_AHEAD in settings.markets:
         caveats.append(
             f"forecast.gate_hour puts the gate at {settings.gate_hour:02}:00 Central European Time, but the "
             f"auction closes at {zone.gate_hour:02}:00. Such bids would come too late."

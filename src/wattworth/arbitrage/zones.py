@@ -35,7 +35,7 @@ class Zone:
         markets: The markets that it has with the rules of `markets.RECORDS`.
         currency: Its own currency. Prices may be in this or in euros; None for any.
         clock: The time zone of the auction's days and of its gate.
-        gate_hour: The hour of that clock at which tomorrow's day-ahead bids are due.
+        gate_hour: The hour of that clock at which tomorrow's day-ahead bids are due, if it is known.
         step_minutes: The length of the auction's steps since `SHORTER_STEPS_FROM`.
         lot_mw: Energy bids are whole multiples of this.
     """
@@ -45,7 +45,7 @@ class Zone:
     markets: tuple[Market, ...] = _ENERGY_MARKETS
     currency: str | None = "EUR"
     clock: str = CENTRAL_EUROPE
-    gate_hour: int = COUPLED_GATE_HOUR
+    gate_hour: int | None = COUPLED_GATE_HOUR
     step_minutes: int = 15
     lot_mw: float = 0.1
 
@@ -85,6 +85,7 @@ ZONES: dict[str, Zone] = {
         # These two hold auctions of their own, an hour before the coupled one.
         Zone("CH", "CH", (DAY_AHEAD, FCR), "CHF", gate_hour=11, step_minutes=60),
         Zone("RS", "RS", (DAY_AHEAD,), "RSD", gate_hour=11, step_minutes=60),
+        Zone("ME", "ME", (DAY_AHEAD,), gate_hour=None, step_minutes=60),
     )
 }
 """Every zone by its name. A country's first zone stands for it where only a time zone is given."""
@@ -122,7 +123,7 @@ def zone_of(name: str | None, timezone: str | None) -> Zone:
     elif name is None and (guess := zone_in(timezone)):
         zone = replace(guess, markets=MARKETS, country=country)
     else:
-        return Zone(NO_ZONE, country, MARKETS, currency=None, clock=timezone, step_minutes=60)
+        return Zone(NO_ZONE, country, MARKETS, currency=None, clock=timezone, gate_hour=None, step_minutes=60)
     keeps_central_time = hours_ahead(timezone) == (0, 0)
     return replace(zone, clock=timezone) if keeps_central_time else zone
 

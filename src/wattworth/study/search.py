@@ -25,7 +25,8 @@ def try_candidates(
     then follows Optuna's tree-structured Parzen estimator (Bergstra et al., 2011).
     """
     shape = [len(values) for values in space.values()]
-    size, losses = prod(shape), dict[_Place, float]()
+    size = prod(shape)
+    losses: dict[_Place, float] = {}
     is_whole = method == "grid" or trials >= size
     numbers = range(size) if is_whole else np.random.default_rng(seed).choice(size, trials, replace=False)
     drawn = [tuple(map(int, np.unravel_index(number, shape))) for number in numbers]

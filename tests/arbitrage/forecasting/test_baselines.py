@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from in_process import PlainExecutor
-from wattworth.arbitrage.forecasting.baselines import day_after
+from wattworth.arbitrage.forecasting.baselines import MeanOfSimilarDays, day_after
 
 USUAL = np.linspace(40, 63, 24)
 
@@ -60,3 +60,19 @@ def test_a_sunday_is_followed_by_a_working_day(priced):
 
 def test_without_history_there_is_no_step_at_midnight(priced):
     assert outlook(priced, np.full(240, np.nan), USUAL)[0] == pytest.approx(63)
+
+
+def test_similar_days_weighs_a_day_by_its_age_and_its_kind(priced):
+    friday_to_sunday = priced(np.repeat([100.0, 50.0, 20.0], 24), "2024-01-12")
+    monday = priced(USUAL, "2024-01-15").index
+    weights = np.array([0.93**2, 0.93 * np.exp(-3 * 0.6), np.exp(-3)])
+    expected = weights @ [100, 50, 20] / weights.sum()
+    np.testing.assert_allclose(MeanOfSimilarDays(None).predict(friday_to_sunday, monday), expected)
+
+
+def test_similar_days_takes_a_holiday_for_a_sunday(priced):
+    april = priced(np.zeros(24 * 28), "2024-04-03")
+    april["price_eur_mwh"] = np.where(april.index.dayofweek == 6, 0.0, 100.0)
+    may_day = priced(USUAL, "2024-05-01").index
+    german, without = (MeanOfSimilarDays(country).predict(april, may_day)[0] for country in ("DE", None))
+    assert german < 50 < 95 < without

@@ -24,3 +24,15 @@ def test_the_residual_load_comes_from_whichever_columns_there_are(priced):
     row = features(priced(np.zeros(3)).assign(**columns), None).iloc[-1]
     assert row[["residual_load", "renewables", "wind_capacity"]].tolist() == pytest.approx([35, 25, 70])
     assert "residual_load_forecast" not in row
+
+
+def test_the_weather_and_summer_time_are_features_but_not_of_the_published_method(priced):
+    frame = priced(np.zeros(24 * 12), "2024-03-28")
+    frame["temperature_c"] = frame["ghi_forecast_south_w_m2"] = np.arange(len(frame), dtype=float)
+    found = features(frame, None)
+    assert found.iloc[30][["temperature_c", "ghi_forecast_south_w_m2"]].tolist() == [29, 30]
+    assert found["temperature_c against 24 h ago"].iloc[30] == 24
+    noons = found.loc[found.index.hour == 12]
+    assert noons["summer time"].tolist() == [1] * 3 + [2] * 9
+    assert noons["change of the clocks in the last week"].iloc[-3:].tolist() == [1, 0, 0]
+    assert not {"temperature_c", "summer time"} & set(published_features(frame, None))

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sklearn.metrics import confusion_matrix, f1_score
+from sklearn.metrics import confusion_matrix, precision_recall_fscore_support
 
-from wattworth.arbitrage.imitation.labels import confusion, optimal_labels, weighted_f1
+from wattworth.arbitrage.imitation.labels import confusion, optimal_labels, weighted_scores
 from wattworth.arbitrage.settings import PUBLISHED
 from wattworth.arbitrage.trading import Trader
 from wattworth.series import Source, read_dataset
@@ -26,10 +26,10 @@ def test_the_sweep_drops_a_small_action_that_would_spoil_a_large_one(priced, los
 
 @settings(max_examples=25)
 @given(st.lists(st.tuples(st.integers(-1, 1), st.integers(-1, 1)), min_size=1))
-def test_f1_and_confusion_are_scikit_learns(pairs):
+def test_precision_recall_f1_and_confusion_are_scikit_learns(pairs):
     labels, signals = np.array(pairs).T
-    expected = f1_score(labels, signals, average="weighted", zero_division=0)
-    assert weighted_f1(labels, signals) == pytest.approx(expected)
+    expected = precision_recall_fscore_support(labels, signals, average="weighted", zero_division=0)[:3]
+    assert list(weighted_scores(labels, signals).values()) == pytest.approx(expected)
     np.testing.assert_array_equal(
         confusion(labels, signals), confusion_matrix(labels, signals, labels=[-1, 0, 1])
     )

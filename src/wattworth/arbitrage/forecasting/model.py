@@ -63,12 +63,17 @@ class Forecasts:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(
-            f"For {days[0]}, {what}."
-            if len(days) == 1
-            else f"For {len(days)} days from {days[0]} to {days[-1]}, {what}."
-            for what, days in self.departures.items()
-        )
+        return departure_notes(self.departures)
+
+
+def departure_notes(departures: Mapping[str, Sequence[date]]) -> tuple[str, ...]:
+    """Write a sentence on each departure from the normal course, with the days that needed it."""
+    return tuple(
+        f"For {days[0]}, {what}."
+        if len(days) == 1
+        else f"For {len(days)} days from {days[0]} to {days[-1]}, {what}."
+        for what, days in departures.items()
+    )
 
 
 @dataclass

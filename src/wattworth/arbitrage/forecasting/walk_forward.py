@@ -60,14 +60,19 @@ def walk_forward(walk: WalkForward, market: pd.DataFrame) -> CellResult:
 def _days_in_use(walk: WalkForward, model: DayAheadModel, day: date, market: pd.DataFrame) -> int:
     """Count the days until the next fit: 61, and 14 at most while the history is short.
 
-    A model with a supply curve reads it afresh each day, so it ages slowly. It serves for a third as many
-    days as it has learned from, between 61 and 183.
+    A model with a supply curve reads it afresh each day, so it ages slowly. It serves for
+    `days_between_fits`.
     """
     has_supply_curve = any(each.role == "fundamental" for each in model.inputs)
     history = (day - times_of(market)[0].date()).days
-    default = min(max(history // 3, _REFIT_DAYS), 3 * _REFIT_DAYS) if has_supply_curve else _REFIT_DAYS
+    default = days_between_fits(history) if has_supply_curve else _REFIT_DAYS
     days = walk.refit_days or default
     return days if day >= walk.mature_from else min(days, _EARLY_REFIT_DAYS)
+
+
+def days_between_fits(history_days: int) -> int:
+    """Return a third of the days that a model has learned from, but from 61 to 183."""
+    return min(max(history_days // 3, _REFIT_DAYS), 3 * _REFIT_DAYS)
 
 
 def unused_columns(model: DayAheadModel, market: pd.DataFrame) -> tuple[str, ...]:

@@ -9,8 +9,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from wattworth.arbitrage.days_off import holiday_shares, rest
-from wattworth.arbitrage.market import PRICE, Floats, is_forecast, power_columns, steps_at, times_of
+from wattworth.arbitrage.days_off import day_off_shares
+from wattworth.arbitrage.market import (
+    PRICE,
+    Floats,
+    is_forecast,
+    power_columns,
+    steps_at,
+    times_of,
+    weather_columns,
+)
 
 _LAG_HOURS = (*range(2, 25), 168)
 _WINDOW_HOURS = (24, 168, 720)
@@ -24,13 +32,16 @@ def features(market: pd.DataFrame, country: str | None) -> pd.DataFrame:
     columns = _price_features(market[PRICE])
     for name, series in _powers(market).items():
         columns |= _power_features(name, series)
-    columns |= _calendar(times_of(market), country)
+    for name in weather_columns(market):
+        columns |= _weather_features(name, market[name])
+    columns |= _calendar(times_of(market), country) | _summer_time(times_of(market))
     return pd.DataFrame(columns, index=market.index, dtype=np.float32)
 
 
 def published_features(market: pd.DataFrame, country: str | None) -> pd.DataFrame:
     """Return the features as the thesis's code has them: plain lags and means, and dummies for the years."""
-    market, times = market.ffill(), times_of(market)
+    market = market.ffill()
+    times = times_of(market)
     columns: dict[str, Floats] = {}
     for name, series in {"price": market[PRICE], **_powers(market)}.items():
         known = series if is_forecast(name) else series.shift()
@@ -40,7 +51,7 @@ def published_features(market: pd.DataFrame, country: str | None) -> pd.DataFram
         if name in ("price", "load", "residual_load"):
             columns |= {f"{name}, mean of {h} h": _rolling(known, h).mean().to_numpy() for h in (4, 24, 168)}
     dummies = _calendar(times, country).items()
-    columns |= {name: values for name, values in dummies if name[-1].isdigit() or name == "day of rest"}
+    columns |= {name: values for name, values in dummies if name[-1].isdigit() or name == "day off"}
     columns |= {f"year {year}": (times.year == year) * 1.0 for year in times.year.unique()}
     return pd.DataFrame(columns, index=market.index, dtype=np.float32)
 
@@ -61,10 +72,10 @@ def _price_features(prices: "pd.Series[float]") -> dict[str, Floats]:
     columns |= {f"price, mean of {hours} h": relative(means[hours]) for hours in _WINDOW_HOURS[1:]}
     columns["price, last change"] = relative(latest, last.shift().to_numpy())
     for name, days in {"day": [1], "7 days": range(1, 8), "4 like weekdays": range(7, 29, 7)}.items():
-        usual = {ahead: _usual(prices, days, ahead) for ahead in (-1, 0, *_AHEAD_HOURS)}
-        columns[f"price against the last {name}"] = relative(latest, usual[-1])
+        typical = {ahead: _mean_of_days(prices, days, ahead) for ahead in (-1, 0, *_AHEAD_HOURS)}
+        columns[f"price against the last {name}"] = relative(latest, typical[-1])
         for ahead in (-1, *_AHEAD_HOURS):
-            columns[f"price move in {ahead} h, last {name}"] = relative(usual[ahead], usual[0])
+            columns[f"price move in {ahead} h, last {name}"] = relative(typical[ahead], typical[0])
     return columns
 
 
@@ -94,15 +105,33 @@ def _power_features(name: str, series: "pd.Series[float]") -> dict[str, Floats]:
     return columns
 
 
+def _weather_features(name: str, series: "pd.Series[float]") -> dict[str, Floats]:
+    """Give the weather itself, its change in a day, and its departure from the last week (section 6.1.2)."""
+    known = series if is_forecast(name) else series.shift()
+    latest = known.to_numpy(dtype=float)
+    return {
+        name: latest,
+        f"{name} against 24 h ago": latest - _lagged(known, 24),
+        f"{name} against its mean of 168 h": latest - _rolling(known, 168).mean().to_numpy(),
+    }
+
+
+def _summer_time(times: pd.DatetimeIndex) -> dict[str, Floats]:
+    """Give the clock's hours ahead of UTC, and their change in the last week (section 6.1.2)."""
+    ahead = pd.Series((times.tz_localize(None).to_numpy() - times.values) / np.timedelta64(1, "h"), times)
+    change = np.nan_to_num(ahead.to_numpy() - _lagged(ahead, 168))
+    return {"summer time": ahead.to_numpy(), "change of the clocks in the last week": change}
+
+
 def _calendar(times: pd.DatetimeIndex, country: str | None) -> dict[str, Floats]:
     clock = times.tz_localize(None)
     season = 2 * np.pi * clock.dayofyear.to_numpy() / 365.25
     columns = {"hour": clock.hour.to_numpy() + clock.minute.to_numpy() / 60}
     columns |= {"season, sine": np.sin(season), "season, cosine": np.cos(season)}
     codes, days = pd.factorize(clock.normalize())
-    for name, offset in {"day of rest": 0, "day of rest before": -1, "day of rest after": 1}.items():
+    for name, offset in {"day off": 0, "day off before": -1, "day off after": 1}.items():
         shifted = pd.DatetimeIndex(days) + pd.Timedelta(days=offset)
-        columns[name] = rest(shifted, holiday_shares(shifted, country))[codes]
+        columns[name] = day_off_shares(shifted, country)[codes]
     columns |= {f"hour {hour}": (clock.hour == hour) * 1.0 for hour in range(24)}
     columns |= {f"weekday {day + 1}": (clock.dayofweek == day) * 1.0 for day in range(7)}
     return columns | {f"month {month}": (clock.month == month) * 1.0 for month in range(1, 13)}
@@ -118,7 +147,7 @@ def _lagged(series: "pd.Series[float]", hours: float) -> Floats:
     return np.where(rows >= 0, series.to_numpy(dtype=float)[rows], np.nan)
 
 
-def _usual(prices: "pd.Series[float]", days: Sequence[int], ahead: int) -> Floats:
+def _mean_of_days(prices: "pd.Series[float]", days: Sequence[int], ahead: int) -> Floats:
     """Average the price `ahead` hours after this time of day, over those earlier `days` that exist."""
     earlier = np.array([_lagged(prices, 24 * day - ahead) for day in days])
     count = (~np.isnan(earlier)).sum(axis=0)

@@ -21,7 +21,8 @@ _THRESHOLDS = np.arange(1, 101) / 100
 
 def optimal_activity(trader: Trader, rows: pd.DataFrame) -> Floats:
     """Return the optimum's net charging as a share of full power. Each stretch between gaps stands alone."""
-    battery, activity = trader.battery.build(), np.zeros(len(rows))
+    battery = trader.battery.build()
+    activity = np.zeros(len(rows))
     edges = np.flatnonzero(np.diff(rows[PRICE].notna().to_numpy(dtype=int), prepend=0, append=0))
     for start, stop in edges.reshape(-1, 2):
         best = trader.best(rows.iloc[start:stop])
@@ -35,9 +36,10 @@ def classify(activity: Floats, threshold: float) -> Signals:
 
 
 def sweep_thresholds(trader: Trader, rows: pd.DataFrame, activity: Floats) -> "pd.Series[float]":
-    """Return the profit in € of replaying the labels that each threshold gives."""
+    """Return the profit of replaying the labels that each threshold gives."""
     priced = rows[PRICE].notna().to_numpy()
-    rows, activity = rows[priced], activity[priced]
+    rows = rows[priced]
+    activity = activity[priced]
     profits = [trader.replay(rows, classify(activity, threshold)) for threshold in _THRESHOLDS]
     return pd.Series(profits, pd.Index(_THRESHOLDS, name="threshold"), name="profit_eur")
 
@@ -54,11 +56,22 @@ def confusion(labels: Signals, signals: Signals) -> NDArray[np.int64]:
     return np.bincount(3 * (labels + 1) + signals + 1, minlength=9).reshape(3, 3)
 
 
-def weighted_f1(labels: Signals, signals: Signals) -> float:
-    """Return the mean of the three F1 scores, each weighing as much as its label occurs."""
+def weighted_scores(labels: Signals, signals: Signals) -> dict[str, float]:
+    """Return the precision, recall and F1 (equations 3-7 to 3-9), each a mean over the three signals.
+
+    precision = right / signalled, recall = right / labelled, and F1 = 2 × right / (signalled + labelled).
+    A signal weighs as much as its label occurs.
+    """
     counts = confusion(labels, signals)
-    true, predicted = counts.sum(axis=1), counts.sum(axis=0)
-    return float(np.average(2 * counts.diagonal() / np.maximum(true + predicted, 1), weights=true))
+    right = counts.diagonal()
+    labelled = counts.sum(axis=1)
+    signalled = counts.sum(axis=0)
+    by_signal = {
+        "precision": right / np.maximum(signalled, 1),
+        "recall": right / np.maximum(labelled, 1),
+        "f1": 2 * right / np.maximum(labelled + signalled, 1),
+    }
+    return {name: float(np.average(scores, weights=labelled)) for name, scores in by_signal.items()}
 
 
 def score_signals(
@@ -67,9 +80,9 @@ def score_signals(
     """Follow shares of full power. Return the metrics, and the schedule with signals and optimal labels."""
     flows = trader.follow_signals(rows, shares)
     account = trader.account(rows, flows.charge, flows.discharge)
-    labels, sweep = optimal_labels(trader, rows)
+    labels, sweep = optimal_labels(trader, rows[[PRICE, STEP]])
     signals = classify(shares.astype(float), float(_THRESHOLDS[sweep.argmax()]))
-    metrics = trader.metrics(account) | {"f1": weighted_f1(labels, signals)}
+    metrics = trader.metrics(account) | weighted_scores(labels, signals)
     return metrics, account.assign(signal=signals, label=labels).reset_index()
 
 
@@ -85,6 +98,6 @@ def trade_shifted(shift: ShiftTrader, rows: pd.DataFrame) -> CellResult:
     times = times_of(rows)
     traded = times >= moment(shift.first_day, times)
     copied = steps_at(times, times[traded] - pd.Timedelta(days=shift.delay_days))
-    shares = np.where(copied >= 0, optimal_activity(shift, rows)[copied], 0.0)
+    shares = np.where(copied >= 0, optimal_activity(shift, rows[[PRICE, STEP]])[copied], 0.0)
     metrics, schedule = score_signals(shift, rows[traded], shares)
     return CellResult(metrics, {"schedule": schedule})

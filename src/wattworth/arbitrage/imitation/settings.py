@@ -18,7 +18,7 @@ class Learning(Settings):
     method: Literal["adapted", "published"] = Field(
         "adapted", description="Our features and parameters, or those that Zwieb (2018) arrived at."
     )
-    scaling: Literal["auto", "standard", "quantile", "robust"] = Field(
+    scaling: Literal["auto", "standard", "quantile", "robust", "normalizing"] = Field(
         "auto",
         description="Scaling of the features; auto takes each classifier's own, or lets a search choose.",
     )

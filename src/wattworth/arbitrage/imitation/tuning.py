@@ -14,6 +14,7 @@ from scipy.ndimage import uniform_filter
 from scipy.special import expit, softmax
 from sklearn.model_selection import StratifiedKFold, TimeSeriesSplit, cross_val_score
 
+from wattworth.arbitrage.imitation.classifiers import flattened
 from wattworth.arbitrage.imitation.labels import Signals
 from wattworth.arbitrage.imitation.settings import Learning
 from wattworth.arbitrage.market import Floats
@@ -25,6 +26,21 @@ _GAP_STEPS = 48  # A label knows the prices of the steps that follow it.
 _CANDIDATES = np.arange(2, 19) / 20
 _ONE_VS_ONE = np.array([[1, -1, 0], [1, 0, -1], [0, 1, -1]]) / 2
 """Turns the margins between each two classes into a margin for each class."""
+
+Thresholds = tuple[float, float]
+"""The least probabilities at which the battery discharges, and at which it charges."""
+
+
+@dataclass(frozen=True)
+class TrainingSet:
+    """The features `X` and the `labels` of some steps, and `rows` that hold those steps' prices."""
+
+    X: pd.DataFrame
+    labels: Signals
+    rows: pd.DataFrame
+
+    def last(self, steps: int) -> "TrainingSet":
+        return TrainingSet(self.X.iloc[-steps:], self.labels[-steps:], self.rows)
 
 
 def folds(learning: Learning, seed: int) -> Any:
@@ -38,10 +54,7 @@ def folds(learning: Learning, seed: int) -> Any:
 def search(
     build: Callable[..., Any],
     grid: Space,
-    X: pd.DataFrame,
-    labels: Signals,
-    *,
-    rows: pd.DataFrame,
+    examples: TrainingSet,
     trader: Trader,
     learning: Learning,
     seed: int,
@@ -49,13 +62,17 @@ def search(
     """Return the best candidate for `build`, and all that were tried with their scores, the best first."""
 
     def profit(fitted: Any, X_fold: pd.DataFrame, _: Signals) -> float:
-        return trader.replay(rows.loc[X_fold.index], fitted.predict(X_fold))
+        return trader.replay(examples.rows.loc[X_fold.index], fitted.predict(X_fold))
 
     def loss(candidate: dict[str, Any]) -> float:
-        scoring, cv = profit if learning.score == "profit" else "f1_weighted", folds(learning, seed)
         try:
             scores = cross_val_score(
-                build(**candidate), X, labels, scoring=scoring, cv=cv, error_score="raise"
+                build(**candidate),
+                examples.X,
+                examples.labels,
+                scoring=profit if learning.score == "profit" else "f1_weighted",
+                cv=folds(learning, seed),
+                error_score="raise",
             )
         except ValueError as error:
             cure = "Check learning.grids, or choose fewer folds or components."
@@ -64,8 +81,9 @@ def search(
 
     method = "grid" if learning.search == "none" else learning.search
     tried = sorted(try_candidates(grid, loss, method, learning.trials, seed), key=lambda pair: pair[1])
-    table = [(", ".join(f"{key}={value}" for key, value in each.items()), -lost) for each, lost in tried]
-    return tried[0][0], pd.DataFrame(table, columns=["parameters", "score"])
+    candidates = [candidate for candidate, _ in tried]
+    spelled = [", ".join(f"{key}={value}" for key, value in flattened(each).items()) for each in candidates]
+    return candidates[0], pd.DataFrame({"parameters": spelled, "score": [-lost for _, lost in tried]})
 
 
 @dataclass
@@ -73,8 +91,15 @@ class SignalModel:
     """A fitted classifier, and the least probabilities at which it discharges and charges."""
 
     pipeline: Any
-    thresholds: tuple[float, float] | None = None
+    thresholds: Thresholds | None = None
     format_version: int = 1
+
+    @property
+    def threshold_metrics(self) -> dict[str, float]:
+        if self.thresholds is None:
+            return {}
+        discharge, charge = self.thresholds
+        return {"discharge_threshold": discharge, "charge_threshold": charge}
 
     def signals(self, X: pd.DataFrame) -> Signals:
         if self.thresholds is None:
@@ -99,13 +124,14 @@ def probabilities(pipeline: Any, X: pd.DataFrame) -> Floats:
     return chances
 
 
-def act(chances: Floats, thresholds: tuple[float, float]) -> Signals:
+def act(chances: Floats, thresholds: Thresholds) -> Signals:
     """Take the action that exceeds its threshold by more, and wait if neither reaches it."""
-    discharge, charge = chances[:, 0] - thresholds[0], chances[:, 2] - thresholds[1]
+    discharge = chances[:, 0] - thresholds[0]
+    charge = chances[:, 2] - thresholds[1]
     return np.where(np.maximum(discharge, charge) < 0, 0, np.where(charge > discharge, 1, -1))
 
 
-def most_profitable(trader: Trader, rows: pd.DataFrame, chances: Floats) -> tuple[float, float]:
+def most_profitable(trader: Trader, rows: pd.DataFrame, chances: Floats) -> Thresholds:
     """Return the thresholds around which these steps earn most. A lone peak would be luck."""
     pairs = [(float(discharge), float(charge)) for discharge, charge in product(_CANDIDATES, repeat=2)]
     profits = np.reshape([trader.replay(rows, act(chances, pair)) for pair in pairs], (len(_CANDIDATES), -1))

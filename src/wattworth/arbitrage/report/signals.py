@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from wattworth.arbitrage.imitation.drift import LEAST_DAYS, WINDOW_DAYS, daily_accuracy, drift
 from wattworth.arbitrage.imitation.labels import SIGNALS, confusion
-from wattworth.arbitrage.market import local_days, times_of
-from wattworth.arbitrage.report.wording import draw_lines, line_style, table
+from wattworth.arbitrage.market import times_of
+from wattworth.arbitrage.report.wording import draw_lines, line_style
 from wattworth.arbitrage.scores import Scores
 from wattworth.report import Chart, Section, Table
 
@@ -17,27 +18,28 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_DRIFT_DAYS = 28
 _PANELS_ACROSS = 4
 _TOP_FEATURES = 12
+_SCORE_HEADINGS = {
+    "precision": "precision",
+    "recall": "recall",
+    "f1": "F1",
+    "train_f1": "F1 in training",
+    "discharge_threshold": "threshold to discharge",
+    "charge_threshold": "threshold to charge",
+}
+_HOW_SIGNALS_ARE_GIVEN = {
+    "day-ahead classifier": "A day-ahead classifier gives tomorrow's at the gate, so it can be traded.",
+    "classifier": "A plain classifier gives it as the step begins, which is too late for the auction.",
+    "shift": "A shift copies the optimum of a day or a week before, which was found with hindsight.",
+}
 
 
 def signals(scores: Scores, names: list[str]) -> Section:
     """Compare the signals of these strategies with the optimum's."""
-    rows = pd.DataFrame(
-        {"year": period.year, "strategy": name, **cell.metrics}
-        for name in names
-        for period, cell in zip(scores.periods(name), scores.cells(name), strict=True)
-    )
-    columns = ["year", "strategy", "profit_eur", "f1", "train_f1", "discharge_threshold", "charge_threshold"]
     blocks: list[str | Table | Chart] = [
-        "These strategies give a signal for each step: charge, wait or discharge. A classifier gives it as "
-        "the step begins, and a shift copies the optimum of a day or a week before. None can be traded.",
-        table(
-            rows,
-            columns,
-            "Weighted F1 against the optimum's signals, and the probabilities at which it acts.",
-        ),
+        _introduction(scores, names),
+        _scores(scores, names),
         Chart(
             "confusion",
             "Steps by the optimum's signal (rows) and by the strategy's (columns).",
@@ -46,7 +48,7 @@ def signals(scores: Scores, names: list[str]) -> Section:
         ),
         Chart(
             "signals-by-hour",
-            "Share of each local hour's steps with a signal to charge (up) or to discharge (down).",
+            "Share of each hour's steps with a signal to charge (up) or to discharge (down).",
             partial(_draw_hours, scores, names),
             0.4 + 1.7 * ceil((len(names) + 1) / _PANELS_ACROSS),
         ),
@@ -54,10 +56,59 @@ def signals(scores: Scores, names: list[str]) -> Section:
     if len(names) > 1:
         caption = "F1 against profit. F1 counts a cheap mistake like a dear one, so the two can disagree."
         blocks.append(Chart("f1-against-profit", caption, partial(_draw_f1, scores, names)))
-    if len(scores.daily_profit(names[0])) > _DRIFT_DAYS:
-        caption = f"Share of right signals over the last {_DRIFT_DAYS} days. A model that ages would fall."
+    if len(scores.daily_profit(names[0])) > WINDOW_DAYS:
+        caption = f"Share of right signals over the last {WINDOW_DAYS} days. A model that ages would fall."
         blocks.append(Chart("accuracy-drift", caption, partial(_draw_drift, scores, names)))
-    return Section("Imitating the optimum", [*blocks, *_training(scores, names)])
+    return Section("Imitating the optimum", [*blocks, *_drift(scores, names), *_training(scores, names)])
+
+
+def _introduction(scores: Scores, names: list[str]) -> str:
+    kinds = {strategy.kind for strategy in scores.strategies if strategy.name in names}
+    how = [sentence for kind, sentence in _HOW_SIGNALS_ARE_GIVEN.items() if kind in kinds]
+    return " ".join(["These strategies give a signal for each step: charge, wait or discharge.", *how])
+
+
+def _scores(scores: Scores, names: list[str]) -> Table:
+    rows = pd.DataFrame(
+        {"year": period.year, "strategy": name, **cell.metrics}
+        for name in names
+        for period, cell in zip(scores.periods(name), scores.cells(name), strict=True)
+    )
+    profit = f"profit, {scores.unit}"
+    headings = {"year": "year", "strategy": "strategy", "profit_eur": profit, **_SCORE_HEADINGS}
+    shown = rows.filter(list(headings)).rename(columns=headings)
+    caption = (
+        "Precision is the share of a strategy's signals that are the optimum's, recall the share of the "
+        "optimum's that it gives, and F1 their harmonic mean. Each is a weighted mean of the three signals. "
+        "The battery acts when a classifier's probability passes its threshold."
+    )
+    return Table(shown, caption, {profit: ",.0f", **dict.fromkeys(_SCORE_HEADINGS.values(), ".1%")})
+
+
+def _drift(scores: Scores, names: list[str]) -> list[Table]:
+    """Regress each year's accuracy on time, as Table 11 does. A year starts with a freshly trained model."""
+    rows = []
+    for name in names:
+        for period in scores.periods(name):
+            accuracy = daily_accuracy(scores.steps(name, [period]))
+            if len(accuracy) >= LEAST_DAYS:
+                line = drift(accuracy)
+                rows.append(
+                    {
+                        "year": period.year,
+                        "strategy": name,
+                        "right at the start": line.intercept,
+                        "change a year, points": 100 * line.slope,
+                        "R²": line.r_squared,
+                        "p-value": line.p_value,
+                    }
+                )
+    caption = (
+        "A straight line through each year's share of right signals. The p-value is from separate weeks. "
+        "The seasons move that share too, as the shifts show, which have no model that could age."
+    )
+    formats = {"right at the start": ".1%", "change a year, points": "+.1f", "R²": ".2f", "p-value": ".3f"}
+    return [Table(pd.DataFrame(rows), caption, formats)] if rows else []
 
 
 def _training(scores: Scores, names: list[str]) -> list[Table | Chart]:
@@ -68,7 +119,7 @@ def _training(scores: Scores, names: list[str]) -> list[Table | Chart]:
         caption = (
             "Profit of replaying the training labels, by the share of full power that counts as an action."
         )
-        blocks.append(Chart("label-sweep", caption, partial(_draw_sweep, sweeps[0]), 2.4))
+        blocks.append(Chart("label-sweep", caption, partial(_draw_sweep, sweeps[0], scores.unit), 2.4))
     if name := next((name for name in names if "importances" in last[name]), None):
         draw = partial(_draw_importances, last[name]["importances"].head(_TOP_FEATURES))
         blocks.append(Chart("importances", f"The features that weigh most in {name}.", draw))
@@ -113,27 +164,25 @@ def _draw_hours(scores: Scores, names: list[str], figure: "Figure") -> None:
 def _draw_f1(scores: Scores, names: list[str], figure: "Figure") -> None:
     axes = figure.subplots()
     for name in names:
-        row, style = scores.overall.loc[name], line_style(scores, name)
+        row = scores.overall.loc[name]
+        style = line_style(scores, name)
         marker = "s" if style["linestyle"] == ":" else "o"
         axes.plot(row["f1"], row["profit_eur"], marker, color=style["color"], markersize=8, label=name)
-    axes.set(xlabel="weighted F1", ylabel="profit, €")
+    axes.set(xlabel="weighted F1", ylabel=f"profit, {scores.unit}")
     axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.grid()
     figure.legend(loc="outside right upper")
 
 
 def _draw_drift(scores: Scores, names: list[str], figure: "Figure") -> None:
-    right = {name: scores.steps(name)["signal"] == scores.steps(name)["label"] for name in names}
-    daily = {name: 100 * hits.groupby(local_days(times_of(hits))).mean() for name, hits in right.items()}
-    draw_lines(
-        scores, {n: days.rolling(_DRIFT_DAYS).mean() for n, days in daily.items()}, figure, ylabel="% right"
-    )
+    lines = {name: 100 * daily_accuracy(scores.steps(name)).rolling(WINDOW_DAYS).mean() for name in names}
+    draw_lines(scores, lines, figure, ylabel="right signals, %")
 
 
-def _draw_sweep(sweep: pd.DataFrame, figure: "Figure") -> None:
+def _draw_sweep(sweep: pd.DataFrame, unit: str, figure: "Figure") -> None:
     axes = figure.subplots()
     axes.plot(sweep["threshold"], sweep["profit_eur"])
-    axes.set(xlabel="threshold", ylabel="€")
+    axes.set(xlabel="share of full power", ylabel=f"profit, {unit}")
     axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.grid(axis="y")
 
