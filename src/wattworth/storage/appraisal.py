@@ -163,9 +163,14 @@ class Appraisal:
         return float(np.nanmin(self.debt_cover)) if self.principal > 0 else math.nan
 
     @cached_property
+    def present_values(self) -> Yearly:
+        """Each year's cash flow / (1 + interest)^year."""
+        return self.cash_flow / (1 + self.finance.interest) ** self.years.astype(float)
+
+    @property
     def npv(self) -> float:
-        """The net present value: Σ cash flow / (1 + interest)^year."""
-        return float(self.cash_flow @ (1 + self.finance.interest) ** -self.years.astype(float))
+        """The net present value: the sum of the present values."""
+        return float(self.present_values.sum())
 
     @property
     def irr(self) -> float:

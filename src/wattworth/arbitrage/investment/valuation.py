@@ -100,6 +100,8 @@ class Valuation:
         if not rerun.markets:
             return self.as_traded(whole).idle()
         sample = self.as_traded(replace(rerun, is_sampled=True))
+        if np.allclose(sample.years, self.as_traded(whole).years):
+            return sample  # A quick solver has traded every day after all.
         return sample.scaled_like(self.as_traded(whole), self.as_traded(replace(whole, is_sampled=True)))
 
     def earnings(self, rerun: Rerun) -> Earnings:
@@ -114,17 +116,19 @@ class Valuation:
         """Return the case of an option for a price year, or for None their mean."""
         today = self.earnings(option).in_year(price_year)
         cash = total_cash(today)
+        cycles = float(today[CYCLES])
         if option.strategy not in (self.own.strategy, OPTIMUM) and len(self._along_the_paths(option)) > 1:
-            # Its forecasts are not traded again, so it shifts between the markets as the chosen ones do.
-            chosen = self.case(
-                self.own, price_year if price_year in self.price_years(self.own.strategy) else None
-            )
-            return chosen.scaled(
-                cash / (chosen.cash_a_year or 1.0), today[CYCLES] / (chosen.cycles_a_year or 1.0)
-            )
+            return self._in_proportion(price_year, cash, cycles)
         years = [self._rates(option, price_year, factors) for factors in self._factors]
         lifetime = pd.DataFrame(years).reset_index(drop=True).fillna(0.0)
-        return Case(option.battery, self.settings.economics, lifetime, cash, float(today[CYCLES]), price_year)
+        return Case(option.battery, self.settings.economics, lifetime, cash, cycles, price_year)
+
+    def _in_proportion(self, price_year: int | None, cash: float, cycles: float) -> Case:
+        """Scale the chosen forecasts' case to a strategy that is not traded again along the paths."""
+        is_shared = price_year in self.price_years(self.own.strategy)
+        chosen = self.case(self.own, price_year if is_shared else None)
+        scaled = chosen.scaled(cash / (chosen.cash_a_year or 1.0), cycles / (chosen.cycles_a_year or 1.0))
+        return replace(scaled, price_year=price_year)
 
     @cached_property
     def _factors(self) -> list[Factors]:

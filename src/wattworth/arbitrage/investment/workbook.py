@@ -227,7 +227,6 @@ def _operating_rows(case: Case, lines: Sequence[str]) -> list[YearlyRow]:
 
 def _project_rows(case: Case) -> list[YearlyRow]:
     appraisal = case.appraisal
-    discounted = appraisal.cash_flow / (1 + case.costs.interest) ** appraisal.years
     return [
         YearlyRow(
             "depreciation", "Depreciation (no cash)", "investment/life*{in_service}", appraisal.depreciation
@@ -258,7 +257,7 @@ def _project_rows(case: Case) -> list[YearlyRow]:
             "present_value",
             "Present value",
             "{cash_flow}/(1+discount_rate)^{year}",
-            discounted,
+            appraisal.present_values,
             at_start="{cash_flow}",
         ),
     ]

@@ -8,6 +8,7 @@ from wattworth.arbitrage.report import remarks, verdict
 from wattworth.arbitrage.report.earnings import earnings
 from wattworth.arbitrage.report.investment import investment_case, risks, todays_rules
 from wattworth.arbitrage.report.markets import markets
+from wattworth.arbitrage.report.picture import picture
 from wattworth.arbitrage.report.prices import forecasts, prices
 from wattworth.arbitrage.report.signals import signals
 from wattworth.arbitrage.report.sizing import sizing, wear_price
@@ -21,7 +22,7 @@ def write_report(findings: Findings) -> Report:
         title="Battery arbitrage",
         answer=verdict.answer(findings),
         key_figures=verdict.key_figures(findings),
-        picture=verdict.picture(findings),
+        picture=picture(findings),
         caveats=remarks.caveats(findings),
         sections=[*_investment_sections(findings), *_trading_sections(findings)],
         notes=remarks.notes(findings),

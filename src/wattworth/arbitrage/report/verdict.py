@@ -1,23 +1,17 @@
-"""The report's opening: the verdict with its range and years, the key figures, and the picture of why."""
+"""The report's opening: the verdict with its range and years, and the key figures."""
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wattworth.arbitrage.findings import Findings
-from wattworth.arbitrage.investment.case import MEAN, Case
-from wattworth.arbitrage.investment.reserve_risk import PREMIUM_YEARS
-from wattworth.arbitrage.report.wording import MoneyScale, market_names
+from wattworth.arbitrage.investment.case import Case
+from wattworth.arbitrage.report.wording import market_names
 from wattworth.arbitrage.strategies import BASELINE, OPTIMUM
-from wattworth.report import COLOURS, GREY, Chart, KeyFigure
+from wattworth.report import KeyFigure
 from wattworth.report.formats import listed_years, money, percent, rounded_money
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 WHOLE_YEAR_DAYS = 347
 """A price year with 95 % of its days counts as whole."""
@@ -128,83 +122,6 @@ def _strategy_figure(findings: Findings) -> KeyFigure:
     if scores.leader != BASELINE and BASELINE in shares:
         basis += f"; “{BASELINE}” gets {percent(shares[BASELINE])}"
     return KeyFigure("Share of perfect foresight", percent(shares[scores.leader]), basis)
-
-
-def picture(findings: Findings) -> Chart:
-    """Show how the investment comes back in each price year, or without an NPV what each year earns."""
-    if not findings.is_appraised:
-        caption = "Cash from trading in each price year, at the rate of a whole year."
-        return Chart("cash-by-year", caption, partial(_draw_cash, findings), 2.8)
-    caption = (
-        "The investment and the discounted cash so far. A line ends with the life, at the net present value."
-    )
-    if len(findings.by_price_year) > 1:
-        caption += " Each thin line repeats one price year."
-    return Chart("payback", caption, partial(_draw_payback, findings))
-
-
-def _draw_cash(findings: Findings, figure: "Figure") -> None:
-    axes = figure.subplots()
-    cash = {case.name: case.cash_a_year for case in findings.by_price_year.values()}
-    scale = MoneyScale.fitting(list(cash.values()), findings.currency)
-    axes.bar(list(cash), np.array(list(cash.values())) / scale.divisor, 0.6)
-    axes.set(ylabel=f"{scale.unit} a year", xlim=(-1, len(cash)))
-    axes.grid(axis="y")
-
-
-def _draw_payback(findings: Findings, figure: "Figure") -> None:
-    axes = figure.subplots()
-    several = len(findings.by_price_year) > 1
-    lines = {case.name: (case, GREY, 1.1) for case in findings.in_range.values() if several}
-    lines[MEAN if several else findings.worst.name] = (findings.mean, COLOURS[0], 2.6)
-    if findings.premium_gone:
-        lines[f"reserves' premium\ngone in {PREMIUM_YEARS} years"] = (findings.premium_gone, COLOURS[3], 1.8)
-    amounts = [findings.mean.investment, *(case.npv for case, _, _ in lines.values())]
-    scale = MoneyScale.fitting(amounts, findings.currency)
-    for case, colour, width in lines.values():
-        appraisal = case.appraisal
-        so_far = (appraisal.cash_flow / (1 + case.costs.interest) ** appraisal.years).cumsum()
-        ages = np.minimum(appraisal.years, case.life_years)
-        axes.plot(
-            ages,
-            so_far / scale.divisor,
-            color=colour,
-            linewidth=width,
-            marker="o",
-            markevery=[-1],
-            markersize=4,
-        )
-    axes.axhline(0, color="black", linewidth=0.8)
-    axes.set(
-        xlabel="years of life",
-        ylabel=scale.unit,
-        xlim=(0, 1.02 * max(c.life_years for c, _, _ in lines.values())),
-    )
-    axes.grid(axis="y")
-    _label_ends(
-        axes,
-        {
-            name: (case.life_years, case.npv / scale.divisor, colour)
-            for name, (case, colour, _) in lines.items()
-        },
-    )
-
-
-def _label_ends(axes: "Axes", ends: dict[str, tuple[float, float, str]]) -> None:
-    """Name each line at the right edge, moving names up until they no longer overlap."""
-    bottom, top = axes.get_ylim()
-    half_a_line = 0.028 * (top - bottom)
-    free_from = -math.inf
-    for name, (x, y, colour) in sorted(ends.items(), key=lambda item: item[1][1]):
-        half_height = half_a_line * len(name.splitlines())
-        middle = max(y, free_from + half_height)
-        free_from = middle + half_height
-        leader = {"arrowstyle": "-", "color": colour, "linewidth": 0.5, "linestyle": ":", "relpos": (0, 0.5)}
-        ink = "#4A4F57" if colour == GREY else colour
-        axes.annotate(
-            name, (x, y), (1.03 * axes.get_xlim()[1], middle), va="center", color=ink, arrowprops=leader
-        )
-    axes.set_ylim(top=max(top, free_from))
 
 
 def workbook_notes(findings: Findings) -> dict[str, str]:
