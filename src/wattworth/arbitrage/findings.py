@@ -8,10 +8,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from wattworth.arbitrage.bidding.plant import PLANT
 from wattworth.arbitrage.cells import MarketBacktest, forecasts_name, gates_name
 from wattworth.arbitrage.currency import can_appraise
 from wattworth.arbitrage.investment.case import Case
-from wattworth.arbitrage.investment.earnings import daily_cash, with_rainflow
+from wattworth.arbitrage.investment.earnings import daily_cash, total_cash, with_rainflow
 from wattworth.arbitrage.investment.reserve_risk import PREMIUM_YEARS, ReserveRisk
 from wattworth.arbitrage.investment.sensitivity import Sensitivity, of_assumptions
 from wattworth.arbitrage.investment.sizing import SizingGrid
@@ -135,19 +136,41 @@ class Findings:
             stacks = [*valuation.own.smaller_stacks(), valuation.own]
             twins = [twin for stack in stacks if (twin := valuation.hourly_twin(stack))]
             if not self.is_appraised:
-                return valuation.lacking([], in_full=[*stacks, *twins])
+                return valuation.lacking(self._recharge_reruns, in_full=[*stacks, *twins])
             optimum = [valuation.whole(OPTIMUM)] if self.scores.periods(OPTIMUM) else []
             return valuation.lacking(
-                [*stacks, *optimum, *self.grid.first_reruns()], in_full=[*stacks, *twins]
+                [*stacks, *optimum, *self.grid.first_reruns(), *self._recharge_reruns],
+                in_full=[*stacks, *twins],
             )
         if not self.is_appraised:
             return []
         for_reserves = self.reserve_risk.reruns() if self.reserve_risk and round_number == 1 else []
         return list(dict.fromkeys([*valuation.lacking(self.grid.wear_reruns(round_number)), *for_reserves]))
 
+    @property
+    def _recharge_reruns(self) -> list[Rerun]:
+        """The backtest that shows what it costs to keep power free for recharging, if there are reserves."""
+        own = self.valuation.own
+        other_share = self.settings.reserves.other_recharge_share
+        return [replace(own, recharge_share=other_share)] if own.reserve_markets else []
+
+    @property
+    def cash_by_recharge_share(self) -> dict[float, float]:
+        """The cash of a year with the user's `recharge_share` and with another, or nothing without both."""
+        valuation = self.valuation
+        cash = {}
+        for rerun in filter(valuation.has, self._recharge_reruns):
+            cash[rerun.recharge_share or 0.0] = valuation.case(rerun).cash_a_year
+            cash[self.settings.reserves.recharge_share] = valuation.case(valuation.own).cash_a_year
+        return cash
+
+    @property
+    def has_plant(self) -> bool:
+        return PLANT in self.backtest.table
+
     @cached_property
     def grid(self) -> SizingGrid:
-        return SizingGrid(self.valuation, has_plant="plant_mw" in self.backtest.table)
+        return SizingGrid(self.valuation, self.has_plant)
 
     @cached_property
     def reserve_risk(self) -> ReserveRisk | None:

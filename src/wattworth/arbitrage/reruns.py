@@ -7,8 +7,9 @@ from typing import Self
 
 import pandas as pd
 
-from wattworth.arbitrage.bidding.problem import Stack
-from wattworth.arbitrage.cells import MarketBacktest, trading_function, trading_of
+from wattworth.arbitrage.bidding.backtest import trade
+from wattworth.arbitrage.bidding.stack import Stack
+from wattworth.arbitrage.cells import MarketBacktest
 from wattworth.arbitrage.investment.earnings import daily_cash
 from wattworth.arbitrage.investment.price_paths import Factors, relative_reserve_factors
 from wattworth.arbitrage.investment.todays_rules import in_steps_of
@@ -16,7 +17,6 @@ from wattworth.arbitrage.markets import DAY_AHEAD, Market, energy_auctions, rese
 from wattworth.arbitrage.periods import TradingPeriod
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.strategies import OPTIMUM
-from wattworth.arbitrage.trading import Trader
 from wattworth.report.formats import listed
 from wattworth.storage.settings import MarketBattery
 from wattworth.study import Cell, CellResult
@@ -34,6 +34,7 @@ class Rerun:
         markets: Where it trades.
         reserve_factors: Pairs of a reserve market and a factor on its prices, where that is not 1.
         bid_hours: The step of the day-ahead bids, if it is to be longer than the auction's.
+        recharge_share: The share of the power that is kept free, if it is not to be the user's.
         is_sampled: Whether it trades only a sample of the days.
     """
 
@@ -42,6 +43,7 @@ class Rerun:
     markets: tuple[Market, ...]
     reserve_factors: tuple[tuple[Market, float], ...] = ()
     bid_hours: float | None = None
+    recharge_share: float | None = None
     is_sampled: bool = False
 
     @property
@@ -80,6 +82,7 @@ class Rerun:
             " + ".join(self.markets): self.markets != own.markets,
             **{f"{market} × {factor:g}": True for market, factor in self.reserve_factors},
             f"bids for {self.bid_hours or 0:g} h": self.bid_hours is not None,
+            f"a recharge share of {self.recharge_share or 0:g}": self.recharge_share is not None,
             "a sample of days": self.is_sampled,
         }
         return listed([clause for clause, differs in clauses.items() if differs])
@@ -92,15 +95,14 @@ def day_stride(settings: ArbitrageSettings, traded_days: int) -> int:
     """
     if settings.markets == (DAY_AHEAD,) and not settings.costs.slope_eur_mwh_per_mw:
         return 1
-    return 1  # STRIDE
     stride = max(round(traded_days / settings.sizing.sample_days), 1)
     return stride + (stride % _DAYS_A_WEEK == 0)
 
 
-def trade_for_cash(trading: Trader | Stack, **tables: pd.DataFrame) -> CellResult:
+def trade_for_cash(stack: Stack, **tables: pd.DataFrame) -> CellResult:
     """Trade a year, and keep only each day's cash and each step's level."""
-    traded = trading_function(trading, hindsight="forecasts" not in tables)(trading, **tables)
-    days = daily_cash(traded, trading.battery).reset_index()
+    traded = trade(stack, **tables)
+    days = daily_cash(traded, stack.battery).reset_index()
     metrics = {name: traded.metrics[name] for name in ("profit_eur", "cycles")}
     return CellResult(metrics, {"days": days, "levels": traded.tables["schedule"][["level_mwh"]]})
 
@@ -127,14 +129,16 @@ class ChosenForecasts:
             backtest = replace(backtest, market=in_steps_of(backtest.market, rerun.bid_hours))
             forecasts[:1] = [_in_longer_steps(day_ahead, rerun.bid_hours) for day_ahead in forecasts[:1]]
         settings = backtest.settings.model_copy(update={"battery": rerun.battery, "markets": rerun.markets})
-        trading = trading_of(settings, hindsight=not forecasts)
-        data = backtest.trade_data(trading, period, *forecasts)
-        for key in data:  # FACTORS
-            data[key] = data[key].copy()
-            for market, factor in rerun.reserve_factors:
-                for column in data[key].filter(regex=f"^{market}_.*eur_mw_h"):
-                    data[key][column] *= factor
-        return Cell(name, trade_for_cash, trading, data)
+        stack = Stack.of(settings).model_copy(
+            update={
+                "price_factors": dict(rerun.reserve_factors),
+                "day_stride": self.day_stride if rerun.is_sampled else 1,
+            }
+        )
+        if rerun.recharge_share is not None:
+            reserves = stack.reserves.model_copy(update={"recharge_share": rerun.recharge_share})
+            stack = stack.model_copy(update={"reserves": reserves})
+        return Cell(name, trade_for_cash, stack, backtest.trade_data(stack, period, *forecasts))
 
 
 def _in_longer_steps(day_ahead: CellResult, hours: float) -> CellResult:

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wattworth.arbitrage.bidding.settlement import AWARDS, BID_PRICES, DETAILS, EXPENSES, INCOMES, TRADES
+from wattworth.arbitrage.bidding.plant import PLANT_INCOME
+from wattworth.arbitrage.bidding.settlement import AWARDS, BID_PRICES, DETAILS, LATER_TRADES
 from wattworth.arbitrage.cells import cell_name
 from wattworth.arbitrage.market import FORECAST, PRICE, Floats, local_days, times_of
 from wattworth.arbitrage.markets import DAY_AHEAD, Market
 from wattworth.arbitrage.periods import BacktestScope, TradingPeriod
 from wattworth.arbitrage.strategies import OPTIMUM, Strategy
+from wattworth.arbitrage.trading import EXPENSES, INCOMES
 from wattworth.report.formats import currency_symbol
 from wattworth.series.dataset import STEP
 from wattworth.study import CellResult, Results
@@ -167,7 +169,7 @@ class Scores:
     def schedules(self) -> pd.DataFrame:
         """Return all strategies' steps in one table. An amount in a market that was not traded is 0."""
         tables = [self.steps(each.name).reset_index().assign(strategy=each.name) for each in self.strategies]
-        amounts = [*TRADES[1], *AWARDS]
+        amounts = [*LATER_TRADES, *AWARDS]
         details = [name for name in DETAILS if any(name in table for table in tables)]
         columns = [*_SCHEDULE, *amounts, *BID_PRICES, *details]
         steps = pd.concat([table.reindex(columns=columns) for table in tables], ignore_index=True)
@@ -190,5 +192,9 @@ class Scores:
             "share_high": share.high,
             "profit_per_cycle_eur": profit / cycles if cycles > 1e-9 else np.nan,
             **dict.fromkeys(_MEAN_METRICS, np.nan) | means,
-            **{name: float(metrics[name].sum()) for name in (*INCOMES, *EXPENSES) if name in metrics},
+            **{
+                name: float(metrics[name].sum())
+                for name in (*INCOMES, PLANT_INCOME, *EXPENSES)
+                if name in metrics
+            },
         }

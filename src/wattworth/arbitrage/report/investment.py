@@ -286,7 +286,3 @@ def _intraday_premium(findings: Findings, change: StepChange) -> list[str]:
         f"{percent(added[is_old])} {words}" for is_old, words in clauses.items() if is_old in added.index
     ]
     return [f"To the day-ahead market alone, intraday added {listed(parts)}."] if parts else []
-
-
-def reversal(overall: pd.DataFrame, leader: str) -> list[str]:  # noqa: D103
-    return []

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from wattworth.arbitrage.bidding.plant import PLANT
 from wattworth.arbitrage.findings import Findings
 from wattworth.arbitrage.markets import DAY_AHEAD
 from wattworth.arbitrage.report import remarks, verdict
@@ -46,8 +47,11 @@ def _trading_sections(findings: Findings) -> list[Section]:
     settings = findings.settings
     scores = findings.scores
     sections = [earnings(scores)]
-    if settings.markets != (DAY_AHEAD,) and findings.can_trade_again:
-        sections.append(markets(settings, scores, findings.valuation.own.strategy, findings.markets))
+    if (settings.markets != (DAY_AHEAD,) or findings.has_plant) and findings.can_trade_again:
+        strategy = findings.valuation.own.strategy
+        sections.append(
+            markets(settings, scores, strategy, findings.markets, findings.cash_by_recharge_share)
+        )
     if scores.best_forecaster:
         sections.append(forecasts(scores, scores.best_forecaster, settings.gate_hour))
     sections.append(prices(scores.steps(scores.leader)))

@@ -4,6 +4,7 @@ from wattworth.arbitrage.currency import EURO, rate_cure
 from wattworth.arbitrage.findings import LEAST_DAYS_IN_RANGE, Findings
 from wattworth.arbitrage.markets import energy_auctions, reserve_auctions
 from wattworth.arbitrage.report.investment import rules_in_brief
+from wattworth.arbitrage.report.markets import delivery_caveats
 from wattworth.arbitrage.report.sizing import wear_setting
 from wattworth.arbitrage.report.verdict import WHOLE_YEAR_DAYS
 from wattworth.arbitrage.report.wording import market_names
@@ -37,6 +38,8 @@ def caveats(findings: Findings) -> list[str]:
         ),
         _missing_years(findings),
     ]
+    if findings.can_trade_again:
+        found += delivery_caveats(findings.settings, findings.scores, findings.valuation.own.strategy)
     return [caveat for caveat in found if caveat]
 
 

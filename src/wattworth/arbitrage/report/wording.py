@@ -74,11 +74,6 @@ def table(frame: pd.DataFrame, columns: Sequence[str], caption: str = "", curren
     return Table(shown.rename(columns=headings), caption, formats)
 
 
-def euros(amount: float) -> str:
-    """Write whole euros."""
-    return f"{round(amount):,} €".replace("-", "−")
-
-
 @dataclass(frozen=True)
 class MoneyScale:
     """The `unit` of a chart's axis, such as "million €", and the `divisor` that turns amounts into it."""
