@@ -4,6 +4,7 @@ The best forecasts are traded again for each price year × size × wear price, i
 prices. That takes up to three rounds, since each round's results say what the next should try.
 """
 
+from wattworth.arbitrage.bidding.stack import Stack
 from wattworth.arbitrage.findings import ROUNDS, Findings
 from wattworth.arbitrage.investment.case import MEAN
 from wattworth.arbitrage.scores import markets_of
@@ -33,7 +34,7 @@ def arbitrage(settings: ArbitrageSettings, data: Dataset) -> Future[Outcome]:
     years = [period.year for period in scope.periods]
 
     forecasters = [forecast_prices]
-    if settings.is_stacked:
+    if Stack.of(settings).has_other_gates:
         forecasters.append(forecast_other_markets)
     forecasts = {
         (year, strategy.name): [

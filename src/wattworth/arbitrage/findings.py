@@ -12,7 +12,7 @@ from wattworth.arbitrage.bidding.plant import PLANT
 from wattworth.arbitrage.cells import MarketBacktest, forecasts_name, gates_name
 from wattworth.arbitrage.currency import can_appraise
 from wattworth.arbitrage.investment.case import Case
-from wattworth.arbitrage.investment.earnings import daily_cash, total_cash, with_rainflow
+from wattworth.arbitrage.investment.earnings import daily_cash, with_rainflow
 from wattworth.arbitrage.investment.reserve_risk import PREMIUM_YEARS, ReserveRisk
 from wattworth.arbitrage.investment.sensitivity import Sensitivity, of_assumptions
 from wattworth.arbitrage.investment.sizing import SizingGrid

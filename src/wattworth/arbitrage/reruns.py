@@ -13,7 +13,7 @@ from wattworth.arbitrage.cells import MarketBacktest
 from wattworth.arbitrage.investment.earnings import daily_cash
 from wattworth.arbitrage.investment.price_paths import Factors, relative_reserve_factors
 from wattworth.arbitrage.investment.todays_rules import in_steps_of
-from wattworth.arbitrage.markets import DAY_AHEAD, Market, energy_auctions, reserve_auctions
+from wattworth.arbitrage.markets import Market, energy_auctions, reserve_auctions
 from wattworth.arbitrage.periods import TradingPeriod
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.strategies import OPTIMUM
@@ -93,7 +93,7 @@ def day_stride(settings: ArbitrageSettings, traded_days: int) -> int:
 
     The day-ahead market alone is so quick that all its days are traded.
     """
-    if settings.markets == (DAY_AHEAD,) and not settings.costs.slope_eur_mwh_per_mw:
+    if not Stack.of(settings).has_other_gates:
         return 1
     stride = max(round(traded_days / settings.sizing.sample_days), 1)
     return stride + (stride % _DAYS_A_WEEK == 0)
@@ -128,17 +128,19 @@ class ChosenForecasts:
         if rerun.bid_hours:
             backtest = replace(backtest, market=in_steps_of(backtest.market, rerun.bid_hours))
             forecasts[:1] = [_in_longer_steps(day_ahead, rerun.bid_hours) for day_ahead in forecasts[:1]]
-        settings = backtest.settings.model_copy(update={"battery": rerun.battery, "markets": rerun.markets})
-        stack = Stack.of(settings).model_copy(
-            update={
-                "price_factors": dict(rerun.reserve_factors),
-                "day_stride": self.day_stride if rerun.is_sampled else 1,
-            }
-        )
-        if rerun.recharge_share is not None:
-            reserves = stack.reserves.model_copy(update={"recharge_share": rerun.recharge_share})
-            stack = stack.model_copy(update={"reserves": reserves})
+        stack = self._stack(rerun)
         return Cell(name, trade_for_cash, stack, backtest.trade_data(stack, period, *forecasts))
+
+    def _stack(self, rerun: Rerun) -> Stack:
+        settings = self.backtest.settings
+        changes: dict[str, object] = {"battery": rerun.battery, "markets": rerun.markets}
+        if rerun.recharge_share is not None:
+            changes["reserves"] = settings.reserves.model_copy(
+                update={"recharge_share": rerun.recharge_share}
+            )
+        stack = Stack.of(settings.model_copy(update=changes))
+        stride = self.day_stride if rerun.is_sampled else 1
+        return stack.model_copy(update={"price_factors": dict(rerun.reserve_factors), "day_stride": stride})
 
 
 def _in_longer_steps(day_ahead: CellResult, hours: float) -> CellResult:

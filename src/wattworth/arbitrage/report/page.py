@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from wattworth.arbitrage.bidding.plant import PLANT
 from wattworth.arbitrage.findings import Findings
 from wattworth.arbitrage.markets import DAY_AHEAD
 from wattworth.arbitrage.report import remarks, verdict
