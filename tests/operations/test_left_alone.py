@@ -187,7 +187,6 @@ def test_a_clone_pulls_its_data_and_warns_that_its_champion_is_missing(crowned, 
     clone = crowned.with_name("clone")
     with (crowned / ".dvc/config").open("a") as config:  # The cache has the layout of a remote.
         config.write(f"    remote = store\n['remote \"store\"']\n    url = {crowned / '.dvc/cache'}\n")
-    run(crowned, "dvc", "commit", "--force", "data/raw/market.dvc")
     run(crowned, "git", "add", "--all")
     run(crowned, "git", "-c", "user.name=a", "-c", "user.email=a@localhost", "commit", "-m", "A day")
     run(crowned, "git", "clone", crowned, clone)
