@@ -6,15 +6,17 @@ import re
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from hashlib import sha256
 from pathlib import Path
 from urllib.parse import quote
 
 import httpx
 from apprise import Apprise, NotifyFormat, NotifyType
+from pydantic import BaseModel
 
 from wattworth.errors import InputError
 from wattworth.files import write_atomically
-from wattworth.workspace.folder import PARAMS, scratch_path
+from wattworth.workspace.folder import PARAMS, SCRATCH, scratch_path
 from wattworth.workspace.params import AlertSettings, read_usable_params
 from wattworth.workspace.yaml_file import read_one_section
 
@@ -76,36 +78,40 @@ def _recipients(settings: AlertSettings) -> tuple[Apprise, list[str]]:
     return usable, faults
 
 
+class _Memory(BaseModel):
+    """The section `alerts` as it was last read, and a hash of the file that it was read from."""
+
+    settings: AlertSettings = AlertSettings()
+    file_hash: str = ""
+
+
 def alert_settings(root: Path) -> AlertSettings:
     """Return whom to tell, even while `params.yaml` has a mistake.
 
-    Only the section `alerts` is read. If the file is unsound and that section cannot be had, the one that
-    was last read holds.
+    If its section `alerts` cannot be had, the one that was last read holds.
     """
-    memory = scratch_path(root, "alerts.json")
-    section = read_one_section(root / PARAMS, "alerts")
-    if isinstance(section, Mapping) and "to" in section:
-        for keys in (("to", "heartbeat"), ("to",)):
-            with suppress(InputError):
-                settings = AlertSettings.check({key: section[key] for key in keys if section.get(key)})
-                _remember(memory, settings)
-                return settings
-    with suppress(InputError, OSError):
-        if (root / PARAMS).is_file():
-            settings = read_usable_params(root / PARAMS).platform.alerts
-            _remember(memory, settings)
-            return settings
+    path = root / SCRATCH / "alerts.json"
+    memory = _Memory()
     with suppress(OSError, ValueError):
-        return AlertSettings.model_validate_json(memory.read_bytes())
-    return AlertSettings()
-
-
-def _remember(memory: Path, settings: AlertSettings) -> None:
-    text = settings.model_dump_json()
+        memory = _Memory.model_validate_json(path.read_bytes())
     with suppress(OSError):
-        if not memory.exists() or memory.read_text(encoding="utf-8") != text:
-            write_atomically(memory, text)
-            memory.chmod(0o600)
+        file_hash = sha256((root / PARAMS).read_bytes()).hexdigest()
+        if file_hash != memory.file_hash and (settings := _read_alerts(root / PARAMS)):
+            memory = _Memory(settings=settings, file_hash=file_hash)
+            write_atomically(scratch_path(root, path.name), memory.model_dump_json())
+            path.chmod(0o600)
+    return memory.settings
+
+
+def _read_alerts(path: Path) -> AlertSettings | None:
+    """Read the section, or from a file with a mistake just its addresses."""
+    with suppress(InputError):
+        return read_usable_params(path).platform.alerts
+    section = read_one_section(path, "alerts")
+    if isinstance(section, Mapping) and section.get("to"):
+        with suppress(InputError):
+            return AlertSettings.check({"to": section["to"]})
+    return None
 
 
 def alert(root: Path, title: str, lines: Sequence[str]) -> bool:

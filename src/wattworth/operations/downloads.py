@@ -10,6 +10,7 @@ from wattworth.connectors import Scope, fetch
 from wattworth.errors import InputError
 from wattworth.operations.operators import OPERATORS
 from wattworth.workspace import Workspace, catalogue
+from wattworth.workspace.needs import study_needs
 
 _PATIENCE_SECONDS = 120
 
@@ -32,7 +33,14 @@ def download_into(workspace: Workspace, scope: Scope, now: datetime, **options: 
     try:
         with FileLock(workspace.scratch(f"download-{scope}.lock"), timeout=_PATIENCE_SECONDS):
             return fetch(
-                wanted, workspace.raw, now.date(), only=scope, published_at=published_at, now=now, **options
+                wanted,
+                workspace.raw,
+                now.date(),
+                only=scope,
+                published_at=published_at,
+                now=now,
+                needs=study_needs(workspace),
+                **options,
             )
     except Timeout:
         raise InputError(f"Another download of {scope} data is running here. Wait for it to end.") from None
