@@ -129,7 +129,6 @@ class ChosenForecasts:
             backtest = replace(backtest, market=in_steps_of(backtest.market, rerun.bid_hours))
             forecasts[:1] = [_in_longer_steps(day_ahead, rerun.bid_hours) for day_ahead in forecasts[:1]]
         stack = self._stack(rerun)
-        forecasts += [CellResult()] * (len(forecasts) == 1)
         return Cell(name, trade_for_cash, stack, backtest.trade_data(stack, period, *forecasts))
 
     def _stack(self, rerun: Rerun) -> Stack:

@@ -28,7 +28,8 @@ DAY_AHEAD_OPTIMUM = "optimum on the day-ahead market alone"
 _RESAMPLES = 2000
 _LEAST_BLOCKS = 4
 _SCHEDULE = ["time", "strategy", PRICE, FORECAST, "bought_mwh", "sold_mwh", "level_mwh", "profit_eur", STEP]
-_MEAN_METRICS = ("mae_eur_mwh", "f1")
+_MEAN_METRICS = ("mae_eur_mwh", "f1", "precision", "recall")
+_MONEY = (*INCOMES, PLANT_INCOME, *EXPENSES)
 
 
 def markets_of(strategy: Strategy, markets: tuple[Market, ...]) -> tuple[Market, ...]:
@@ -181,7 +182,11 @@ class Scores:
         profit = float(metrics["profit_eur"].sum())
         cycles = float(metrics["cycles"].sum())
         share = self.share(strategy.name, self.optimum_of(strategy.name), periods)
-        means = {name: np.average(metrics[name], weights=hours) for name in _MEAN_METRICS if name in metrics}
+        means = {
+            name: np.average(metrics[name], weights=hours) if name in metrics else np.nan
+            for name in _MEAN_METRICS
+        }
+        money = {name: float(metrics[name].sum()) for name in _MONEY if name in metrics}
         return {
             "strategy": strategy.name,
             "tradable": strategy.tradable,
@@ -191,10 +196,6 @@ class Scores:
             "share_low": share.low,
             "share_high": share.high,
             "profit_per_cycle_eur": profit / cycles if cycles > 1e-9 else np.nan,
-            **dict.fromkeys(_MEAN_METRICS, np.nan) | means,
-            **{
-                name: float(metrics[name].sum())
-                for name in (*INCOMES, PLANT_INCOME, *EXPENSES)
-                if name in metrics
-            },
+            **means,
+            **money,
         }

@@ -53,7 +53,7 @@ def _trading_sections(findings: Findings) -> list[Section]:
         )
     if scores.best_forecaster:
         sections.append(forecasts(scores, scores.best_forecaster, settings.gate_hour))
-    sections.append(prices(scores.steps(scores.leader)))
+    sections.append(prices(scores.steps(scores.leader), scores.currency))
     if classifiers := list(scores.overall["f1"].dropna().index):
         sections.append(signals(scores, classifiers))
     return sections
