@@ -12,17 +12,19 @@ _CANCELLED_SHARE = 0.02
 
 
 def other_markets(seed: int = 0) -> Dataset:
-    """Return quarter-hours of intraday, FCR and aFRR prices, from October 2023 to the end of 2024.
+    """Return quarter-hours of both intraday auctions', FCR's and aFRR's prices, October 2023 to 2024.
 
-    As in real data, the intraday auction is now and then not held.
+    As in real data, the intraday auctions are now and then not held.
     """
-    random, day_ahead = np.random.default_rng([seed, 3]), market(seed).frame["price_eur_mwh"][_FIRST_DAY:]
+    random = np.random.default_rng([seed, 3])
+    day_ahead = market(seed).frame["price_eur_mwh"][_FIRST_DAY:]
     time = pd.date_range(day_ahead.index[0], periods=4 * len(day_ahead), freq="15min", name="time")
-    days, hourly = pd.factorize(time.date)[0], day_ahead.to_numpy()
+    days = pd.factorize(time.date)[0]
+    hourly = day_ahead.to_numpy()
 
     # Within an hour the price overshoots the slope between the hours, which gives its saw-tooth.
-    teeth = np.outer(np.gradient(hourly), [-0.7, -0.25, 0.25, 0.7]).ravel()
-    intraday = hourly.repeat(4) + teeth + 6 * drift(random, len(time), 8) + random.normal(0, 5, len(time))
+    saw_tooth = np.outer(np.gradient(hourly), [-0.7, -0.25, 0.25, 0.7]).ravel()
+    intraday = hourly.repeat(4) + saw_tooth + 6 * drift(random, len(time), 8) + random.normal(0, 5, len(time))
     is_held = random.random(days[-1] + 1) > _CANCELLED_SHARE
     columns = {"ida1_eur_mwh": np.where(is_held[days], intraday, np.nan)}
 
@@ -30,13 +32,18 @@ def other_markets(seed: int = 0) -> Dataset:
     blocks = pd.factorize(6 * days + time.hour // 4)[0]
     level = pd.Series(hourly.repeat(4)).groupby(blocks).mean().to_numpy()
     tightness = np.tanh((level - np.median(level)) / 60)
-    for name, usual, lean in (("fcr", 13, -0.3), ("afrr_up", 10, 0.7), ("afrr_down", 9, -0.9)):
+    for name, median, sensitivity in (("fcr", 13, -0.3), ("afrr_up", 10, 0.7), ("afrr_down", 9, -0.9)):
         noise = 0.35 * drift(random, len(level), 40) + random.normal(0, 0.2, len(level))
-        price = usual * np.exp(lean * tightness + noise)
+        price = median * np.exp(sensitivity * tightness + noise)
         if name == "fcr":
             columns["fcr_eur_mw_h"] = price[blocks]
         else:
             premium = np.exp(random.exponential(0.2, len(level)))
             columns[f"{name}_average_eur_mw_h"] = price[blocks]
             columns[f"{name}_marginal_eur_mw_h"] = (price * premium)[blocks]
+
+    # The second auction is close to the first. It is drawn last, so that it changes no other column.
+    columns["ida2_eur_mwh"] = (
+        columns["ida1_eur_mwh"] + 4 * drift(random, len(time), 8) + random.normal(0, 4, len(time))
+    )
     return as_sample(pd.DataFrame(columns, time).round(2), seed, step_hours=0.25)

@@ -6,7 +6,7 @@ import pytest
 
 from stacks import MARKETS
 from wattworth.arbitrage.bidding.days import PRODUCT, DeliveryDay
-from wattworth.arbitrage.bidding.gates import best_bids
+from wattworth.arbitrage.bidding.reserve_bids import best_bids
 from wattworth.arbitrage.bidding.settlement import Bids, as_delivered, settle_day
 from wattworth.arbitrage.bidding.stack import Stack
 from wattworth.arbitrage.markets import RECORDS, RESERVE_PRODUCTS

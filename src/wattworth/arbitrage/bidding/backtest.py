@@ -14,15 +14,16 @@ from wattworth.arbitrage.bidding.days import PRODUCT, DeliveryDay, Timeline
 from wattworth.arbitrage.bidding.forecasts import GateForecast, forecast_columns_of
 from wattworth.arbitrage.bidding.gates import Bidder
 from wattworth.arbitrage.bidding.model import JointProblem
-from wattworth.arbitrage.bidding.plant import PLANT, PLANT_FORECAST, Plant, plant_columns
+from wattworth.arbitrage.bidding.plant import PLANT, PLANT_FORECAST, Plant, PlantKnowledge, plant_columns
 from wattworth.arbitrage.bidding.settlement import Bids, Columns, account, as_delivered, settle_day
 from wattworth.arbitrage.bidding.solver import JointSolver
 from wattworth.arbitrage.bidding.stack import Stack
-from wattworth.arbitrage.market import FORECAST, PRICE, length, local_days, resampled, steps_at, times_of
+from wattworth.arbitrage.market import DAY, FORECAST, PRICE, length, local_days, resampled, steps_at, times_of
 from wattworth.arbitrage.markets import (
     DAY_AHEAD,
     DAY_AHEAD_AUCTION,
     ENERGY_AUCTIONS,
+    PLANNING_LEAD,
     RECORDS,
     in_gate_order,
     price_columns,
@@ -55,10 +56,22 @@ def trading_rows(stack: Stack, table: pd.DataFrame, products: pd.DataFrame, gate
     rows[PRODUCT] = steps_at(times_of(products), times_of(steps))
     if PLANT not in table and PLANT_FORECAST not in table:
         return rows
-    times = times_of(products)
+    return rows.join(plant_columns(table, steps, _plant_knowledge(stack, gate, times_of(products))))
+
+
+def _plant_knowledge(stack: Stack, gate: Gate, times: pd.DatetimeIndex) -> PlantKnowledge:
     first_gate = in_gate_order(stack.markets)[0].name
-    is_known = gate.lag_in(first_gate, PLANT_FORECAST, times[0].date(), times.tz) == 0
-    return rows.join(plant_columns(table, steps, uses_forecast=is_known))
+    day = times[0].date()
+    has_forecast = gate.lag_in(first_gate, PLANT_FORECAST, day, times.tz) == 0
+    if (lag := gate.lag_in(first_gate, PLANT, day, times.tz)) is not None:
+        return PlantKnowledge(has_forecast, newest_day=max(lag, 1), morning_hours=0)
+    # The readings come in as they are measured. A later gate of the day still counts only these.
+    planned_at = (
+        min(gate.deadline(market, day, times.tz) for market in (first_gate, DAY_AHEAD)) - PLANNING_LEAD
+    )
+    on_the_clock = planned_at.astimezone(times.tz) if times.tz else planned_at
+    hours = on_the_clock.hour if on_the_clock.date() == day - DAY else 0
+    return PlantKnowledge(has_forecast, newest_day=2, morning_hours=hours)
 
 
 def _finest_steps(stack: Stack, table: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:

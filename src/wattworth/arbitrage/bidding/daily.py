@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -96,7 +95,7 @@ def missing_history(stack: Stack, market: pd.DataFrame, day: date) -> list[str]:
 # Planning
 
 
-def plan_rows(
+def plan_day(
     stack: Stack,
     rows: pd.DataFrame,
     level: float | None,
@@ -264,7 +263,7 @@ def _shown_columns(gates: list[Market], *, has_plant: bool) -> list[str]:
 # Settling
 
 
-def settle_rows(
+def settle_plan(
     stack: Stack,
     table: pd.DataFrame,
     schedule: pd.DataFrame,
@@ -413,18 +412,3 @@ def _by_block(day: DeliveryDay, column: str, by_step: Floats) -> Floats:
             "each block."
         )
     return blocks.max().to_numpy()
-
-
-def plan_day(first: Any, *arguments: Any, **tables: Any) -> DayPlan:
-    """Take either the former arguments or those of `plan_rows`."""
-    return (
-        _plan_gates(first, *arguments)
-        if isinstance(first, Bidder)
-        else plan_rows(first, *arguments, **tables)
-    )
-
-
-def settle_plan(stack: Stack, table: pd.DataFrame, *arguments: Any, **record: Any) -> DayResult | None:
-    """Take either the former arguments or those of `settle_rows`."""
-    is_former = len(arguments) > 1 and isinstance(arguments[1], pd.DataFrame)
-    return settle_rows(stack, table, *arguments[is_former:], **record)

@@ -18,7 +18,9 @@ from wattworth.numerics.compiled import compiled
 from wattworth.storage.battery import Battery
 from wattworth.storage.steps import Integers
 
-_CORRIDORS_IN_LOTS = (2, 6)  # The wider one is searched if the narrow one holds no schedule.
+_NARROW_CORRIDOR_LOTS = 2
+_WIDE_CORRIDOR_LOTS = 6
+_COARSE_LOT_SHARE = 0.03  # With a lot of this share of the store, the narrow corridor misses too much.
 _BANDS_PER_LOT = 12
 _TIE_EUR_MWH = 1e-4  # Among schedules that earn the same, the one that trades least wins.
 _ROUNDING = 1e-9
@@ -71,7 +73,9 @@ class LotProblem:
     def _search(self, wished_levels: Floats) -> Floats:
         """Return the best positions for as many steps as any sequence of bids lasts."""
         guide = self._whole_envelope().nearest_levels(self.battery, self.hours, wished_levels)
-        for corridor in _CORRIDORS_IN_LOTS:
+        is_coarse = self.lot_mw * self.hours[0] > _COARSE_LOT_SHARE * self.battery.capacity
+        corridors = [_WIDE_CORRIDOR_LOTS] if is_coarse else [_NARROW_CORRIDOR_LOTS, _WIDE_CORRIDOR_LOTS]
+        for corridor in corridors:
             candidates = self._candidates(guide, corridor + 1)
             chosen = _best_sequence(self._table(guide, candidates, corridor), 2 * corridor * _BANDS_PER_LOT)
             steps = np.flatnonzero(self.products < len(chosen))

@@ -23,8 +23,8 @@ CURTAILED = "curtailed_mwh"
 
 _OUTCOMES = 7
 _OUTCOME_COLUMNS = [f"plant_outcome_{number}_mw" for number in range(_OUTCOMES)]
-_RECENT_DAYS = 14
-_NEWEST_WHOLE_DAY = 2  # At the gates on the day before delivery, that day is not over.
+_RECENT_DAYS = 21
+_DECAY = 0.85  # The forecast's constants were chosen on German solar power in 2023 and 2024.
 _SLOTS = 96
 
 
@@ -90,15 +90,30 @@ class Plant:
         return np.take_along_axis(all_kinks, order, axis=1), slopes
 
 
-def plant_columns(table: pd.DataFrame, steps: pd.DataFrame, *, uses_forecast: bool) -> pd.DataFrame:
+@dataclass(frozen=True)
+class PlantKnowledge:
+    """What the first gate knows of the plant.
+
+    Attributes:
+        has_forecast: Whether `plant_forecast_mw` is out by then.
+        newest_day: How many days before delivery the newest whole day of readings lies.
+        morning_hours: So many hours of the day before delivery are measured too.
+    """
+
+    has_forecast: bool
+    newest_day: int
+    morning_hours: int
+
+
+def plant_columns(table: pd.DataFrame, steps: pd.DataFrame, known: PlantKnowledge) -> pd.DataFrame:
     """Return for the `steps` what the plant could produce, and the outcomes that the gates expect.
 
-    Where the table has the plant's own forecast, that is every outcome. Elsewhere the outcomes are quantiles
-    of the same time of day on the last 14 whole days before the gate. Without either, nothing is expected.
+    Where the table has the plant's own forecast, that is every outcome. Elsewhere they come from earlier
+    readings. Without either, nothing is expected.
     """
     own = resampled(table.reindex(columns=[PLANT, PLANT_FORECAST, STEP]), steps).clip(lower=0)
-    outcomes = _recent_quantiles(table, steps) if PLANT in table else np.zeros((len(steps), _OUTCOMES))
-    if uses_forecast:
+    outcomes = _from_readings(table, steps, known) if PLANT in table else np.zeros((len(steps), _OUTCOMES))
+    if known.has_forecast:
         forecast = own[[PLANT_FORECAST]].to_numpy()
         outcomes = np.where(np.isnan(forecast), outcomes, forecast)
     return pd.DataFrame(outcomes, steps.index, _OUTCOME_COLUMNS).assign(**{PLANT: own[PLANT]})
@@ -109,20 +124,50 @@ def plant_outcomes_in(rows: pd.DataFrame) -> Floats | None:
     return rows[_OUTCOME_COLUMNS].to_numpy() if _OUTCOME_COLUMNS[0] in rows else None
 
 
-def _recent_quantiles(table: pd.DataFrame, steps: pd.DataFrame) -> Floats:
+def _from_readings(table: pd.DataFrame, steps: pd.DataFrame, known: PlantKnowledge) -> Floats:
+    """Return weighted quantiles of the same time of day on the last 21 whole days, as (steps, outcomes).
+
+    A day weighs 0.85^age. Weather lasts, so all are scaled by √(this morning's output / theirs on average),
+    but not beyond the highest of their readings.
+    """
     times = times_of(steps)
-    first_day = times[0].date() - (_RECENT_DAYS + _NEWEST_WHOLE_DAY) * DAY
+    ages = known.newest_day + np.arange(_RECENT_DAYS)
+    first_day = times[0].date() - int(ages[-1]) * DAY
     grid = DayGrid(first_day, (times[-1].date() - first_day).days + 1, _SLOTS)
-    measured = grid.table(table[[PLANT, STEP]], PLANT).ravel()
-    ages = np.arange(_NEWEST_WHOLE_DAY, _NEWEST_WHOLE_DAY + _RECENT_DAYS)
-    earlier = grid.positions(times)[:, None] - _SLOTS * ages
+    measured = np.maximum(grid.table(table[[PLANT, STEP]], PLANT), 0.0)
+
+    days = np.arange(ages[-1], grid.days)
+    recent = measured[days[:, None] - ages]  # (days, ages, times of day)
+    weights = _DECAY ** np.arange(_RECENT_DAYS)[:, None] * ~np.isnan(recent)
+    recent = np.nan_to_num(recent)
+    peak = recent.max(axis=(1, 2))
+
+    morning = slice(known.morning_hours * _SLOTS // 24)
+    this_morning = measured[days - 1, morning]
+    mean = (weights * recent).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-12)
+    mean_morning = (mean[:, morning] * ~np.isnan(this_morning)).sum(axis=1)
+    # The peak, added to both, keeps a morning with hardly any output from saying much.
+    ratio = (np.nansum(this_morning, axis=1) + peak) / np.maximum(mean_morning + peak, 1e-12)
+    recent = np.minimum(recent * np.sqrt(ratio)[:, None, None], peak[:, None, None])
+
+    quantiles = _weighted_quantiles(recent, weights).reshape(-1, _OUTCOMES)
     # A step of several quarter-hours takes their mean.
-    spans = np.maximum(np.round(4 * steps[STEP].to_numpy()), 1).astype(int)[:, None]
-    total = np.zeros(earlier.shape)
+    firsts = grid.positions(times) - ages[-1] * _SLOTS
+    spans = np.maximum(np.round(4 * steps[STEP].to_numpy()), 1).astype(int)
+    total = np.zeros((len(steps), _OUTCOMES))
     for quarter in range(spans.max()):
-        total += np.where(quarter < spans, measured[earlier + quarter], 0.0)
-    ordered = np.sort(total / spans, axis=1)
-    known_days = (~np.isnan(ordered)).sum(axis=1, keepdims=True)
-    levels = (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES
-    quantiles = np.take_along_axis(ordered, (known_days * levels).astype(int), axis=1)
-    return np.maximum(np.nan_to_num(quantiles), 0.0)
+        has_it = quarter < spans
+        total[has_it] += quantiles[firsts[has_it] + quarter]
+    return np.asarray(total / spans[:, None])
+
+
+def _weighted_quantiles(values: Floats, weights: Floats) -> Floats:
+    """Turn (days, ages, times of day) into equally likely (days, times of day, outcomes)."""
+    order = values.argsort(axis=1, kind="stable")
+    ordered = np.take_along_axis(values, order, axis=1)
+    cumulative = np.take_along_axis(weights, order, axis=1).cumsum(axis=1)
+    quantiles = []
+    for level in (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES:
+        place = (cumulative < level * cumulative[:, -1:]).sum(axis=1, keepdims=True)
+        quantiles.append(np.take_along_axis(ordered, place, axis=1).squeeze(axis=1))
+    return np.stack(quantiles, axis=-1)
