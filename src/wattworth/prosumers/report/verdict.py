@@ -19,7 +19,7 @@ DOES_NOT_PAY = "does not pay"
 UNPRICED = "needs a price"
 
 _LEAST_SAVING = 0.01
-_EQUIPMENT = {"pv": "PV", "battery": "battery"}
+_NOUNS = {"tariff": "tariff", "pv": "PV", "battery": "battery"}
 
 
 def standing(advice: Advice) -> str:
@@ -120,7 +120,7 @@ def _for_one(findings: HomeFindings) -> list[str]:
         lead = _on_a_decision(findings, advice, first)
         others = [each for each in advice.decisions if each is not first]
     others.sort(key=lambda each: not each.gain.is_close)
-    return [lead, *(_briefly(findings, each) for each in others)]
+    return [lead, *(_briefly(findings, each, best) for each in others)]
 
 
 def _on_the_best(findings: HomeFindings, advice: Advice) -> str:
@@ -156,7 +156,7 @@ def _on_a_decision(findings: HomeFindings, advice: Advice, decision: Decision) -
         return _saves_nothing(findings)
     saving = advice.saving(option)
     return (
-        f"no {_EQUIPMENT[decision.subject]} earns its price: the nearest, "
+        f"no {_NOUNS[decision.subject]} earns its price: the nearest, "
         f"{label(option)}, saves {_with_range(saving, findings.currency)} and costs "
         f"{money(saving.mean - gain.mean, findings.currency)} a year{_basis(findings)}"
     )
@@ -173,7 +173,7 @@ def _saves_nothing(findings: HomeFindings) -> str:
     return "a battery saves nothing, for lack of surplus PV or of a spread in prices"
 
 
-def _briefly(findings: HomeFindings, decision: Decision) -> str:
+def _briefly(findings: HomeFindings, decision: Decision, best: Option) -> str:
     option = decision.option
     subjects = {
         "tariff": f"the tariff “{option.tariff}”",
@@ -183,6 +183,8 @@ def _briefly(findings: HomeFindings, decision: Decision) -> str:
     subject = subjects[decision.subject]
     gain = decision.gain
     if gain.is_close:
+        if decision.subject in best.subjects:
+            subject = f"the {_NOUNS[decision.subject]}'s own gain"
         spread = amounts(gain.low, gain.high, findings.currency)
         return f"{subject} is {TOO_CLOSE} ({spread} a year), and {what_would_settle(gain)}"
     if decision.subject == "tariff" and gain.is_sure:
@@ -191,7 +193,7 @@ def _briefly(findings: HomeFindings, decision: Decision) -> str:
         return f"{subject} is not worth it, at {_with_range(gain, findings.currency, -1, 'a year more')}"
     if gain.is_sure:
         return f"{subject} pays"
-    return f"no {_EQUIPMENT[decision.subject]} earns its price"
+    return f"no {_NOUNS[decision.subject]} earns its price"
 
 
 def _middle_purchase(advice: Advice) -> Option:
