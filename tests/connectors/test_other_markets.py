@@ -4,10 +4,12 @@ import pandas as pd
 import pytest
 
 from services import value_at
-from wattworth import InputError
+from wattworth import InputError, read_series
 from wattworth.arbitrage.markets import MARKETS, price_columns
 from wattworth.arbitrage.zones import ZONES
+from wattworth.cli import main
 from wattworth.connectors import FetchSettings, ServiceError, StudyNeeds
+from wattworth.workspace import Workspace
 
 
 def at_block_starts(index):
@@ -92,3 +94,15 @@ def test_every_zone_that_can_be_traded_can_be_fetched_with_its_markets(zone):
 def test_what_no_chosen_service_has_is_refused(settings, cure):
     with pytest.raises(InputError, match=cure):
         FetchSettings.check({"since": "2025-01-01"} | settings)
+
+
+def test_the_command_fetches_the_markets_that_are_traded(services, tmp_path, monkeypatch):
+    (tmp_path / "params.yaml").write_text(
+        "arbitrage: {markets: [day-ahead, intraday, fcr]}\n"
+        "fetch: {since: 2024-10-28, zone: DE, forecasts: []}\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Workspace, "now", lambda _: pd.Timestamp("2024-10-28 16:00", tz="Europe/Berlin"))
+    assert main(["fetch"]) == 0
+    counts = read_series(tmp_path / "data/raw/market").count().to_dict()
+    assert counts == {"price_eur_mwh": 48, "ida1_eur_mwh": 48, "fcr_eur_mw_h": 48}

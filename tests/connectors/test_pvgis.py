@@ -1,7 +1,9 @@
 import pytest
 from pvlib.iotools import read_pvgis_tmy
 
+from wattworth.cli import main
 from wattworth.connectors import ServiceError, StudyNeeds
+from wattworth.connectors.pvgis import typical_year_file
 from wattworth.connectors.settings import Coordinates
 
 NOTHING_ELSE = {"since": None, "zone": None}
@@ -37,3 +39,11 @@ def test_a_place_that_is_named_only_for_its_forecasts_gets_a_warning(get, servic
     notes = get(needs=StudyNeeds(typical_years=True), zone=None, places={"latitude": 52, "longitude": 13})
     assert "Warning: Typical year at 52.00, 13.00: PVGIS answered with status 503" in notes
     assert waits == []
+
+
+@pytest.mark.parametrize(("more", "status"), [("", 0), (", pv: {year: mine.csv}", 2)])
+def test_the_command_needs_only_a_place_without_its_own_year(services, tmp_path, monkeypatch, more, status):
+    (tmp_path / "params.yaml").write_text(f"prosumers: {{place: {{latitude: 52.4, longitude: 13.1}}{more}}}")
+    monkeypatch.chdir(tmp_path)
+    assert main(["fetch"]) == status
+    assert typical_year_file(52.4, 13.1).exists() == (status == 0)

@@ -53,3 +53,18 @@ def test_the_prices_in_a_table_of_several_homes_are_their_history_once():
         pd.DataFrame({"household": name, "load_kwh": 1.0, "price_eur_mwh": 70.0}, times) for name in "AB"
     ]
     assert from_frame(pd.concat(homes), "homes").spot["price_eur_mwh"].tolist() == [70] * 24
+
+
+@pytest.mark.parametrize(("meters", "markets"), [("", "+01:00"), ("+01:00", "")])
+def test_a_whole_market_file_of_other_days_needs_no_zone(source, meters, markets):
+    market = source(offset=markets, price_eur_mwh=80, load_forecast_mw=50_000)
+    data = read_dataset([source("2017-01-05", meters, load_kwh=1), market], "homes")
+    assert (data.frame.index.tz is None) == (meters == "")
+    assert data.frame["load_kwh"].sum() == 24
+    assert data.spot["price_eur_mwh"].tolist() == [80] * 24
+
+
+def test_a_meter_on_a_local_clock_keeps_its_own_prices_beside_a_file_of_the_same_days(source):
+    data = read_dataset([source(offset="", load_kwh=1, price_eur_mwh=50), source(price_eur_mwh=80)], "homes")
+    assert data.frame["price_eur_mwh"].tolist() == [50] * 24
+    assert data.spot["price_eur_mwh"].tolist() == [80] * 24

@@ -34,6 +34,8 @@ def join(tracks: Sequence[Track], timezone: str | None, lone_home: str | None, l
     """
     tracks = _phases_added(tracks, log)
     tracks = _with_homes(tracks, lone_home, log)
+    if timezone is None:
+        tracks = _without_need_of_a_zone(tracks, log)
     tracks = _on_one_clock(tracks, timezone, log)
     by_home: dict[str | None, list[Track]] = defaultdict(list)
     for track in tracks:
@@ -58,6 +60,8 @@ def spot_history(tracks: Sequence[Track], timezone: str | None) -> pd.DataFrame 
     prices = _named(tracks, name)
     home = min(track.household or "" for track in prices)
     pieces = [replace(track, household=None) for track in prices if (track.household or "") == home]
+    if timezone is None and any(piece.exact for piece in pieces):
+        pieces = [piece for piece in pieces if piece.exact or piece.zone]
     return join(pieces, timezone, None, ReadLog())
 
 
@@ -127,8 +131,6 @@ def _on_one_clock(tracks: list[Track], timezone: str | None, log: ReadLog) -> li
     exact = [track for track in tracks if track.exact]
     if not exact:
         return tracks
-    if timezone is None and _are_prices_of_other_days(exact, [each for each in tracks if not each.exact]):
-        return [replace(track, exact=False) for track in tracks]
     zones = {(each.household, each.name): each.zone for each in exact if each.zone != "UTC"}
     placed = []
     for track in tracks:
@@ -147,16 +149,32 @@ def _on_one_clock(tracks: list[Track], timezone: str | None, log: ReadLog) -> li
     return placed
 
 
-def _are_prices_of_other_days(exact: list[Track], local: list[Track]) -> bool:
-    """Tell whether the only exact times are those of prices far from a meter's, so that no zone matters."""
-    if not any(map(_is_a_flow, local)):
-        return False
-    start = min(track.edges[0] for track in local) - DAY
-    end = max(track.edges[-1] for track in local) + (_DAYS_PAST_THE_METER + 1) * DAY
-    return all(
-        DAY_AHEAD_PRICE.fullmatch(track.name) and (track.edges[-1] < start or track.edges[0] > end)
-        for track in exact
-    )
+def _without_need_of_a_zone(tracks: list[Track], log: ReadLog) -> list[Track]:
+    """Spare a home's files a zone where only one kind has exact times, and the two need not be aligned.
+
+    That is so for a series of other days than the readings, which adds only an empty column. It is also so
+    for a file of prices beside a meter file that has its own.
+    """
+    flows = list(filter(_is_a_flow, tracks))
+    if len({flow.exact for flow in flows}) != 1:
+        return tracks
+    meter = flows[0]
+    start = min(flow.edges[0] for flow in flows) - DAY
+    end = max(flow.edges[-1] for flow in flows) + (_DAYS_PAST_THE_METER + 1) * DAY
+    price_files = {track.file for track in tracks if DAY_AHEAD_PRICE.fullmatch(track.name)}
+    has_own_prices = all(flow.file in price_files for flow in flows)
+    kept = []
+    for track in tracks:
+        local = track if meter.exact else meter
+        if track.exact == meter.exact or local.zone:
+            kept.append(track)
+        elif has_own_prices and track.file in price_files:
+            log.say(f"The readings keep their own prices, and those of {track.file} are kept beside them.")
+        elif track.edges[-1] < start or track.edges[0] > end:
+            kept.append(replace(track, exact=meter.exact, zone=meter.zone))
+        else:
+            kept.append(track)
+    return kept
 
 
 def _merged(tracks: Sequence[Track], log: ReadLog) -> list[Track]:

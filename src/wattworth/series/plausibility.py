@@ -62,16 +62,19 @@ def plausible(track: Track, log: ReadLog, *, with_peaks: bool) -> Track:
     auction = AUCTION_PRICE.fullmatch(track.name)
     if auction and auction["currency"] in _PER_EURO:
         per_euro = _PER_EURO[auction["currency"]]
-        track = _in_one_scale(track, np.abs(track.values), _Scale(_TYPICAL_PRICE_EUR_MWH * per_euro), log)
+        sizes = np.abs(track.values)
+        track = _in_one_scale(track, sizes, _Scale(_TYPICAL_PRICE_EUR_MWH * per_euro), log)
         highest = HIGHEST_PRICE_EUR_MWH * per_euro - (0.5 if DAY_AHEAD_PRICE.fullmatch(track.name) else 0)
-        return _without(track, np.abs(track.values) > highest, "market", log)
+        return _without(track, (sizes > highest) & ~np.isnan(track.values), "market", log)
     if track.name in ("buy_price_per_kwh", "sell_price_per_kwh"):
         return _in_one_scale(
             track, np.abs(track.values), _Scale(_TYPICAL_TARIFF_PER_KWH, (50, 4000), 30), log
         )
     if track.name not in (*HOME_FLOWS, CAR):
         return track
-    power_kw = np.abs(track.values) * (HOUR / np.diff(track.edges))
+    power_kw = np.abs(track.values)
+    power_kw *= HOUR  # In place, which spares a long series two copies.
+    power_kw /= np.diff(track.edges)
     can_idle = track.name not in ("load_kwh", "import_kwh")
     track = _in_one_scale(track, power_kw, _Scale(TYPICAL_HOME_KW, can_idle=can_idle), log)
     if not (power_kw > HIGHEST_HOME_KW).any():

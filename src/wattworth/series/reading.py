@@ -139,7 +139,7 @@ def _read(sources: list[Source], kind: Kind | None, timezone: str | None, *, ver
     _require(frame, kind, sources)
     _describe(frame, joint)
     spot = spot_history(tracks, timezone) if kind == "homes" else None
-    if spot is not None and frame[spot.columns[0]].isna().all():
+    if spot is not None and frame.filter(spot.columns[:1]).isna().all(axis=None):
         joint.say(
             f"The prices, from {spot.index[0]:%Y-%m-%d} to {spot.index[-1]:%Y-%m-%d}, are of other days "
             "than the readings. They are kept beside them."
