@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from wattworth.series.reader.table import RawTable
+from wattworth.series.reader.vocabulary import own_name
 from wattworth.series.source import DateOrder, DecimalMark, Readings, StampedAt
 from wattworth.series.units import fold
 
@@ -203,6 +204,9 @@ def header(table: RawTable) -> str:
 
 def recognise(table: RawTable) -> Portal:
     """Return the portal whose sign a table bears."""
+    is_tidy = all(each.label in ("time", "household") or own_name(each.label) for each in table.columns)
+    if is_tidy and "\n" not in table.preamble and table.separator:
+        return UNKNOWN  # The product's own layout is spared the time that compiling all signs takes.
     text = header(table)
     return next((portal for portal in PORTALS if find(portal.sign, text)), UNKNOWN)
 
