@@ -8,7 +8,7 @@ from copy import deepcopy
 from dataclasses import replace
 from datetime import date
 from functools import lru_cache
-from typing import Any, Protocol, Self
+from typing import Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,8 @@ from wattworth.series.dataset import STEP
 from wattworth.series.track import rebin
 from wattworth.settings import Settings
 from wattworth.storage.battery import Battery, Site, SiteByStep
-from wattworth.storage.dispatch.arrays import plan
+from wattworth.storage.conditions import Conditions
+from wattworth.storage.dispatch.arrays import Demands, best_plan
 from wattworth.storage.settings import MarketBattery
 from wattworth.storage.settlement import follow, settle
 from wattworth.storage.steps import Plan
@@ -108,15 +109,11 @@ class Trader(Settings):
         prices = rows[PRICE].to_numpy()
         dearest = np.abs(prices).max() + self.costs.sell_fee_eur_mwh
         surplus_cost = 0.0 if end is None else 2 * dearest / self.usable.charge_efficiency
-        return self._optimised(
-            prices,
-            rows[STEP].to_numpy(),
-            self._measured_plant(rows),
-            start_level=level,
-            end_level=end,
-            end_value=0.0 - surplus_cost,
-            days=self._days(rows),
+        conditions = Conditions(
+            self.usable, prices, rows[STEP].to_numpy(), start_level=level, days=self._days(rows)
         )
+        demands = Demands(end_level=end, end_value=0.0 - surplus_cost)
+        return self._optimised(conditions, demands, self._measured_plant(rows))
 
     def bid(self, forecast: pd.DataFrame, level: float | None, rows: pd.DataFrame | None = None) -> Plan:
         """Decide one day. The plan runs through the day after, so that midnight's level has its worth."""
@@ -138,9 +135,12 @@ class Trader(Settings):
         for span in map(slice, starts, [*starts[1:], len(forecasts)]):
             today = committed[span]
             plant = None if outcomes is None else Plant(outcomes[span], prices[span], self.site)
-            both = self._optimised(prices[span], hours[span], plant, start_level=expected_level, days=~today)
+            conditions = Conditions(
+                self.usable, prices[span], hours[span], start_level=expected_level, days=~today
+            )
+            both = self._optimised(conditions, Demands(), plant)
             if self.lot_mw:
-                both = self._in_lots(both, prices[span], hours[span], plant, expected_level, ~today)
+                both = self._in_lots(both, conditions, plant)
             bid = Plan(both.charge[today], both.discharge[today], both.level[today], both.solver)
             yield bid
             if plant is not None and measured is not None and self.may_fall_short(measured):
@@ -256,22 +256,25 @@ class Trader(Settings):
         cycles = self.usable.cycles(float(account[DAY_AHEAD_AUCTION.bought].sum()))
         return {"profit_eur": float(account["profit_eur"].sum()), "cycles": cycles} | money_totals(account)
 
-    def _optimised(self, prices: Floats, hours: Floats, plant: Plant | None, **demands: Any) -> Plan:
-        """Return the best flows of any size."""
-        battery = self.usable
+    def _optimised(self, conditions: Conditions, demands: Demands, plant: Plant | None) -> Plan:
+        """Return the best flows of any size, with the fees, the connection and the plant added."""
         site = self._fees
         if self.site.most_import < np.inf:
             site = SiteByStep(self.most_supply(plant), None, site.import_fee, site.export_fee)
-        curves = plant.bill_curves(hours, self.costs) if plant and self.site.is_limited else None
-        return plan(
-            battery, prices, hours, site=site, simultaneous=self.simultaneous, curves=curves, **demands
+        conditions = replace(conditions, site=site, simultaneous=self.simultaneous)
+        if plant is None or not self.site.is_limited:
+            return best_plan(conditions, demands)
+        return best_plan(
+            conditions, demands, curves=plant.bill_curves(conditions.checked.steps.hours, self.costs)
         )
 
-    def _in_lots(
-        self, best: Plan, prices: Floats, hours: Floats, plant: Plant | None, level: float, days: np.ndarray
-    ) -> Plan:
+    def _in_lots(self, best: Plan, conditions: Conditions, plant: Plant | None) -> Plan:
         """Return the best flows in whole lots near the `best` of any size, or else rest."""
         battery = self.usable
+        prices = conditions.checked.buy
+        hours = conditions.checked.steps.hours
+        level = float(conditions.checked.start[0])
+        days = np.asarray(conditions.days)
         needs = ReserveNeeds.none(len(hours))
         # A battery that starts below its floor goes no lower than its start.
         battery = replace(battery, floor=level) if level < battery.floor else battery

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from wattworth.errors import InputError
 from wattworth.series import grid
 from wattworth.storage.battery import OPEN_SITE, Battery, Site
-from wattworth.storage.dispatch.arrays import Solver, plan
-from wattworth.storage.settlement import settle
+from wattworth.storage.conditions import Conditions
+from wattworth.storage.dispatch.arrays import Demands, Solver, best_plan
+from wattworth.storage.settlement import settled
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,33 +101,25 @@ def dispatch(
     if not isinstance(prices, pd.Series):
         raise InputError(f"prices is a {type(prices).__name__}. Give a pandas Series on a DatetimeIndex.")
     index = prices.index
-    shared: dict[str, Any] = {
-        "step_hours": grid.step_hours(index)
-        if step_hours is None
-        else _values("step_hours", step_hours, index),
-        "sell_prices": _values("sell_prices", sell_prices, index),
-        "net_load": _values("net_load", net_load, index),
-        "horizons": _values("horizons", horizons, index),
-        "days": None if battery.cycles_per_day is None else _dates(index),
-        "weights": weights,
-        "site": site,
-        "start_level": start_level,
-        "charged_today": charged_today,
-        "simultaneous": simultaneous,
-        "times": index if isinstance(index, pd.DatetimeIndex) else None,
-    }
-    buy = _values("prices", prices, index)
-    best = plan(
-        battery,
-        buy,
-        end_level=end_level,
-        end_value=end_value,
-        max_charge=max_charge,
-        max_cycles=max_cycles,
-        solver=solver,
-        **shared,
+    hours = grid.step_hours(index) if step_hours is None else _values("step_hours", step_hours, index)
+    conditions = Conditions(
+        battery=battery,
+        prices=_values("prices", prices, index),
+        step_hours=hours,
+        sell_prices=_values("sell_prices", sell_prices, index),
+        net_load=_values("net_load", net_load, index),
+        weights=weights,
+        site=site,
+        start_level=start_level,
+        days=None if battery.cycles_per_day is None else _dates(index),
+        charged_today=charged_today,
+        horizons=_values("horizons", horizons, index),
+        simultaneous=simultaneous,
+        times=index if isinstance(index, pd.DatetimeIndex) else None,
     )
-    account = settle(battery, best.charge, best.discharge, buy, **shared)
+    demands = Demands(end_level=end_level, end_value=end_value, max_charge=max_charge, max_cycles=max_cycles)
+    best = best_plan(conditions, demands, solver)
+    account = settled(conditions, best.charge, best.discharge)
     columns = {
         "charge": best.charge,
         "discharge": best.discharge,

@@ -10,6 +10,7 @@ from wattworth.errors import InputError
 from wattworth.numerics.arrays import Floats
 from wattworth.numerics.compiled import compiled
 from wattworth.storage.battery import OPEN_SITE, Battery, Site
+from wattworth.storage.conditions import Conditions
 from wattworth.storage.steps import (
     Integers,
     Plan,
@@ -18,9 +19,7 @@ from wattworth.storage.steps import (
     daily_caps,
     flow_limits,
     horizon_cap,
-    meter_prices,
     retention,
-    scenario_shares,
     slack,
     start_levels,
 )
@@ -72,42 +71,63 @@ def settle(
     simultaneous: bool = False,
     times: pd.Index | None = None,
 ) -> Settlement:
+    """Return `settled`, given the attributes of its `Conditions` one by one."""
+    conditions = Conditions(
+        battery=battery,
+        prices=prices,
+        step_hours=step_hours,
+        sell_prices=sell_prices,
+        net_load=net_load,
+        weights=weights,
+        site=site,
+        start_level=start_level,
+        days=days,
+        charged_today=charged_today,
+        horizons=horizons,
+        simultaneous=simultaneous,
+        times=times,
+    )
+    return settled(conditions, charge, discharge)
+
+
+def settled(conditions: Conditions, charge: ArrayLike, discharge: ArrayLike) -> Settlement:
     """Price a schedule, or raise an `InputError` naming a step that the battery or the site cannot follow.
 
-    The meter sees `net_load + charge − discharge`. It pays `prices` for an import and earns `sell_prices`
-    for an export. The arguments are those of `plan`.
+    The meter sees net load + charge − discharge, and bill = buying price × import − selling price × export.
     """
-    steps = Steps(np.shape(prices), step_hours, horizons, times)
-    buy, sell = meter_prices(site, steps, prices, sell_prices)
-    loads = steps.scenarios(net_load)
-    charged, delivered = steps.numbers("charge", charge), steps.numbers("discharge", discharge)
+    battery = conditions.battery
+    site = conditions.site
+    checked = conditions.checked
+    steps = checked.steps
+    charged = steps.numbers("charge", charge)
+    delivered = steps.numbers("discharge", discharge)
     flow = charged - delivered
 
-    _check_powers(battery, steps, charged, delivered, simultaneous)
-    _check_site(battery, site, steps, flow, loads)
-    _check_days(battery, steps, charged, *daily_caps(battery, steps, days, charged_today))
-    start, floor = start_levels(battery, steps, start_level)
-    level = levels(battery, steps, charged, delivered, start, floor, retention(battery, steps))
+    _check_powers(battery, steps, charged, delivered, conditions.simultaneous)
+    _check_site(battery, site, steps, flow, checked.loads)
+    _check_days(battery, steps, charged, checked.day_edges, checked.day_caps)
+    level = levels(conditions, charged, delivered)
 
-    shares = scenario_shares(weights, loads)
-    meter = flow[:, None] if loads is None else loads + flow[:, None]
+    meter = flow[:, None] if checked.loads is None else checked.loads + flow[:, None]
     imported = np.maximum(meter, 0.0)
     exported = surplus = imported - meter
     curtailed: Floats = np.zeros(steps.count)
     if site.export_limit is not None:
         exported = np.minimum(surplus, (site.export_limit * steps.hours)[:, None])
-        curtailed = _mean(surplus - exported, shares)
-    imported, exported = _mean(imported, shares), _mean(exported, shares)
-    is_one_price = sell is buy and loads is None and site.export_limit is None
-    columns = (
-        buy * flow if is_one_price else buy * imported - sell * exported,
-        battery.wear_cost * delivered,
-        level,
+        curtailed = _mean(surplus - exported, checked.shares)
+    imported = _mean(imported, checked.shares)
+    exported = _mean(exported, checked.shares)
+    is_one_price = checked.sell is checked.buy and checked.loads is None and site.export_limit is None
+    bill = checked.buy * flow if is_one_price else checked.buy * imported - checked.sell * exported
+    return Settlement(
+        bill=bill.reshape(steps.shape),
+        wear=(battery.wear_cost * delivered).reshape(steps.shape),
+        level=level.reshape(steps.shape),
+        imported=imported.reshape(steps.shape),
+        exported=exported.reshape(steps.shape),
+        curtailed=curtailed.reshape(steps.shape),
+        cycles=battery.cycles(float(charged.sum())),
     )
-    bill, wear, level, imported, exported, curtailed = (
-        column.reshape(steps.shape) for column in (*columns, imported, exported, curtailed)
-    )
-    return Settlement(bill, wear, level, imported, exported, curtailed, battery.cycles(float(charged.sum())))
 
 
 def follow(
@@ -164,7 +184,8 @@ def _refuse(steps: Steps, broken: NDArray[np.bool_], fault: str, *figures: Float
 def _check_powers(
     battery: Battery, steps: Steps, charge: Floats, discharge: Floats, simultaneous: bool
 ) -> None:
-    margin, shortest = slack(battery), steps.hours.min()
+    margin = slack(battery)
+    shortest = steps.hours.min()
     is_plain = min(charge.min(), discharge.min()) >= 0 and (simultaneous or charge @ discharge == 0)
     excess = max(
         charge.max() - shortest * battery.charge_power, discharge.max() - shortest * battery.discharge_power
@@ -187,7 +208,8 @@ def _check_site(battery: Battery, site: Site, steps: Steps, flow: Floats, loads:
         return
     margin = slack(battery)
     loads = np.zeros((steps.count, 1)) if loads is None else loads
-    imported, exported = loads.max(axis=1) + flow, -loads.min(axis=1) - flow
+    imported = loads.max(axis=1) + flow
+    exported = -loads.min(axis=1) - flow
     if site.import_limit is not None:
         most = site.import_limit * steps.hours
         fault = "the site imports {}, but its fuse (import_limit) allows {}"
@@ -214,20 +236,28 @@ def _check_days(battery: Battery, steps: Steps, charge: Floats, edges: Integers,
         _refuse(steps, today > most + slack(battery), fault, today, most)
 
 
-def levels(
-    battery: Battery,
-    steps: Steps,
-    charge: Floats,
-    discharge: Floats,
-    start: Floats,
-    floors: Floats,
-    kept: Floats,
-) -> Floats:
-    """Return the level at the end of each step, or refuse flows that overfill or drain the battery."""
-    level, margin = np.empty(steps.count), slack(battery)
-    efficiencies = float(battery.charge_efficiency), float(battery.discharge_efficiency)
-    limits = float(battery.capacity), margin
-    step = _accumulate(level, charge, discharge, *efficiencies, steps.edges, start, floors, kept, *limits)
+def levels(conditions: Conditions, charge: Floats, discharge: Floats) -> Floats:
+    """Return the level at the end of each step, or refuse flows that overfill or drain the battery.
+
+    From the floor, level' = retention × level + η_in × charge − discharge / η_out.
+    """
+    battery = conditions.battery
+    checked = conditions.checked
+    steps = checked.steps
+    level = np.empty(steps.count)
+    step = _accumulate(
+        level,
+        charge,
+        discharge,
+        float(battery.charge_efficiency),
+        float(battery.discharge_efficiency),
+        steps.edges,
+        checked.start,
+        checked.floor,
+        checked.retention,
+        float(battery.capacity),
+        slack(battery),
+    )
     if step >= 0:
         fault = (
             f"rises to {level[step]:.9g}, above the capacity of {battery.capacity:g}"
@@ -243,20 +273,23 @@ def _accumulate(
     level: Floats,
     charge: Floats,
     discharge: Floats,
-    into: float,
-    out_of: float,
+    charge_efficiency: float,
+    discharge_efficiency: float,
     edges: Integers,
     start: Floats,
     floor: Floats,
-    kept: Floats,
+    retained: Floats,
     capacity: float,
     margin: float,
 ) -> int:
     """Fill in the levels. Return the first step that leaves the battery's bounds, or −1."""
     for horizon in range(len(start)):
-        usable, room = start[horizon] - floor[horizon], capacity - floor[horizon]
+        usable = start[horizon] - floor[horizon]
+        room = capacity - floor[horizon]
         for step in range(edges[horizon], edges[horizon + 1]):
-            usable = usable * kept[step] + (charge[step] * into - discharge[step] * (1 / out_of))
+            usable = usable * retained[step] + (
+                charge[step] * charge_efficiency - discharge[step] * (1 / discharge_efficiency)
+            )
             if not -margin <= usable <= room + margin:
                 level[step] = floor[horizon] + usable
                 return step
@@ -271,7 +304,7 @@ def _cut_to_fit(
     edges: Integers,
     start: Floats,
     floor: Floats,
-    kept: Floats,
+    retained: Floats,
     capacity: float,
     charge_efficiency: float,
     discharge_efficiency: float,
@@ -280,17 +313,22 @@ def _cut_to_fit(
     day_caps: Floats,
 ) -> None:
     """Cut each flow to what the level and the caps leave, in place, and fill in the levels."""
-    day, left_today = 0, np.inf
+    day = 0
+    left_today = np.inf
     for horizon in range(len(start)):
-        usable, room, left = start[horizon] - floor[horizon], capacity - floor[horizon], max_charge
+        usable = start[horizon] - floor[horizon]
+        room = capacity - floor[horizon]
+        left = max_charge
         for step in range(edges[horizon], edges[horizon + 1]):
             if day < len(day_caps) and step == day_edges[day]:
-                day, left_today = day + 1, day_caps[day]
-            usable *= kept[step]
+                left_today = day_caps[day]
+                day += 1
+            usable *= retained[step]
             if flow[step] > 0:
                 flow[step] = min(flow[step], (room - usable) / charge_efficiency, left, left_today)
                 usable = min(usable + flow[step] * charge_efficiency, room)
-                left, left_today = left - flow[step], left_today - flow[step]
+                left = left - flow[step]
+                left_today = left_today - flow[step]
             else:
                 flow[step] = max(flow[step], -usable * discharge_efficiency)
                 usable = max(usable + flow[step] / discharge_efficiency, 0.0)

@@ -61,7 +61,9 @@ class Steps:
     def spread(self, what: str, values: NDArray[Any]) -> NDArray[Any]:
         """Return one value per step, from one for all, one per step of a horizon, or one for each."""
         if values.shape == self.shape:
-            return np.require(values, requirements=["C", "W"]).ravel() if _is_odd(values) else values.ravel()
+            return (
+                np.require(values, requirements=["C", "W"]).ravel() if _needs_copy(values) else values.ravel()
+            )
         spread = np.empty(self.shape, values.dtype)
         try:
             spread[...] = values
@@ -132,7 +134,7 @@ def as_floats(what: str, values: ArrayLike) -> Floats:
         raise InputError(f"The {what} must be numbers: {error}.") from None
 
 
-def _is_odd(values: NDArray[Any]) -> bool:
+def _needs_copy(values: NDArray[Any]) -> bool:
     """Tell whether Numba would compile its functions once more for this kind of array."""
     return not (values.flags.c_contiguous and values.flags.writeable)
 
@@ -171,16 +173,16 @@ def flow_limits(battery: Battery, site: Site, steps: Steps, loads: Floats | None
     least = steps.hours * -float(battery.discharge_power)
     most = steps.hours * float(battery.charge_power)
     if site.import_limit is not None or not site.grid_charging:
-        peak = 0.0 if loads is None else loads.max(axis=1)
+        most_load = 0.0 if loads is None else loads.max(axis=1)
         if site.import_limit is not None:
-            most = np.minimum(most, site.import_limit * steps.hours - peak)
+            most = np.minimum(most, site.import_limit * steps.hours - most_load)
         if not site.grid_charging:
-            most = np.minimum(most, np.maximum(-peak, 0.0))
+            most = np.minimum(most, np.maximum(-most_load, 0.0))
     if site.export_limit is not None or not site.battery_export:
-        trough = 0.0 if loads is None else loads.min(axis=1)
+        least_load = 0.0 if loads is None else loads.min(axis=1)
         limit = site.export_limit if site.battery_export else None
-        outlet = 0.0 if limit is None else limit * steps.hours
-        least = np.maximum(least, np.minimum(-trough - outlet, 0.0))
+        most_export = 0.0 if limit is None else limit * steps.hours
+        least = np.maximum(least, np.minimum(-least_load - most_export, 0.0))
     return least, most
 
 

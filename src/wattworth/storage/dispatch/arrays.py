@@ -1,5 +1,6 @@
 """The best schedule on plain arrays, for backtests and other inner loops, or the reason why there is none."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from wattworth.errors import InputError, suggest
 from wattworth.numerics.arrays import Floats
 from wattworth.storage.battery import OPEN_SITE, Battery, Site
+from wattworth.storage.conditions import Conditions
 from wattworth.storage.dispatch.caps import STATUS, solve_horizons
 from wattworth.storage.dispatch.decomposition import solve_capped
 from wattworth.storage.dispatch.problem import Problem, bill_curves
@@ -17,17 +19,25 @@ from wattworth.storage.settlement import levels
 from wattworth.storage.steps import (
     Plan,
     Steps,
-    daily_caps,
     flow_limits,
     horizon_cap,
-    meter_prices,
-    retention,
-    scenario_shares,
     slack,
-    start_levels,
 )
 
 Solver = Literal["auto", "pyomo"]
+
+
+@dataclass(frozen=True, eq=False)
+class Demands:
+    """What is asked of each horizon as a whole. `dispatch` explains the attributes."""
+
+    end_level: ArrayLike | None = None
+    end_value: ArrayLike = 0.0
+    max_charge: float | None = None
+    max_cycles: float | None = None
+
+
+_NO_DEMANDS = Demands()
 
 
 def plan(
@@ -50,51 +60,81 @@ def plan(
     simultaneous: bool = False,
     solver: Solver = "auto",
     times: pd.Index | None = None,
+) -> Plan:
+    """Return `best_plan`, given the attributes of its `Conditions` and `Demands` one by one."""
+    conditions = Conditions(
+        battery=battery,
+        prices=prices,
+        step_hours=step_hours,
+        sell_prices=sell_prices,
+        net_load=net_load,
+        weights=weights,
+        site=site,
+        start_level=start_level,
+        days=days,
+        charged_today=charged_today,
+        horizons=horizons,
+        simultaneous=simultaneous,
+        times=times,
+    )
+    demands = Demands(end_level=end_level, end_value=end_value, max_charge=max_charge, max_cycles=max_cycles)
+    return best_plan(conditions, demands, solver)
+
+
+def best_plan(
+    conditions: Conditions,
+    demands: Demands = _NO_DEMANDS,
+    solver: Solver = "auto",
     curves: tuple[Floats, Floats] | None = None,
 ) -> Plan:
-    """Return the flows of least cost, shaped like `prices`.
+    """Return the flows of least cost, shaped like the prices.
 
-    The arguments are those of `dispatch`, as arrays, and:
-
-    Args:
-        prices: Shape (steps,), or (horizons, steps) for independent horizons of equal length.
-        net_load: Shaped like `prices`, or with one more last axis of scenarios.
-        days: A label per step that says which day's `cycles_per_day` it counts towards. By default a day
-            is 24 hours, from the start of each horizon.
-        times: The steps' start times, to name them in errors.
-        curves: The kinks and slopes of each step's cost, as `Problem` has them, in place of the meter's bill.
+    `curves` are the kinks and slopes of each step's cost, as `Problem` has them, in place of the bill.
     """
     if solver not in ("auto", "pyomo"):
         raise InputError(f"There is no solver '{solver}'. {suggest(str(solver), ['auto', 'pyomo'])}")
-    steps = Steps(np.shape(prices), step_hours, horizons, times)
-    buy, sell = meter_prices(site, steps, prices, sell_prices)
-    loads = steps.scenarios(net_load)
-    start, floor = start_levels(battery, steps, start_level)
-    problem = Problem(
-        *(curves or bill_curves(site, steps, buy, sell, loads, scenario_shares(weights, loads))),
-        *flow_limits(battery, site, steps, loads),
-        retention(battery, steps),
-        steps.edges,
-        start - floor,
-        battery.capacity - floor,
-        _least_end(battery, steps, end_level, floor),
-        steps.per_horizon("end_value", end_value),
-        *daily_caps(battery, steps, days, charged_today),
-        horizon_cap(battery, max_charge, max_cycles),
-        float(battery.charge_efficiency),
-        float(battery.discharge_efficiency),
-        float(battery.wear_cost),
-        bool(simultaneous),
-    )
-    if simultaneous and (problem.kinks.size or _limits_flows(battery, steps, problem)):
+    battery = conditions.battery
+    steps = conditions.checked.steps
+    problem = _problem(conditions, demands, curves)
+    if problem.simultaneous and (problem.kinks.size or _limits_flows(battery, steps, problem)):
         # The recursion wastes energy only at one price and full power, so it serves where waste cannot pay.
         if problem.waste_may_pay(steps.hours * battery.discharge_power).any():
             solver = "pyomo"
         else:
             problem = problem._replace(simultaneous=False)
     charge, discharge, used = _solve(battery, steps, problem, solver)
-    level = levels(battery, steps, charge, discharge, start, floor, problem.retention)
+    level = levels(conditions, charge, discharge)
     return Plan(charge.reshape(steps.shape), discharge.reshape(steps.shape), level.reshape(steps.shape), used)
+
+
+def _problem(conditions: Conditions, demands: Demands, curves: tuple[Floats, Floats] | None) -> Problem:
+    battery = conditions.battery
+    site = conditions.site
+    checked = conditions.checked
+    steps = checked.steps
+    kinks, slopes = curves or bill_curves(
+        site, steps, checked.buy, checked.sell, checked.loads, checked.shares
+    )
+    least_flow, most_flow = flow_limits(battery, site, steps, checked.loads)
+    return Problem(
+        kinks=kinks,
+        slopes=slopes,
+        least_flow=least_flow,
+        most_flow=most_flow,
+        retention=checked.retention,
+        edges=steps.edges,
+        start=checked.start - checked.floor,
+        room=battery.capacity - checked.floor,
+        least_end=_least_end(battery, steps, demands.end_level, checked.floor),
+        end_value=steps.per_horizon("end_value", demands.end_value),
+        day_edges=checked.day_edges,
+        day_caps=checked.day_caps,
+        max_charge=horizon_cap(battery, demands.max_charge, demands.max_cycles),
+        charge_efficiency=float(battery.charge_efficiency),
+        discharge_efficiency=float(battery.discharge_efficiency),
+        wear_cost=float(battery.wear_cost),
+        simultaneous=bool(conditions.simultaneous),
+    )
 
 
 def _least_end(battery: Battery, steps: Steps, end_level: ArrayLike | None, floor: Floats) -> Floats:
@@ -118,13 +158,15 @@ def _limits_flows(battery: Battery, steps: Steps, problem: Problem) -> bool:
 
 def _solve(battery: Battery, steps: Steps, problem: Problem, solver: Solver) -> tuple[Floats, Floats, str]:
     """Solve all horizons in one compiled call, then see to any that it left open."""
-    charge, discharge = np.empty(steps.count), np.empty(steps.count)
+    charge = np.empty(steps.count)
+    discharge = np.empty(steps.count)
     statuses = np.full(len(problem.start), float(UNPROVEN))
     if solver == "auto":
         statuses = solve_horizons(problem, charge, discharge, False)[:, STATUS]
     used = "fast"
     for horizon in (statuses != SOLVED).nonzero()[0]:
-        one, span = problem.horizon(horizon), slice(*steps.edges[horizon : horizon + 2])
+        one = problem.horizon(horizon)
+        span = slice(*steps.edges[horizon : horizon + 2])
         _check_feasible(battery, one, steps, span.start)
         if solver == "auto" and statuses[horizon] != INFEASIBLE and (proven := solve_capped(one)):
             charge[span], discharge[span] = proven
@@ -135,7 +177,8 @@ def _solve(battery: Battery, steps: Steps, problem: Problem, solver: Solver) -> 
         flows = pyomo_model.solve(one, hours * battery.charge_power, hours * battery.discharge_power)
         if flows is None:
             raise _caps_error(one, steps, span.start)
-        (charge[span], discharge[span]), used = flows, "pyomo"
+        (charge[span], discharge[span]) = flows
+        used = "pyomo"
     return charge, discharge, used
 
 
@@ -144,7 +187,8 @@ def _check_feasible(battery: Battery, problem: Problem, steps: Steps, first: int
 
     `first` is the horizon's first step among `steps`.
     """
-    room, level = problem.room[0], problem.start[0]
+    room = problem.room[0]
+    level = problem.start[0]
     margin = REACH * room
     for step, (least, most) in enumerate(zip(problem.least_flow, problem.most_flow, strict=True)):
         level *= problem.retention[step]
@@ -160,7 +204,8 @@ def _check_feasible(battery: Battery, problem: Problem, steps: Steps, first: int
         level = min(level + stored, room)
     if level < problem.least_end[0] - margin:
         floor = battery.capacity - room
-        wanted, reached = floor + problem.least_end[0], floor + level
+        wanted = floor + problem.least_end[0]
+        reached = floor + level
         raise InputError(
             f"end_level is {wanted:g}, but by the end of {steps.name(first + len(problem.retention) - 1)} "
             f"the battery can reach at most {reached:g} ({100 * reached / battery.capacity:.4g} % of "

@@ -1,7 +1,9 @@
-"""Caps on charging, by putting a toll on it (Dantzig and Wolfe, 1960).
+"""Caps on charging, by column generation (Dantzig and Wolfe, 1960).
 
-The recursion knows no caps, but finds the best schedule under any tolls. A small linear programme blends
-the schedules found so far into the cheapest mix within the caps, and its shadow prices are the next tolls.
+The recursion knows no caps, but finds the best schedule under any Lagrange multipliers, which are extra
+prices per unit charged. A small linear programme, the master problem, blends the schedules found so far into
+the cheapest mix within the caps, and its dual values are the next multipliers.
+
 Once no new schedule improves the mix, its value is a lower bound for every schedule within the caps. The
 blend of the levels is such a schedule, so it is proven best if it costs no more than the bound. That always
 holds for convex costs. Otherwise the step to blame is named, for `decomposition` to branch on.
@@ -34,27 +36,35 @@ def solve_horizons(problem: Problem, charge: Floats, discharge: Floats, priced: 
     outcomes = np.zeros((len(problem.start), 5))
     day = ZERO
     for horizon in range(len(problem.start)):
-        first, stop, first_day = problem.edges[horizon], problem.edges[horizon + 1], day
+        first = problem.edges[horizon]
+        stop = problem.edges[horizon + 1]
+        first_day = day
         while day < len(problem.day_caps) and problem.day_edges[day] < stop:
             day += 1
         count = day - first_day + (problem.max_charge < np.inf)
-        spans, caps = np.empty((count, 2), np.int64), np.empty(count)
+        spans = np.empty((count, 2), np.int64)
+        caps = np.empty(count)
         for cap in range(count):
             if first_day + cap < day:
                 spans[cap, 0] = problem.day_edges[first_day + cap] - first
                 spans[cap, 1] = problem.day_edges[first_day + cap + 1] - first
                 caps[cap] = problem.day_caps[first_day + cap]
             else:
-                spans[cap, 0], spans[cap, 1], caps[cap] = 0, stop - first, problem.max_charge
+                spans[cap, 0] = 0
+                spans[cap, 1] = stop - first
+                caps[cap] = problem.max_charge
 
-        scale, tolls, outcome = price_scale(problem, horizon), np.zeros(stop - first), outcomes[horizon]
-        charged, delivered = charge[first:stop], discharge[first:stop]
-        outcome[STATUS] = optimise(problem, horizon, scale, tolls, charged, delivered)
+        scale = price_scale(problem, horizon)
+        multipliers = np.zeros(stop - first)
+        outcome = outcomes[horizon]
+        charged = charge[first:stop]
+        delivered = discharge[first:stop]
+        outcome[STATUS] = optimise(problem, horizon, scale, multipliers, charged, delivered)
         if outcome[STATUS] != SOLVED:
             continue
         binding = False
         for cap in range(count):
-            binding |= _total(charged, spans, cap) > caps[cap] + REACH * problem.room[horizon]
+            binding |= _charged_within(charged, spans, cap) > caps[cap] + REACH * problem.room[horizon]
         if binding and count > MOST_CAPS:
             outcome[STATUS] = UNPROVEN
         elif binding:
@@ -65,7 +75,8 @@ def solve_horizons(problem: Problem, charge: Floats, discharge: Floats, priced: 
 
 
 @kernel
-def _total(charge: Floats, spans: Integers, cap: int) -> float:
+def _charged_within(charge: Floats, spans: Integers, cap: int) -> float:
+    """Return what is charged within a cap's span of steps."""
     total = 0.0
     for at in range(spans[cap, 0], spans[cap, 1]):
         total += charge[at]
@@ -75,7 +86,8 @@ def _total(charge: Floats, spans: Integers, cap: int) -> float:
 @kernel
 def _bill(problem: Problem, step: int, flow: float) -> float:
     """Return what the flow adds to the step's bill."""
-    kinks, slopes = problem.kinks, problem.slopes
+    kinks = problem.kinks
+    slopes = problem.slopes
     bill = slopes[step, 0] * flow
     for k in range(kinks.shape[1]):
         jump = slopes[step, k + 1] - slopes[step, k]
@@ -85,8 +97,9 @@ def _bill(problem: Problem, step: int, flow: float) -> float:
 
 @kernel
 def _cost(problem: Problem, horizon: int, scale: float, charge: Floats, discharge: Floats) -> float:
-    """Return what the recursion minimises, without tolls."""
-    cost, level = 0.0, problem.start[horizon]
+    """Return what the recursion minimises, without the multipliers."""
+    cost = 0.0
+    level = problem.start[horizon]
     for at in range(len(charge)):
         step = problem.edges[horizon] + at
         cost += _bill(problem, step, charge[at] - discharge[at])
@@ -112,34 +125,43 @@ def _blend(
     A row is a cap, and the last row makes the shares sum to 1. The first columns are the rows' slacks; that
     of the last row stands for a schedule that charges nothing at a prohibitive cost.
     """
-    rows, steps, first = len(caps) + 1, len(charge), problem.edges[horizon]
+    rows = len(caps) + 1
+    steps = len(charge)
+    first = problem.edges[horizon]
     most_columns = rows * (20 + 5 * rows)
-    uses, costs = np.empty((most_columns, rows)), np.zeros(most_columns)
-    charges, discharges = np.empty((most_columns, steps)), np.empty((most_columns, steps))
-    basis, inverse, shares = np.empty(rows, np.int64), np.zeros((rows, rows)), np.empty(rows)
-    duals, tolls = np.empty(rows), np.empty(steps)
-    money = problem.room[horizon] * scale * steps
+    uses = np.empty((most_columns, rows))
+    costs = np.zeros(most_columns)
+    charges = np.empty((most_columns, steps))
+    discharges = np.empty((most_columns, steps))
+    basis = np.empty(rows, np.int64)
+    inverse = np.zeros((rows, rows))
+    shares = np.empty(rows)
+    duals = np.empty(rows)
+    multipliers = np.empty(steps)
+    cost_scale = problem.room[horizon] * scale * steps
     for row in range(rows):
         for other in range(rows):
             uses[row, other] = row == other
-        basis[row], inverse[row, row], shares[row] = row, 1.0, caps[row] if row < len(caps) else 1.0
-    costs[rows - 1] = 100 * money
+        basis[row] = row
+        inverse[row, row] = 1.0
+        shares[row] = caps[row] if row < len(caps) else 1.0
+    costs[rows - 1] = 100 * cost_scale
 
     for column in range(rows, most_columns):
-        if not _simplex(uses, costs, column, basis, inverse, shares, duals, ROUNDING * money):
+        if not _simplex(uses, costs, column, basis, inverse, shares, duals, ROUNDING * cost_scale):
             return UNPROVEN
-        _set_tolls(tolls, spans, duals)
-        if optimise(problem, horizon, scale, tolls, charges[column], discharges[column]) != SOLVED:
+        _set_multipliers(multipliers, spans, duals)
+        if optimise(problem, horizon, scale, multipliers, charges[column], discharges[column]) != SOLVED:
             return UNPROVEN
         costs[column] = bound = _cost(problem, horizon, scale, charges[column], discharges[column])
         gain = duals[rows - 1] - costs[column]
         uses[column, rows - 1] = 1.0
         for cap in range(len(caps)):
-            uses[column, cap] = _total(charges[column], spans, cap)
+            uses[column, cap] = _charged_within(charges[column], spans, cap)
             gain += duals[cap] * uses[column, cap]
             bound += max(-duals[cap], 0.0) * (uses[column, cap] - caps[cap])
         outcome[BOUND] = bound
-        if gain <= 2 * ROUNDING * money:
+        if gain <= 2 * ROUNDING * cost_scale:
             break
 
     for row in range(rows):
@@ -147,19 +169,20 @@ def _blend(
             return UNPROVEN
     _mix(problem, first, charges, discharges, basis, shares, charge, discharge, outcome)
     for cap in range(len(caps)):
-        if _total(charge, spans, cap) > caps[cap] + 10 * REACH * problem.room[horizon]:
+        if _charged_within(charge, spans, cap) > caps[cap] + 10 * REACH * problem.room[horizon]:
             return UNPROVEN
     outcome[COST] = _cost(problem, horizon, scale, charge, discharge)
-    return SOLVED if outcome[COST] <= outcome[BOUND] + 100 * ROUNDING * money else BLENDED
+    return SOLVED if outcome[COST] <= outcome[BOUND] + 100 * ROUNDING * cost_scale else BLENDED
 
 
 @kernel
-def _set_tolls(tolls: Floats, spans: Integers, duals: Floats) -> None:
-    for at in range(len(tolls)):
-        tolls[at] = 0.0
+def _set_multipliers(multipliers: Floats, spans: Integers, duals: Floats) -> None:
+    """Give each step the sum of the multipliers of the caps that span it."""
+    for at in range(len(multipliers)):
+        multipliers[at] = 0.0
     for cap in range(len(spans)):
         for at in range(spans[cap, 0], spans[cap, 1]):
-            tolls[at] += max(-duals[cap], 0.0)
+            multipliers[at] += max(-duals[cap], 0.0)
 
 
 @kernel
@@ -176,23 +199,26 @@ def _mix(
 ) -> None:
     """Fill in the blend, and note the step where it costs most above the mean of its parts."""
     round_trip = problem.charge_efficiency * problem.discharge_efficiency
-    worst, outcome[SPLIT_STEP] = 0.0, -1
+    worst = 0.0
+    outcome[SPLIT_STEP] = -1
     for at in range(len(charge)):
         drawn = delivered = mean_bill = 0.0
-        least, most = np.inf, -np.inf
+        least = np.inf
+        most = -np.inf
         for row in range(len(basis)):
             if basis[row] >= len(basis) and shares[row] > ROUNDING:
                 flow = charges[basis[row], at] - discharges[basis[row], at]
                 drawn += shares[row] * charges[basis[row], at]
                 delivered += shares[row] * discharges[basis[row], at]
                 mean_bill += shares[row] * _bill(problem, first + at, flow)
-                least, most = min(least, flow), max(most, flow)
+                least = min(least, flow)
+                most = max(most, flow)
         if not problem.simultaneous:
-            drawn, delivered = (
-                max(drawn - delivered / round_trip, 0.0),
-                max(delivered - drawn * round_trip, 0.0),
-            )
-        charge[at], discharge[at] = drawn, delivered
+            net_drawn = max(drawn - delivered / round_trip, 0.0)
+            delivered = max(delivered - drawn * round_trip, 0.0)
+            drawn = net_drawn
+        charge[at] = drawn
+        discharge[at] = delivered
 
         excess = _bill(problem, first + at, drawn - delivered) - mean_bill
         if excess > worst:
@@ -207,7 +233,9 @@ def _mix(
                 ):
                     split = kink
             if split < np.inf:
-                worst, outcome[SPLIT_STEP], outcome[SPLIT_FLOW] = excess, at, split
+                worst = excess
+                outcome[SPLIT_STEP] = at
+                outcome[SPLIT_FLOW] = split
 
 
 @compiled
@@ -226,7 +254,7 @@ def _simplex(
     This is the revised simplex method. For so few rows, calling a solver would cost more than solving.
     """
     rows = len(basis)
-    direction = np.empty(rows)
+    pivot_column = np.empty(rows)
     for _ in range(50 * rows):
         for row in range(rows):
             duals[row] = 0.0
@@ -235,23 +263,26 @@ def _simplex(
         entering = _most_gainful(uses, costs, columns, basis, duals, noise)
         if entering < 0:
             return True
-        leaving, stride = -1, np.inf
+        leaving = -1
+        ratio = np.inf
         for row in range(rows):
-            direction[row] = 0.0
+            pivot_column[row] = 0.0
             for other in range(rows):
-                direction[row] += inverse[row, other] * uses[entering, other]
-            if direction[row] > 1e-9 and shares[row] / direction[row] < stride:
-                leaving, stride = row, shares[row] / direction[row]
+                pivot_column[row] += inverse[row, other] * uses[entering, other]
+            if pivot_column[row] > 1e-9 and shares[row] / pivot_column[row] < ratio:
+                leaving = row
+                ratio = shares[row] / pivot_column[row]
         if leaving < 0:
             return False
         for other in range(rows):
-            inverse[leaving, other] /= direction[leaving]
+            inverse[leaving, other] /= pivot_column[leaving]
         for row in range(rows):
             if row != leaving:
-                shares[row] = max(shares[row] - stride * direction[row], 0.0)
+                shares[row] = max(shares[row] - ratio * pivot_column[row], 0.0)
                 for other in range(rows):
-                    inverse[row, other] -= direction[row] * inverse[leaving, other]
-        basis[leaving], shares[leaving] = entering, stride
+                    inverse[row, other] -= pivot_column[row] * inverse[leaving, other]
+        basis[leaving] = entering
+        shares[leaving] = ratio
     return False
 
 
@@ -260,7 +291,8 @@ def _most_gainful(
     uses: Floats, costs: Floats, columns: int, basis: Integers, duals: Floats, noise: float
 ) -> int:
     """Return the column outside the basis that lowers the cost fastest, or −1."""
-    entering, best_gain = -1, noise
+    entering = -1
+    best_gain = noise
     for column in range(columns):
         gain = -costs[column]
         for row in range(len(basis)):
@@ -269,5 +301,6 @@ def _most_gainful(
             for row in range(len(basis)):
                 gain = 0.0 if basis[row] == column else gain
         if gain > best_gain:
-            entering, best_gain = column, gain
+            entering = column
+            best_gain = gain
     return entering

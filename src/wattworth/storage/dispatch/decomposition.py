@@ -33,7 +33,8 @@ def solve_capped(problem: Problem) -> tuple[Floats, Floats] | None:
 def _branch_and_bound(problem: Problem) -> tuple[Floats, Floats] | None:
     """Where a blend straddles a bend that is not convex, try either side."""
     noise = TIE * price_scale(problem, 0) * problem.room[0] / 100
-    best, least_cost = None, np.inf
+    best = None
+    least_cost = np.inf
     branches = [(-np.inf, problem)]
     for _ in range(_MOST_BRANCHES):
         branches.sort(key=lambda branch: -branch[0])
@@ -49,12 +50,14 @@ def _branch_and_bound(problem: Problem) -> tuple[Floats, Floats] | None:
         if outcome[STATUS] not in (SOLVED, BLENDED):
             return None
         if outcome[COST] < least_cost:
-            best, least_cost = (charge, discharge), outcome[COST]
+            best = (charge, discharge)
+            least_cost = outcome[COST]
         if outcome[STATUS] == BLENDED:
             step = int(outcome[SPLIT_STEP])
             if step < 0:
                 return None
-            least, most = branch.least_flow.copy(), branch.most_flow.copy()
+            least = branch.least_flow.copy()
+            most = branch.most_flow.copy()
             least[step] = most[step] = outcome[SPLIT_FLOW]
             branches.append((outcome[BOUND], branch._replace(least_flow=least)))
             branches.append((outcome[BOUND], branch._replace(most_flow=most)))
@@ -72,7 +75,8 @@ class _Midnight:
 
     def bisect(self, *, too_high: bool) -> None:
         self.low, self.high = (self.low, self.price) if too_high else (self.price, self.high)
-        self.price, self.probes = (self.low + self.high) / 2, self.probes + 1
+        self.price = (self.low + self.high) / 2
+        self.probes = self.probes + 1
 
 
 @dataclass(frozen=True)
@@ -115,7 +119,8 @@ def _solve_by_days(problem: Problem) -> tuple[Floats, Floats] | None:
 
 def _adjust(problem: Problem, cuts: dict[int, _Midnight], surpluses: dict[int, float]) -> None:
     """Bisect each price. Of neighbours that have failed, give up one and let the other search afresh."""
-    order, fresh = [0, *cuts, len(problem.day_caps)], set[int]()
+    order = [0, *cuts, len(problem.day_caps)]
+    fresh = set[int]()
     for before, day, after in zip(order, order[1:], order[2:], strict=False):
         if day not in surpluses or day in fresh:
             continue
@@ -130,6 +135,7 @@ def _adjust(problem: Problem, cuts: dict[int, _Midnight], surpluses: dict[int, f
 
 
 def _first_price(problem: Problem, day: int) -> _Midnight:
+    """Start at the mean price around midnight, within the extremes of the two days on either side."""
     edges = problem.day_edges
     near = problem.slopes[edges[max(day - 2, 0)] : edges[min(day + 2, len(edges) - 1)]]
     lowest, highest = (np.array([near.min(), near.max()]) / problem.charge_efficiency).tolist()
@@ -143,7 +149,8 @@ def _solve_stretch(
     """Solve the days from `first` to before `stop`. One more step ahead of them buys their first level."""
     if stop - first > MOST_CAPS:
         return None
-    edges, into = problem.day_edges[first : stop + 1], problem.charge_efficiency
+    edges = problem.day_edges[first : stop + 1]
+    efficiency = problem.charge_efficiency
     steps = np.append(edges[0], np.arange(edges[0], edges[-1]))
     part = problem._replace(
         kinks=problem.kinks[steps],
@@ -158,11 +165,13 @@ def _solve_stretch(
         day_edges=edges - edges[0] + 1,
         day_caps=problem.day_caps[first:stop],
     )
-    part.slopes[0], part.retention[0] = buys_at * into, 1.0
-    part.least_flow[0], part.most_flow[0] = 0.0, problem.room[0] / into * (first > 0)
+    part.slopes[0] = buys_at * efficiency
+    part.retention[0] = 1.0
+    part.least_flow[0] = 0.0
+    part.most_flow[0] = problem.room[0] / efficiency * (first > 0)
     if (flows := _branch_and_bound(part)) is None:
         return None
-    stored = flows[0] * into - flows[1] / problem.discharge_efficiency
+    stored = flows[0] * efficiency - flows[1] / problem.discharge_efficiency
     stored[0] += part.start[0]
     kept = np.append(np.cumprod(part.retention[:0:-1])[::-1], 1.0)
     return _Stretch(flows[0][1:], flows[1][1:], float(stored[0]), float(stored @ kept))

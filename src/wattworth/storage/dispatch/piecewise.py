@@ -30,7 +30,9 @@ def convolve(
     """
     _place(first, first_count)
     _place(second, second_count)
-    pair, envelope, spare = work[0], work[1], work[2]
+    pair = work[0]
+    envelope = work[1]
+    spare = work[2]
     count = ZERO
     second_start = ZERO
     while second_start < second_count:
@@ -49,7 +51,8 @@ def convolve(
             first_start = first_stop
         second_start = second_stop
     for piece in range(count):
-        first[piece, WIDTH], first[piece, SLOPE] = envelope[piece, WIDTH], envelope[piece, SLOPE]
+        first[piece, WIDTH] = envelope[piece, WIDTH]
+        first[piece, SLOPE] = envelope[piece, SLOPE]
     return count
 
 
@@ -61,24 +64,32 @@ def best_split(
 
     The first function is the rows `start` up to `stop`. The walk goes up it and down the second.
     """
-    down, down_edge = second_count - 1, total
+    down = second_count - 1
+    down_edge = total
     for piece in range(second_count):
         down_edge -= second[piece, WIDTH]
     y = max(down_edge, 0.0)
-    up, up_edge = start, 0.0
-    best_y, best, value = y, 0.0, 0.0
+    up = start
+    up_edge = 0.0
+    best_y = y
+    best = 0.0
+    value = 0.0
     while up < stop and down >= 0:
-        up_end, down_end = up_edge + first[up, WIDTH], down_edge + second[down, WIDTH]
+        up_end = up_edge + first[up, WIDTH]
+        down_end = down_edge + second[down, WIDTH]
         end = min(up_end, down_end)
         if end > y:
             value += (end - y) * (first[up, SLOPE] - second[down, SLOPE])
             y = end
             if value < best - noise:
-                best_y, best = y, value
+                best_y = y
+                best = value
         if up_end <= down_end:
-            up, up_edge = up + 1, up_end
+            up = up + 1
+            up_edge = up_end
         else:
-            down, down_edge = down - 1, down_end
+            down = down - 1
+            down_edge = down_end
     return best_y
 
 
@@ -87,7 +98,8 @@ def _place(pieces: Floats, count: int) -> None:
     """Fill in the left ends and values, from (0, 0)."""
     left = value = 0.0
     for piece in range(count):
-        pieces[piece, LEFT], pieces[piece, VALUE] = left, value
+        pieces[piece, LEFT] = left
+        pieces[piece, VALUE] = value
         left += pieces[piece, WIDTH]
         value += pieces[piece, WIDTH] * pieces[piece, SLOPE]
 
@@ -104,16 +116,23 @@ def end_of_convex_run(pieces: Floats, start: int, count: int) -> int:
 @kernel
 def _merge(first: Floats, i: int, i_stop: int, second: Floats, j: int, j_stop: int, out: Floats) -> None:
     """Write the convolution of two convex runs: their pieces in the order of their slopes."""
-    left, value = first[i, LEFT] + second[j, LEFT], first[i, VALUE] + second[j, VALUE]
+    left = first[i, LEFT] + second[j, LEFT]
+    value = first[i, VALUE] + second[j, VALUE]
     for piece in range(i_stop - i + j_stop - j):
         if j == j_stop or (i < i_stop and first[i, SLOPE] < second[j, SLOPE]):
-            width, slope = first[i, WIDTH], first[i, SLOPE]
+            width = first[i, WIDTH]
+            slope = first[i, SLOPE]
             i += 1
         else:
-            width, slope = second[j, WIDTH], second[j, SLOPE]
+            width = second[j, WIDTH]
+            slope = second[j, SLOPE]
             j += 1
-        out[piece, WIDTH], out[piece, SLOPE], out[piece, LEFT], out[piece, VALUE] = width, slope, left, value
-        left, value = left + width, value + width * slope
+        out[piece, WIDTH] = width
+        out[piece, SLOPE] = slope
+        out[piece, LEFT] = left
+        out[piece, VALUE] = value
+        left = left + width
+        value = value + width * slope
 
 
 @kernel
@@ -154,12 +173,10 @@ def _lower_envelope(
             elif count == len(out):
                 return -1
             else:
-                out[count, WIDTH], out[count, SLOPE], out[count, LEFT], out[count, VALUE] = (
-                    end - x,
-                    slope,
-                    x,
-                    value,
-                )
+                out[count, WIDTH] = end - x
+                out[count, SLOPE] = slope
+                out[count, LEFT] = x
+                out[count, VALUE] = value
                 count += 1
             x = end
         elif old_end <= new_end:

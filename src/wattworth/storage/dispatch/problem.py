@@ -39,7 +39,8 @@ class Problem(NamedTuple):
         """Return one horizon as a problem of its own."""
         first, stop = self.edges[index : index + 2]
         first_day, stop_day = np.searchsorted(self.day_edges, (first, stop)) if len(self.day_caps) else (0, 0)
-        steps, one = slice(first, stop), slice(index, index + 1)
+        steps = slice(first, stop)
+        one = slice(index, index + 1)
         return self._replace(
             kinks=self.kinks[steps],
             slopes=self.slopes[steps],
@@ -91,8 +92,10 @@ def bill_curves(
         kinks = np.hstack([kinks - (site.export_limit * steps.hours)[:, None], kinks])
         jumps = np.hstack([sell[:, None] * shares, jumps])
     if kinks.shape[1] > 1:
-        rows, order = np.arange(steps.count)[:, None], kinks.argsort(axis=1, kind="stable")
-        kinks, jumps = kinks[rows, order], jumps[rows, order]
+        rows = np.arange(steps.count)[:, None]
+        order = kinks.argsort(axis=1, kind="stable")
+        kinks = kinks[rows, order]
+        jumps = jumps[rows, order]
     slopes = np.empty((steps.count, kinks.shape[1] + 1))
     slopes[:, 0] = 0.0 if curtails else sell
     slopes[:, 1:] = slopes[:, :1] + jumps.cumsum(axis=1)

@@ -73,8 +73,9 @@ def _add_one_way(model: Any, steps: list[int]) -> None:
 
 
 def _add_cost(model: Any, problem: Problem) -> None:
-    """Cost = Σ first slope × flow + Σ jump of the slope × max(flow − kink, 0) + wear − value of the rest."""
-    least, most = problem.least_flow, problem.most_flow
+    """Cost = Σ first slope × flow + Σ jump of the slope × max(flow − kink, 0) + wear − end value × level."""
+    least = problem.least_flow
+    most = problem.most_flow
     kinks = np.clip(problem.kinks, least[:, None], most[:, None])
     jumps = np.diff(problem.slopes, axis=1)
     bends = [(t, k) for t, k in np.argwhere(jumps != 0).tolist()]
@@ -82,7 +83,8 @@ def _add_cost(model: Any, problem: Problem) -> None:
     model.passed = pyo.Var([bend for bend in bends if jumps[bend] < 0], domain=pyo.Binary)
     model.hinges = pyo.ConstraintList()
     for t, k in bends:
-        beyond, past = model.beyond[t, k], model.flow[t] - kinks[t, k]
+        beyond = model.beyond[t, k]
+        past = model.flow[t] - kinks[t, k]
         if jumps[t, k] > 0:
             model.hinges.add(beyond >= past)
         else:  # The solver wants this one large, so it must choose a side of the kink.
@@ -132,7 +134,8 @@ def _keep_many_switches(model: Any) -> None:
     if len(switches) > _MOST_FREE_SWITCHES:
         for switch in switches:
             side = round(switch.value or 0)
-            switch.domain, switch.bounds = pyo.Reals, (side, side)
+            switch.domain = pyo.Reals
+            switch.bounds = (side, side)
 
 
 def _values(variable: Any) -> Floats:

@@ -1,7 +1,7 @@
 """The exact dynamic programme over the battery's level.
 
-`to_go(y)` is the least cost of the remaining steps from level `y`. It is piecewise linear, and a step that
-takes the energy `u` out of the store (a negative `u` charges) at `cost(u)` updates it:
+The cost-to-go, `to_go(y)`, is the least cost of the remaining steps from level `y`. It is piecewise linear.
+A step that takes the energy `u` out of the store (a negative `u` charges) at `cost(u)` updates it:
 
     to_go'(y) = min over u of cost(u) + to_go(retention × y − u),   0 ≤ y ≤ room.
 
@@ -9,6 +9,8 @@ While both functions are convex, the update merges their sorted slopes. A negati
 selling price above the buying price, takes the general convolution until `to_go` is convex again. The pass
 backwards leaves on a tape what the pass forwards needs to choose each `u`.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,12 +34,19 @@ REACH = 1e-10
 
 _MOST_PIECES = 16_384
 _MOST_TAPE = 2**25
-_TOO_LARGE = 3
+_TOO_MANY_PIECES = 3
+_TAPE_IS_FULL = 4
 _MERGED, _WASTING, _CONVOLVED = range(3)
 _POSITION = SLOPE  # A merged step tapes where each of its pieces went, in place of the piece's slope.
 
-_Record = tuple[Floats, NDArray[np.int8], Integers, Floats]
-"""The tape, and for each step its kind, its mark on the tape, and where its two functions begin."""
+
+class _Record(NamedTuple):
+    """What the pass backwards leaves for the pass forwards, over a horizon of `T` steps."""
+
+    tape: Floats  # (rows, 2), the pieces of all steps
+    kinds: NDArray[np.int8]  # (T,), how the step was worked into `to_go`
+    marks: Integers  # (T + 1,), where the step's rows on the tape end
+    origins: Floats  # (T, 2), the step's least `u`, and the lowest level of `to_go` after it
 
 
 @kernel
@@ -53,27 +62,31 @@ def price_scale(problem: Problem, horizon: int) -> float:
 
 @compiled
 def optimise(
-    problem: Problem, horizon: int, scale: float, tolls: Floats, charge: Floats, discharge: Floats
+    problem: Problem, horizon: int, scale: float, multipliers: Floats, charge: Floats, discharge: Floats
 ) -> int:
-    """Fill in one horizon's best flows, heeding no cap but paying each step's toll on charging.
+    """Fill in one horizon's best flows, heeding no cap but paying each step's multiplier per unit charged.
 
     The three arrays begin at the horizon's first step.
     """
     count = problem.edges[horizon + 1] - problem.edges[horizon]
     per_step = problem.slopes.shape[1] + 1
-    kinds, marks, origins = np.empty(count, np.int8), np.empty(count + 1, np.int64), np.empty((count, 2))
+    kinds = np.empty(count, np.int8)
+    marks = np.empty(count + 1, np.int64)
+    origins = np.empty((count, 2))
     cost = np.empty((per_step, 4))
-    usual_rows = 4 * count * per_step + 64  # Ample, since memory that stays untouched costs nothing.
-    pieces, rows = 8 * per_step + 64, usual_rows
-    while pieces <= _MOST_PIECES and rows <= _MOST_TAPE + usual_rows:
-        to_go, work = np.empty((pieces, 4)), np.empty((3, pieces, 4))
-        record = (np.empty((rows, 2)), kinds, marks, origins)
-        status = _backwards(problem, horizon, scale, tolls, cost, to_go, work, record)
+    ample_rows = 4 * count * per_step + 64  # Memory that stays untouched costs nothing.
+    pieces = 8 * per_step + 64
+    rows = ample_rows
+    while pieces <= _MOST_PIECES and rows <= _MOST_TAPE + ample_rows:
+        to_go = np.empty((pieces, 4))
+        work = np.empty((3, pieces, 4))
+        record = _Record(np.empty((rows, 2)), kinds, marks, origins)
+        status = _backwards(problem, horizon, scale, multipliers, cost, to_go, work, record)
         if status == SOLVED:
-            _forwards(problem, horizon, scale, tolls, cost, record, charge, discharge)
-        if status < _TOO_LARGE:
+            _forwards(problem, horizon, scale, multipliers, cost, record, charge, discharge)
+        if status < _TOO_MANY_PIECES:
             return status
-        if status == _TOO_LARGE:
+        if status == _TOO_MANY_PIECES:
             pieces *= 4
         else:
             rows *= 4
@@ -82,38 +95,47 @@ def optimise(
 
 @kernel
 def _step_cost(
-    problem: Problem, step: int, room: float, toll: float, tie: float, cost: Floats
+    problem: Problem, step: int, room: float, multiplier: float, tie: float, cost: Floats
 ) -> tuple[float, int, int]:
     """Write the step's cost as a function of `u`. Return the least `u`, the count of pieces, and their kind.
 
     The count is −1 if the site demands more than the battery can give.
     """
-    kinks, slopes = problem.kinks, problem.slopes
-    into, out_of = problem.charge_efficiency, problem.discharge_efficiency
-    per_stored, per_delivered = 1 / into, 1 / out_of  # The same in every step, so divided only once.
-    flow, least = problem.most_flow[step], problem.least_flow[step]
+    kinks = problem.kinks
+    slopes = problem.slopes
+    charge_efficiency = problem.charge_efficiency
+    discharge_efficiency = problem.discharge_efficiency
+    # These are the same in every step, so the compiler divides only once.
+    per_stored = 1 / charge_efficiency
+    per_delivered = 1 / discharge_efficiency
+    flow = problem.most_flow[step]
+    least = problem.least_flow[step]
     if not problem.simultaneous:
-        flow, least = min(flow, room * per_stored), max(least, -room * out_of)
+        flow = min(flow, room * per_stored)
+        least = max(least, -room * discharge_efficiency)
     if flow < least - REACH * room:
         return 0.0, -1, _MERGED
-    least_u = -flow * into if flow > 0 else -flow * per_delivered
-    count, kind, piece = 0, _MERGED, kinks.shape[1]
+    least_u = -flow * charge_efficiency if flow > 0 else -flow * per_delivered
+    count = 0
+    kind = _MERGED
+    piece = kinks.shape[1]
     while flow > least:
         while piece > 0 and kinks[step, piece - 1] >= flow:
             piece -= 1
         lower = max(least, kinks[step, piece - 1]) if piece > 0 else least
         if flow > 0:
             lower = max(lower, 0.0)
-            width, slope = (flow - lower) * into, -(slopes[step, piece] + toll + tie) * per_stored
+            width = (flow - lower) * charge_efficiency
+            slope = -(slopes[step, piece] + multiplier + tie) * per_stored
         else:
-            width, slope = (
-                (flow - lower) * per_delivered,
-                (problem.wear_cost + tie - slopes[step, piece]) * out_of,
-            )
+            width = (flow - lower) * per_delivered
+            slope = (problem.wear_cost + tie - slopes[step, piece]) * discharge_efficiency
         if count and slope < cost[count - 1, SLOPE]:
             kind = _CONVOLVED
-        cost[count, WIDTH], cost[count, SLOPE] = width, slope
-        count, flow = count + 1, lower
+        cost[count, WIDTH] = width
+        cost[count, SLOPE] = slope
+        count = count + 1
+        flow = lower
     if kind == _CONVOLVED and problem.simultaneous:  # It pays to discharge fully before charging any less.
         kind = _WASTING
         for column in range(2):
@@ -126,7 +148,7 @@ def _backwards(
     problem: Problem,
     horizon: int,
     scale: float,
-    tolls: Floats,
+    multipliers: Floats,
     cost: Floats,
     to_go: Floats,
     work: Floats,
@@ -134,43 +156,55 @@ def _backwards(
 ) -> int:
     """Build `to_go` from the last step to the first, and record how each step's choice is made."""
     tape, kinds, marks, origins = record
-    first, room = problem.edges[horizon], problem.room[horizon]
-    low, count, convex = problem.least_end[horizon], ZERO + 1, True
-    to_go[0, WIDTH], to_go[0, SLOPE] = max(room - low, 0.0), -problem.end_value[horizon]
-    high, row = room, 0
+    first = problem.edges[horizon]
+    room = problem.room[horizon]
+    low = problem.least_end[horizon]
+    count = ZERO + 1
+    convex = True
+    to_go[0, WIDTH] = max(room - low, 0.0)
+    to_go[0, SLOPE] = -problem.end_value[horizon]
+    high = room
+    row = 0
     marks[len(kinds)] = 0
     for at in range(len(kinds) - 1, -1, -1):
-        least_u, pieces, kind = _step_cost(problem, first + at, room, tolls[at], TIE * scale, cost)
+        least_u, pieces, kind = _step_cost(problem, first + at, room, multipliers[at], TIE * scale, cost)
         if pieces < 0:
             return INFEASIBLE
         if count + pieces > len(to_go):
-            return _TOO_LARGE
+            return _TOO_MANY_PIECES
         if row + count + pieces > len(tape):
-            return _TOO_LARGE + 1
-        origins[at, 0], origins[at, 1] = least_u, low
-        low, high = low + least_u, high + least_u
+            return _TAPE_IS_FULL
+        origins[at, 0] = least_u
+        origins[at, 1] = low
+        low = low + least_u
+        high = high + least_u
         for piece in range(pieces):
             high += cost[piece, WIDTH]
         if pieces and (kind == _CONVOLVED or not convex):
             kind = _CONVOLVED
             for piece in range(count):
-                tape[row, WIDTH], tape[row, SLOPE] = to_go[piece, WIDTH], to_go[piece, SLOPE]
+                tape[row, WIDTH] = to_go[piece, WIDTH]
+                tape[row, SLOPE] = to_go[piece, SLOPE]
                 row += 1
             count = convolve(to_go, count, cost, pieces, work, ROUNDING * room, ROUNDING * room * scale)
             if count < 0:
-                return _TOO_LARGE
+                return _TOO_MANY_PIECES
         else:
             _merge(to_go, count, cost, pieces, high, ROUNDING * scale, tape[row:])
-            count, row = count + pieces, row + pieces
-        kinds[at], marks[at] = kind, row
+            count = count + pieces
+            row = row + pieces
+        kinds[at] = kind
+        marks[at] = row
 
-        kept = problem.retention[first + at]
-        if low > room * kept + REACH * room or high < -REACH * room:
+        retention = problem.retention[first + at]
+        if low > room * retention + REACH * room or high < -REACH * room:
             return INFEASIBLE
-        start, stop = min(max(low, 0.0), room * kept), min(max(high, 0.0), room * kept)
-        stretch = 1 / kept
-        count = _restrict(to_go, count, start - low, stop - low, kept, ROUNDING * room)
-        low, high = start * stretch, stop * stretch
+        start = min(max(low, 0.0), room * retention)
+        stop = min(max(high, 0.0), room * retention)
+        stretch = 1 / retention
+        count = _restrict(to_go, count, start - low, stop - low, retention, ROUNDING * room)
+        low = start * stretch
+        high = stop * stretch
         if kind == _CONVOLVED:
             convex = end_of_convex_run(to_go, ZERO, count) == count
     reached = low - REACH * room <= problem.start[horizon] <= high + REACH * room
@@ -184,29 +218,36 @@ def _merge(
     """Sort the pieces of `cost` into `to_go`, from the right, and tape the level at which each begins."""
     position = high
     for piece in range(pieces - 1, -1, -1):
-        width, slope = cost[piece, WIDTH], cost[piece, SLOPE]
+        width = cost[piece, WIDTH]
+        slope = cost[piece, SLOPE]
         while count > 0 and to_go[count - 1, SLOPE] >= slope - noise:
             count -= 1
             position -= to_go[count, WIDTH]
             to_go[count + piece + 1, WIDTH] = to_go[count, WIDTH]
             to_go[count + piece + 1, SLOPE] = to_go[count, SLOPE]
         position -= width
-        to_go[count + piece, WIDTH], to_go[count + piece, SLOPE] = width, slope
-        tape[piece, WIDTH], tape[piece, _POSITION] = width, position
+        to_go[count + piece, WIDTH] = width
+        to_go[count + piece, SLOPE] = slope
+        tape[piece, WIDTH] = width
+        tape[piece, _POSITION] = position
 
 
 @kernel
-def _restrict(to_go: Floats, count: int, start: float, stop: float, kept: float, sliver: float) -> int:
-    """Keep the stretch from `start` to `stop`, stretched by 1 / `kept`, as at least one piece."""
-    left, written, stretch = 0.0, 0, 1.0 / kept
+def _restrict(to_go: Floats, count: int, start: float, stop: float, retention: float, sliver: float) -> int:
+    """Keep the stretch from `start` to `stop`, stretched by 1 / `retention`, as at least one piece."""
+    left = 0.0
+    written = 0
+    stretch = 1.0 / retention
     for piece in range(count):
         right = left + to_go[piece, WIDTH]
         width = min(right, stop) - max(left, start)
-        to_go[written, WIDTH], to_go[written, SLOPE] = width * stretch, to_go[piece, SLOPE] * kept
+        to_go[written, WIDTH] = width * stretch
+        to_go[written, SLOPE] = to_go[piece, SLOPE] * retention
         written += width > sliver
         left = right
     if written == 0:
-        to_go[0, WIDTH], to_go[0, SLOPE] = 0.0, 0.0
+        to_go[0, WIDTH] = 0.0
+        to_go[0, SLOPE] = 0.0
     return max(written, 1)
 
 
@@ -215,7 +256,7 @@ def _forwards(
     problem: Problem,
     horizon: int,
     scale: float,
-    tolls: Floats,
+    multipliers: Floats,
     cost: Floats,
     record: _Record,
     charge: Floats,
@@ -223,15 +264,20 @@ def _forwards(
 ) -> None:
     """Follow the record from the start level, and fill in the flows."""
     tape, kinds, marks, origins = record
-    first, room, level = problem.edges[horizon], problem.room[horizon], problem.start[horizon]
-    into, out_of = problem.charge_efficiency, problem.discharge_efficiency
+    first = problem.edges[horizon]
+    room = problem.room[horizon]
+    level = problem.start[horizon]
+    charge_efficiency = problem.charge_efficiency
+    discharge_efficiency = problem.discharge_efficiency
     for at in range(len(kinds)):
         step = first + at
         level *= problem.retention[step]
-        least_u, low = origins[at, 0], origins[at, 1]
+        least_u = origins[at, 0]
+        low = origins[at, 1]
         if kinds[at] == _CONVOLVED:
-            pieces = _step_cost(problem, step, room, tolls[at], TIE * scale, cost)[1]
-            total, noise = level - low - least_u, ROUNDING * room * scale
+            pieces = _step_cost(problem, step, room, multipliers[at], TIE * scale, cost)[1]
+            total = level - low - least_u
+            noise = ROUNDING * room * scale
             u = level - low - best_split(tape, marks[at + 1], marks[at], cost, pieces, total, noise)
         else:
             u = least_u
@@ -239,10 +285,11 @@ def _forwards(
                 u += min(max(level - tape[row, _POSITION], 0.0), tape[row, WIDTH])
         u = min(max(u, level - room), level) if abs(u) > 100 * ROUNDING * room else 0.0
         level -= u
-        most, least = problem.most_flow[step], problem.least_flow[step]
+        most = problem.most_flow[step]
+        least = problem.least_flow[step]
         if kinds[at] == _WASTING:
-            discharge[at] = min(max(u - least_u, 0.0) * out_of, -least)
-            charge[at] = min(max((discharge[at] / out_of - u) / into, 0.0), most)
+            discharge[at] = min(max(u - least_u, 0.0) * discharge_efficiency, -least)
+            charge[at] = min(max((discharge[at] / discharge_efficiency - u) / charge_efficiency, 0.0), most)
         else:
-            charge[at] = max(min(-u * (1 / into), most), 0.0) + 0.0
-            discharge[at] = max(min(u * out_of, -least), 0.0) + 0.0
+            charge[at] = max(min(-u * (1 / charge_efficiency), most), 0.0) + 0.0
+            discharge[at] = max(min(u * discharge_efficiency, -least), 0.0) + 0.0
