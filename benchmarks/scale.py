@@ -1,25 +1,47 @@
 """What the platform costs, start-up included, and what a second worker brings. It needs idle cores.
 
-Each run is the default aggregation study on Germany, as a whole command in a new folder. The runs take turns,
-and the median of three counts.
+Each run is the default aggregation study on Germany, as a whole command with an empty cache. A cold start is
+one in a new folder, with no server running. The runs take turns, and the median of three counts.
 """
 
+import shutil
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
+from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
 from real_data import real_data
+from wattworth.servers.addresses import free_port
 
 WATTWORTH = [sys.executable, "-m", "wattworth"]
+ROUNDS = 3
 
 
-def seconds(words):
-    with TemporaryDirectory() as folder:
+def seconds(words, folder=None):
+    with TemporaryDirectory() as new:
         start = time.perf_counter()
-        subprocess.run(words, cwd=folder, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        subprocess.run(words, cwd=folder or new, check=True, capture_output=True)
         return time.perf_counter() - start
+
+
+@contextmanager
+def served_workspace():
+    with TemporaryDirectory() as folder:
+        Path(folder, "params.yaml").write_text("retrain: {cron: null}\ndaily: {enabled: false}\n")
+        ports = [f"{flag}={free_port()}" for flag in ("--port", "--prefect-port", "--mlflow-port")]
+        with subprocess.Popen([*WATTWORTH, "serve", *ports], cwd=folder, stdout=subprocess.PIPE) as serve:
+            try:
+                assert any(b"Ctrl-C" in line for line in serve.stdout)
+                yield Path(folder)
+            finally:
+                serve.terminate()
+
+
+def on_top(tracked, direct):
+    return f"{tracked / direct - 1:+.0%}: {tracked:.1f} s against {direct:.1f} s"
 
 
 def main():
@@ -28,16 +50,24 @@ def main():
         [*study, "--workers=2"],
         [*study, "--workers=2", "--direct"],
         [*study, "--workers=1", "--direct"],
-        [*WATTWORTH, "--help"],
-        [sys.executable, "-c", "from prefect import flow"],
     ]
-    rounds = [[seconds(words) for words in commands] for _ in range(3)]
-    tracked, direct, single, helping, importing = map(median, zip(*rounds, strict=True))
+    rounds = [[seconds(words) for words in commands] for _ in range(ROUNDS)]
+    cold, direct, single = map(median, zip(*rounds, strict=True))
     print("| Measure | Measured |\n|---|---|")
-    on_top = f"{tracked / direct - 1:+.0%}: {tracked:.1f} s against {direct:.1f} s"
-    print(f"| Prefect and MLflow, on top of `--direct` | {on_top} |")
+    print(
+        f"| Prefect and MLflow from a cold start, on top of `--direct` | {on_top(cold, direct)} |", flush=True
+    )
+    with served_workspace() as root:
+        warm = []
+        for _ in range(ROUNDS):
+            shutil.rmtree(root / ".wattworth/cache", ignore_errors=True)
+            warm.append(seconds(commands[0], root))
+    print(f"| The same beside a running `serve` | {on_top(median(warm), direct)} |")
     print(f"| Two workers against one | {single / direct:.2f} times as fast |")
-    print(f"| `wattworth --help` over importing Prefect | {helping / importing:.2f} |")
+    importing = seconds([sys.executable, "-c", "from prefect import flow"])
+    print(
+        f"| `wattworth --help` over importing Prefect | {seconds([*WATTWORTH, '--help']) / importing:.2f} |"
+    )
 
 
 if __name__ == "__main__":
