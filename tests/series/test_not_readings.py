@@ -177,7 +177,7 @@ def test_a_column_of_units_may_change_its_spelling_or_its_unit(read, unit, facto
     assert frame["load_kwh"].tolist() == USED
 
 
-@pytest.mark.parametrize("code", ["570000000000000000.0", "5.7E+17"])
+@pytest.mark.parametrize("code", ["570000000000000000.0", "5.7E+17", "0E+00"])
 def test_an_id_that_a_spreadsheet_has_rewritten_is_no_reading(read, code):
     frame = read(["Meter id;Time;Amount (kWh)", *rows(code + ";{start};{kwh}")], as_="import_kwh")
     assert frame.to_dict("list") == {"import_kwh": USED}

@@ -71,8 +71,10 @@ def _with_plain_times(table: RawTable) -> RawTable:
     flows = (
         each.label for each in table.columns if each.is_numeric and vocabulary.quantity(each.label, None)
     )
-    words = {word for label in flows for word in re.findall(r"\w{6,}", label)}
-    labels = {each: " ".join(word for word in each.label.split() if word not in words) for each in times}
+    words = {word for label in flows for word in re.findall(r"\w{6,}", label.lower())}
+    labels = {
+        each: " ".join(word for word in each.label.split() if word.lower() not in words) for each in times
+    }
     return replace(
         table, columns=[replace(each, label=labels.get(each, each.label)) for each in table.columns]
     )

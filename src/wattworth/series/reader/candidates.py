@@ -228,7 +228,7 @@ def _is_whole(column: Column) -> bool:
     """Tell whether cells are whole numbers, even as a spreadsheet saves them: `7.0` or `5.7E+17`."""
     cells = (cell.replace(",", ".") for cell in column.sample)
     return all(
-        re.fullmatch(r"\d+(\.0|\.\d+[eE]\+\d\d)?", cell) and float(cell).is_integer() for cell in cells
+        re.fullmatch(r"\d+(\.0|(\.\d+)?[eE]\+\d\d)?", cell) and float(cell).is_integer() for cell in cells
     )
 
 

@@ -45,8 +45,8 @@ def as_utf8(data: bytes, options: Options, log: ReadLog) -> bytes:
             ) from None
         name = _NAMES.get(guess, guess)
         log.say(f"It is not UTF-8, so it was read as {name}; --encoding names another code page.")
-        others = " or ".join(each for each in _NAMES if each != guess)
-        log.doubt = f"It was read as {name}. If that garbles it, give --encoding {others}."
+        others = ", ".join(each for each in _NAMES if each != guess)
+        log.doubt = f"It was read as {name}. If that garbles it, give --encoding {others} or another."
         text = data.decode(guess, errors="replace")
     for space in _SPACES_THAT_DO_NOT_BREAK:
         text = text.replace(space, " ")
