@@ -100,6 +100,13 @@ def least_cost(battery, case):
     for option in ("mip_feasibility_tolerance", "primal_feasibility_tolerance", "mip_abs_gap"):
         highs.setOptionValue(option, 1e-9)
     highs.setOptionValue("mip_rel_gap", 0)
+    for heuristic in (
+        "feasibility_jump",
+        "rins",
+        "rens",
+        "root_reduced_cost",
+    ):  # They outlast so small a search.
+        highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
     site, hours, buy = case["site"], case["step_hours"], case["prices"]
     sell = buy if case["sell_prices"] is None else case["sell_prices"]
     loads = np.zeros((len(buy), 1)) if case["net_load"] is None else case["net_load"]

@@ -15,10 +15,10 @@ BATTERY = {"power_mw": 10, "capacity_mwh": 20}
 LOSSLESS = BATTERY | {"charge_efficiency": 1, "discharge_efficiency": 1}
 
 
-def planned(markets, available_mw=None, progress=EVERY_GATE):
+def planned(markets, available_mw=None, progress=EVERY_GATE, level=10):
     stack = stack_of(markets=markets, battery=BATTERY).model_copy(update={"available_mw": available_mw})
     tables = tables_for(stack, FRAME, DAY, DAY)
-    return plan_day(stack, tables.pop("rows"), 10, progress, **tables)
+    return plan_day(stack, tables.pop("rows"), level, progress, **tables)
 
 
 def with_steps(schedule):
@@ -48,6 +48,16 @@ def test_a_derating_after_the_reserve_gates_gives_up_what_cannot_be_held():
     assert needed_mw(plan.schedule) <= 4 + 1e-9
     assert any("cannot hold all its" in note for note in plan.notes)
     assert plan.schedule.filter(like="offered").equals(standing.filter(like="offered"))
+
+
+def test_a_level_that_changes_between_two_gates_costs_a_block_but_not_the_plan():
+    markets = ["day-ahead", "afrr"]
+    standing = planned(markets, progress=GateProgress("afrr")).schedule
+    assert standing["afrr_down_offered_mw"].iloc[0] > 0
+    plan = planned(markets, progress=GateProgress("day-ahead", ("afrr",), standing), level=20)
+    assert plan.schedule["afrr_down_mw"].iloc[0] == 0
+    assert plan.schedule["sold_mwh"].any()
+    assert any("cannot hold all its" in note for note in plan.notes)
 
 
 def test_a_derating_after_the_day_ahead_gate_is_traded_back_intraday():

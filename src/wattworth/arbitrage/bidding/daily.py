@@ -24,7 +24,7 @@ from wattworth.arbitrage.bidding.plant import (
     plant_outcomes_in,
 )
 from wattworth.arbitrage.bidding.settlement import Bids, account, as_delivered, payment
-from wattworth.arbitrage.bidding.solver import JointSolver
+from wattworth.arbitrage.bidding.solver import CannotKeepBidsError, JointSolver
 from wattworth.arbitrage.bidding.stack import Stack
 from wattworth.arbitrage.market import (
     DAY,
@@ -145,9 +145,12 @@ def _plan_gates(bidder: Bidder, progress: GateProgress) -> DayPlan:
             f"The {last.name} bids for {bidder.day.day} need that day's day-ahead prices, which come out at "
             f"about {DAY_AHEAD_AUCTION.result:%H:%M}. Fetch or add them."
         )
-    bids = bidder.bids(progress)
+    try:
+        bids = replace(bidder, gives_up=stack.available_mw is not None).bids(progress)
+    except CannotKeepBidsError:  # The level is not the one that the earlier gates expected.
+        bids = replace(bidder, gives_up=True).bids(progress)
     day = _as_expected(bidder, last)
-    kept = bids if stack.available_mw is None else _within_derating(stack, day, bids, bidder.level)
+    kept = bids if progress.standing is None else _as_deliverable(stack, day, bids, bidder.level, last)
     columns = account(stack, day, kept, bidder.level) | forecast_columns(bidder)
 
     incomes = [auction.income for auction in stack.auctions]
@@ -159,7 +162,7 @@ def _plan_gates(bidder: Bidder, progress: GateProgress) -> DayPlan:
     )
     profit = trading + _expected_reserve_income(bidder, day, kept, last)
 
-    # The schedule holds the bids as they were made, also where a derating leaves them undelivered.
+    # The schedule holds the bids as they were made, also where they can no longer be delivered.
     position = bids.positions[DAY_AHEAD_AUCTION] * day.timeline.hours
     columns[DAY_AHEAD_AUCTION.bought] = np.maximum(position, 0.0)
     columns[DAY_AHEAD_AUCTION.sold] = np.maximum(-position, 0.0) + 0.0
@@ -171,11 +174,9 @@ def _plan_gates(bidder: Bidder, progress: GateProgress) -> DayPlan:
     )
 
 
-def _within_derating(stack: Stack, day: DeliveryDay, bids: Bids, level: float) -> Bids:
-    """Drop what the derated battery cannot deliver. Reserves keep their claim until the day-ahead gate."""
-    delivered = as_delivered(stack, day, bids, level)
-    is_traded = not np.isnan(day.prices[DAY_AHEAD_AUCTION]).any()
-    return delivered if is_traded else replace(delivered, awards={})
+def _as_deliverable(stack: Stack, day: DeliveryDay, bids: Bids, level: float, gate: Auction) -> Bids:
+    """Drop what the battery can no longer deliver. Reserves keep their claim until energy is traded."""
+    return as_delivered(stack, day, bids, level) if isinstance(gate, EnergyAuction) else bids
 
 
 def _as_expected(bidder: Bidder, gate: Auction) -> DeliveryDay:
@@ -223,18 +224,18 @@ def _open_results(bidder: Bidder, day: DeliveryDay, bids: Bids, gates: list[Mark
 
 
 def _given_up(day: DeliveryDay, bids: Bids, kept: Bids) -> list[str]:
-    """Say which of the bids that stand a derating breaks."""
+    """Say which of the bids that stand can no longer be kept."""
     notes = []
     awarded = bids.awarded(day)
     lost = [product.title for product, mw in kept.awarded(day).items() if (mw < awarded[product]).any()]
     if lost:
         notes.append(
-            f"With the power that is available, the battery cannot hold all its {' and '.join(lost)}. "
+            f"With its power and level, the battery cannot hold all its {' and '.join(lost)}. "
             "Tell the grid operator."
         )
     if undelivered := float(np.abs(kept.undelivered) @ day.timeline.hours):
         notes.append(
-            f"With the power that is available, {undelivered:.3g} MWh of its trades cannot be delivered."
+            f"With its power and level, {undelivered:.3g} MWh of its trades cannot be delivered."
         )
     return notes
 

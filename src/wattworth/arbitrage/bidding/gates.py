@@ -21,7 +21,7 @@ from wattworth.arbitrage.bidding.model import JointProblem
 from wattworth.arbitrage.bidding.plant import Plant
 from wattworth.arbitrage.bidding.reserve_bids import expected_payment, offers_as_bid, offers_at_cost
 from wattworth.arbitrage.bidding.settlement import Bids
-from wattworth.arbitrage.bidding.solver import CANNOT_KEEP, JointSolver
+from wattworth.arbitrage.bidding.solver import CannotKeepBidsError, JointSolver
 from wattworth.arbitrage.bidding.stack import Stack
 from wattworth.arbitrage.markets import (
     DAY_AHEAD_AUCTION,
@@ -76,6 +76,7 @@ class Bidder:
         forecast: What the gates other than the day-ahead one expect.
         day_ahead: The price that the day-ahead gate expects for each step.
         outlook: The prices that it expects for the 24 hours of the day after.
+        gives_up: Whether it drops the reserves that it can no longer hold, as after a derating.
     """
 
     solver: JointSolver
@@ -84,6 +85,7 @@ class Bidder:
     forecast: GateForecast
     day_ahead: Floats
     outlook: Floats
+    gives_up: bool = False
 
     @property
     def stack(self) -> Stack:
@@ -117,14 +119,11 @@ class Bidder:
             return self.day_ahead
         return self.day.from_quarter_hours(self.forecast.prices_at_own_gate(auction))
 
-    def committed(self, bids: Bids, gate: Auction) -> ByProduct:
-        """Return the reserves that a gate must hold: those awarded, and those offered that may yet be.
-
-        During a derating, the blocks that the battery can no longer hold are given up.
-        """
+    def _committed(self, bids: Bids, gate: Auction) -> ByProduct:
+        """Return the reserves that a gate must hold: those awarded, and those offered that may yet be."""
         awarded = bids.awarded(self.as_known_at(gate))
         reserves = {product: awarded[product] for product in self.stack.products}
-        return reserves if self.stack.available_mw is None else self._holding.without_lost_blocks(reserves)
+        return self._holding.without_lost_blocks(reserves) if self.gives_up else reserves
 
     # The gates of reserves
 
@@ -136,7 +135,7 @@ class Bidder:
             for product, cost in within_hours.items()
         }
         earlier = [product for product in self.stack.products if _is_before(product.market, gate)]
-        committed = {product: mw for product, mw in self.committed(bids, gate).items() if product in earlier}
+        committed = {product: mw for product, mw in self._committed(bids, gate).items() if product in earlier}
         relaxation = self.solver.load(self._reserve_problem(outcomes, committed))
         if gate.payment == "marginal":
             offers = offers_at_cost(relaxation, gate.products, self._offered_unaware_of(gate))
@@ -213,7 +212,7 @@ class Bidder:
         prices = self.expected_prices(gate)
         if np.isnan(prices).any():
             return bids
-        committed = self.committed(bids, gate)
+        committed = self._committed(bids, gate)
         outcomes = {
             product: self._over_both_days(self.forecast.outcomes(gate, product))
             for product in self.stack.products
@@ -226,7 +225,7 @@ class Bidder:
         if gate is not DAY_AHEAD_AUCTION:
             problem = replace(problem, held=np.append(bids.flow, np.zeros(_OUTLOOK_HOURS)))
         if not self._holding.starts_within(committed):
-            raise InputError(CANNOT_KEEP)
+            raise CannotKeepBidsError
 
         plan = self.solver.load(problem).plan()
         positions = plan_in_lots(self.stack, problem, plan) if self.stack.lot_mw else plan.positions[gate]
@@ -252,10 +251,10 @@ class Bidder:
         if gate is not DAY_AHEAD_AUCTION:
             return np.zeros(len(self.day.timeline))
         for checked_at in (gate, *reversed(reserve_auctions(self.stack.markets))):
-            positions = self._holding.least_trades(self.committed(bids, checked_at))
+            positions = self._holding.least_trades(self._committed(bids, checked_at))
             if positions is not None:
                 return positions
-        raise InputError(CANNOT_KEEP)
+        raise CannotKeepBidsError
 
     # What the gates share
 

@@ -23,8 +23,6 @@ from wattworth.arbitrage.markets import ReserveProduct
 from wattworth.errors import InputError
 from wattworth.numerics.arrays import Floats
 
-CANNOT_KEEP = "The battery cannot keep the bids that stand. Give the level and settings they were made with."
-
 _COMPILING = threading.Lock()
 _VARIABLES = ("charge", "discharge", "level", "reserve", "buy", "sell", "held", "plant", "from_plant")
 _OPTIONS = {"output_flag": False, "presolve": "off", "primal_feasibility_tolerance": 1e-9}
@@ -38,6 +36,14 @@ _FINE_STEPS = 10  # With so many steps of reserves or more, a wrong rounding cos
 _ROUNDS_UP_FROM = 0.8  # Rounding down is always feasible, and rounding up far often is not.
 
 Columns = NDArray[np.int32]
+
+
+class CannotKeepBidsError(InputError):
+    """No plan honours what earlier gates have bid."""
+
+    def __init__(self, words: str = "") -> None:
+        cure = "Give the level and settings that they were made with."
+        super().__init__(words or f"The battery cannot keep the bids that stand. {cure}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +165,7 @@ class Relaxation:
         self._charges = self._columns["charge"][first_day]
         self._discharges = self._columns["discharge"][first_day]
         self.first_day_blocks = int(problem.timeline.blocks[first_day][-1]) + 1
+        self._whole: Columns = np.empty((0, 0), np.int32)  # By product and block; `plan` chooses them.
 
     def profit(self) -> float:
         """Return the most that can be earned, which is −∞ if the bounds cannot be met."""
@@ -195,12 +202,12 @@ class Relaxation:
         """
         root = self._solved(self._bounds)
         if not root.is_feasible:
-            raise InputError(CANNOT_KEEP)
+            raise CannotKeepBidsError
         chosen = [self._reserves[product] for product in (self._reserves if whole is None else whole)]
         if not self.stack.reserves.step_mw:
             chosen = []
         self._whole = np.array(chosen, np.int32).reshape(len(chosen), self.problem.timeline.block_count)
-        self._whole = self._whole[:, : self.first_day_blocks + 1].ravel()
+        self._whole = self._whole[:, : self.first_day_blocks + 1]
 
         best = self._rounded(root)
         if branches and best.profit < root.profit - _POOR_ROUNDING * abs(root.profit):
@@ -225,7 +232,7 @@ class Relaxation:
     @property
     def _has_fine_steps(self) -> bool:
         step = self.stack.reserves.step_mw
-        return len(self._whole) > 0 and self.stack.usable.discharge_power >= _FINE_STEPS * step
+        return self._whole.size > 0 and self.stack.usable.discharge_power >= _FINE_STEPS * step
 
     def _rounded(self, root: Node, *, in_turns: bool = False) -> Node:
         """Dive from the relaxation to a plan: round the reserves, and let each step run one way only."""
@@ -247,13 +254,11 @@ class Relaxation:
     def _rounded_in_each_block(self, node: Node) -> Node:
         """Round the most nearly whole reserve of every block at once. Blocks hardly affect each other."""
         step = self.stack.reserves.step_mw
-        by_block = self._whole.reshape(
-            -1, min(self.first_day_blocks + 1, self.problem.timeline.block_count)
-        ).T
-        fractions = self._fractions(node).reshape(by_block.T.shape).T
-        broken = np.flatnonzero(fractions.max(axis=1) > _NOISE_STEPS)
-        nearest = np.where(fractions > _NOISE_STEPS, fractions, 1.0).argmin(axis=1)
-        columns = by_block[broken, nearest[broken]]
+        fractions = self._fractions(node)
+        is_broken = fractions > _NOISE_STEPS
+        blocks = np.flatnonzero(is_broken.any(axis=0))
+        products = np.where(is_broken, fractions, 1.0).argmin(axis=0)[blocks]
+        columns = self._whole[products, blocks]
         steps = node.values[columns] / step
         goes_up = steps % 1 > _ROUNDS_UP_FROM
         bounds = node.bounds.at_most(columns[~goes_up], np.floor(steps[~goes_up]) * step)
@@ -291,13 +296,13 @@ class Relaxation:
                 return node
             children = [self._solved(side) for side in sides]
             waiting += sorted(child for child in children if child.is_feasible)
-        raise InputError(CANNOT_KEEP)
+        raise CannotKeepBidsError
 
     def _sides(self, node: Node) -> list[Bounds]:
         """Split the bounds at the worst breach of the discrete rules. Without one, return nothing."""
         fractions = self._fractions(node)
         if fractions.max(initial=0) > _NOISE_STEPS:
-            column = self._whole[fractions.argmax()]
+            column = self._whole.flat[fractions.argmax()]
             step = self.stack.reserves.step_mw
             below = np.floor(node.values[column] / step) * step
             return [node.bounds.at_most(column, below), node.bounds.at_least(column, below + step)]
