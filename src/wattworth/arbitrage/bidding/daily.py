@@ -234,9 +234,7 @@ def _given_up(day: DeliveryDay, bids: Bids, kept: Bids) -> list[str]:
             "Tell the grid operator."
         )
     if undelivered := float(np.abs(kept.undelivered) @ day.timeline.hours):
-        notes.append(
-            f"With its power and level, {undelivered:.3g} MWh of its trades cannot be delivered."
-        )
+        notes.append(f"With its power and level, {undelivered:.3g} MWh of its trades cannot be delivered.")
     return notes
 
 

@@ -34,7 +34,6 @@ from wattworth.arbitrage.markets import (
     in_gate_order,
     reserve_auctions,
 )
-from wattworth.errors import InputError
 from wattworth.numerics.arrays import Floats
 from wattworth.storage.steps import Integers
 

@@ -26,9 +26,6 @@ from wattworth.series.dataset import STEP
 from wattworth.storage.settlement import settle
 from wattworth.storage.steps import slack
 
-__all__ = ["EXPENSES", "INCOMES"]
-
-TRADES = tuple((auction.bought, auction.sold) for auction in ENERGY_AUCTIONS)
 AWARDS = tuple(product.awarded for product in RESERVE_PRODUCTS)
 BID_PRICES = tuple(product.bid_price for product in RESERVE_PRODUCTS)
 
