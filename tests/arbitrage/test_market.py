@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from wattworth.arbitrage.days_off import holiday_country, holiday_shares, rest
+from wattworth.arbitrage.days_off import day_off_shares, holiday_country
 from wattworth.arbitrage.market import DAY, between, extended, local_market, resampled, whole_days
 from wattworth.arbitrage.zones import zone_of
 from wattworth.errors import InputError
@@ -50,8 +50,8 @@ def test_holidays_follow_the_time_zone_unless_a_country_is_named():
         holiday_country("XX", zone_of(None, None))
 
 
-def test_a_national_holiday_rests_like_a_sunday_and_a_regional_one_in_part(priced):
+def test_a_national_holiday_is_off_like_a_sunday_and_a_regional_one_in_part(priced):
     days = priced(np.zeros(366), minutes=1440, zone=None).index
-    rests = dict(zip(days.strftime("%m-%d"), rest(days, holiday_shares(days, "DE")), strict=True))
-    assert [rests[day] for day in ("10-02", "10-03", "10-06")] == [0, 1, 1]
-    assert 0.2 < rests["05-30"] < 0.6  # Corpus Christi
+    off = dict(zip(days.strftime("%m-%d"), day_off_shares(days, "DE"), strict=True))
+    assert [off[day] for day in ("10-02", "10-03", "10-06")] == [0, 1, 1]
+    assert 0.2 < off["05-30"] < 0.6  # Corpus Christi

@@ -3,7 +3,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from wattworth.arbitrage.cells import MarketData
+from wattworth.arbitrage.cells import MarketBacktest, MarketData
 from wattworth.arbitrage.daily import OPERATOR
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.errors import InputError
@@ -65,3 +65,15 @@ def test_nobody_bids_in_euros_on_a_forecast_in_kronor(euros):
     settings = ArbitrageSettings.check({"strategies": ["column:tip_sek_mwh"]})
     with pytest.raises(InputError, match="prices are in EUR, but tip_sek_mwh is in SEK"):
         MarketData.read(settings, Dataset(euros.assign(tip_sek_mwh=1.0)))
+
+
+def test_a_time_of_publication_names_the_column_as_the_user_does(kronor):
+    settings = ArbitrageSettings.check({"forecast": {"known_at": {"exaa_sek_mwh": "12:30"}}})
+    assert OPERATOR.baseline(SWEDEN, data := Dataset(kronor.assign(exaa_sek_mwh=1.0)), "market") == "exaa"
+    assert OPERATOR.baseline(settings, data, "market") == "similar-days"
+
+
+def test_kronor_without_a_zone_point_to_swedens(kronor):
+    without, with_zone = (MarketBacktest.of(each, Dataset(kronor)) for each in (ArbitrageSettings(), SWEDEN))
+    assert "in SEK, the currency of SE1, SE2, SE3 and SE4" in without.scope.notes[-1]
+    assert "SEK" not in " ".join(with_zone.scope.notes)

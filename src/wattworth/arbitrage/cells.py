@@ -167,7 +167,7 @@ class MarketBacktest(MarketData):
     def of(cls, settings: ArbitrageSettings, data: Dataset) -> Self:
         read = MarketData.read(settings, data)
         Trader.of(read.settings)  # It refuses lots that cannot be bid.
-        scope = scope_of(read.settings, read.market)
+        scope = scope_of(read.settings, read.market, read.currency)
         return cls(read.settings, read.table, read.market, read.currency, scope)
 
     def first_cell(self, year: int, strategy: str) -> Cell:
@@ -280,13 +280,3 @@ def _with_history(market: pd.DataFrame, period: TradingPeriod, days: int) -> pd.
 
 def _from_first_price(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.loc[rows[PRICE].first_valid_index() :]
-
-
-def trading_of(settings: ArbitrageSettings, *, hindsight: bool) -> Stack:
-    """Return the settings of a cell that trades."""
-    return Stack.of(settings)
-
-
-def trading_function(trading: object, *, hindsight: bool):  # type: ignore[no-untyped-def]
-    """Return the function of a cell that trades."""
-    return trade

@@ -43,14 +43,9 @@ def holiday_shares(days: pd.DatetimeIndex, country: str | None) -> Floats:
 
 def day_off_shares(days: pd.DatetimeIndex, country: str | None) -> Floats:
     """Rate each day: 0 for a working day, 0.6 for a Saturday, and 1 for a Sunday or a national holiday."""
-    return rest(days, holiday_shares(days, country))
-
-
-def rest(days: pd.DatetimeIndex, holiday_share: Floats) -> Floats:
-    """Return the `day_off_shares`, given each day's share of holidays."""
     weekday = days.dayofweek.to_numpy()
     weekend = np.select([weekday == _SUNDAY, weekday == _SATURDAY], [1.0, _SATURDAY_OFF], 0.0)
-    return np.asarray(np.maximum(holiday_share, weekend))
+    return np.asarray(np.maximum(holiday_shares(days, country), weekend))
 
 
 def similarity(day_off: Floats, other_day_off: Floats, sharpness: float = 4.0) -> Floats:

@@ -17,10 +17,8 @@ from wattworth.series.track import rebin
 
 PRICE = "price_eur_mwh"
 EXAA = "exaa_eur_mwh"
-IDA1 = "ida1_eur_mwh"
 FORECAST = "forecast_eur_mwh"
 PLANT_COLUMNS = ("plant_mw", "plant_forecast_mw")
-DEFAULT_ZONE = CENTRAL_EUROPE
 DAY = timedelta(days=1)
 VIEW_DAYS = 56
 """The days of history that a strategy sees at the gate, unless its `history_days` asks for more."""
@@ -39,7 +37,7 @@ def local_table(data: Dataset, timezone: str | None) -> pd.DataFrame:
     market = auction_prices_with_euro_names(market, currency_of(data))
     if PRICE not in market or market[PRICE].isna().all():
         raise InputError(f"The data has no prices. Give a file with the column {PRICE}.")
-    return market if times_of(market).tz is None else market.tz_convert(timezone or DEFAULT_ZONE)
+    return market if times_of(market).tz is None else market.tz_convert(timezone or CENTRAL_EUROPE)
 
 
 def on_day_ahead_steps(table: pd.DataFrame) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from wattworth.arbitrage.bidding.coverage import (
 )
 from wattworth.arbitrage.market import DAY, EXAA, PRICE, between, times_of, whole_days
 from wattworth.arbitrage.markets import DAY_AHEAD, energy_auctions
+from wattworth.arbitrage.price_currency import EURO
 from wattworth.arbitrage.publication import Gate, day_ahead_inputs, doubtful_inputs, explain_inputs
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.strategies import Strategy, own_column, resolve
@@ -55,7 +56,7 @@ class BacktestScope:
     caveats: Sequence[str] = ()
 
 
-def scope_of(settings: ArbitrageSettings, market: pd.DataFrame) -> BacktestScope:
+def scope_of(settings: ArbitrageSettings, market: pd.DataFrame, currency: str = EURO) -> BacktestScope:
     """Fit the settings to the data. What the user left open gives way; what the user named must be met."""
     _refuse_odd_steps(market)
     require_markets(settings, market)
@@ -94,7 +95,7 @@ def scope_of(settings: ArbitrageSettings, market: pd.DataFrame) -> BacktestScope
         gate = Gate.of(settings)
         notes += explain_inputs(gate, day_ahead_inputs(market), last)
         caveats += doubtful_inputs(gate, day_ahead_inputs(market), last)
-    return BacktestScope(strategies, periods, [*notes, *zone_notes(settings, market)], caveats)
+    return BacktestScope(strategies, periods, [*notes, *zone_notes(settings, market, currency)], caveats)
 
 
 def _periods(
@@ -217,7 +218,8 @@ def _asked_days(settings: ArbitrageSettings, market: pd.DataFrame) -> tuple[date
     for year in settings.years:
         if not start.year <= year <= end.year:
             raise InputError(f"years: {year} is outside the data. {covered}")
-    first, last = max(start, settings.first_day or start), min(end, settings.last_day or end)
+    first = max(start, settings.first_day or start)
+    last = min(end, settings.last_day or end)
     if settings.years:
         first = max(first, date(min(settings.years), 1, 1))
         last = min(last, date(max(settings.years), 12, 31))

@@ -26,6 +26,7 @@ from wattworth.arbitrage.market import (
     times_of,
 )
 from wattworth.arbitrage.markets import AFRR, DAY_AHEAD, GATE_ORDER, PLANNING_LEAD, RECORDS, Market
+from wattworth.arbitrage.price_currency import study_name
 from wattworth.arbitrage.settings import FORECASTS_AT_THE_GATE, ArbitrageSettings
 from wattworth.arbitrage.strategies import own_column
 from wattworth.arbitrage.zones import CENTRAL_EUROPE
@@ -35,8 +36,6 @@ from wattworth.settings import Settings
 
 CLOSING_PRICES = ("gas_eur_*", "gas_???_mwh", "*_eur_t", "co2_???_t")
 """The columns that hold one price for each trading day, which stands until the next."""
-
-__all__ = ["GATE_ORDER", "Gate"]
 
 _THIRD_INTRADAY_PRICE = "ida3_eur_mwh"
 """The result of the auction on the day of delivery, in which the battery does not trade."""
@@ -70,7 +69,8 @@ class Gate(Settings):
 
     @classmethod
     def of(cls, settings: ArbitrageSettings) -> Self:
-        return cls(hour=settings.gate_hour, known_at=settings.forecast.known_at)
+        known_at = {study_name(column): text for column, text in settings.forecast.known_at.items()}
+        return cls(hour=settings.gate_hour, known_at=known_at)
 
     def with_own_forecast(self, column: str | None) -> Self:
         """Take a user's own price forecast as known at the gate, unless its time is stated."""
@@ -82,19 +82,18 @@ class Gate(Settings):
         """Return a column's time of publication, written as in `forecast.known_at`."""
         return _look_up(column, self.known_at, _KNOWN_SOURCES, _OTHER_SOURCES)
 
-    def published_at(self, column: str, day: date, zone: tzinfo | None) -> datetime:
+    def published_at(self, column: str, day: date, clock: tzinfo | None) -> datetime:
         """Return the moment from which all of a delivery day's values are known."""
         text = self.publication(column)
         if text == AT_THE_GATE:
-            return self._closes(day, zone)
+            return self._closes(day, clock)
         if parts := PUBLICATION_TIME.fullmatch(text):
             days = int(parts["days"] or 0) if parts["day"] else -1
-            return datetime.combine(
-                day + days * DAY, time(int(parts["hour"]), int(parts["minute"])), _CENTRAL_EUROPE
-            )
-        return datetime.combine(day + DAY, time(), zone or _CENTRAL_EUROPE)
+            time_of_day = time(int(parts["hour"]), int(parts["minute"]))
+            return datetime.combine(day + days * DAY, time_of_day, _CENTRAL_EUROPE)
+        return datetime.combine(day + DAY, time(), clock or _CENTRAL_EUROPE)
 
-    def lag(self, column: str, day: date, zone: tzinfo | None) -> int | None:
+    def lag(self, column: str, day: date, clock: tzinfo | None) -> int | None:
         """Count the days by which the newest one known at the gate precedes `day`; None for a measurement.
 
         The auction's own result, and those of later auctions, never count as known for `day` itself.
@@ -103,26 +102,26 @@ class Gate(Settings):
             return 1
         if self.publication(column) == MEASURED:
             return None
-        return self._published_lag(DAY_AHEAD, column, day, zone)
+        return self._published_lag(DAY_AHEAD, column, day, clock)
 
-    def lag_in(self, market: Market, column: str, day: date, zone: tzinfo | None) -> int | None:
+    def lag_in(self, market: Market, column: str, day: date, clock: tzinfo | None) -> int | None:
         """Return the `lag` of a column when the bids of any market are made, shortly before its gate."""
         if market == DAY_AHEAD or self.publication(column) == MEASURED:
-            return self.lag(column, day, zone)
-        return self._published_lag(market, column, day, zone)
+            return self.lag(column, day, clock)
+        return self._published_lag(market, column, day, clock)
 
-    def _published_lag(self, market: Market, column: str, day: date, zone: tzinfo | None) -> int:
-        planned_at = self.deadline(market, day, zone)
+    def _published_lag(self, market: Market, column: str, day: date, clock: tzinfo | None) -> int:
+        planned_at = self.deadline(market, day, clock)
         if market != DAY_AHEAD:
             planned_at -= PLANNING_LEAD
         lag = 1 if column in _results_from(market) else 0
-        while self.published_at(column, day - lag * DAY, zone) > planned_at:
+        while self.published_at(column, day - lag * DAY, clock) > planned_at:
             lag += 1
         return lag
 
-    def deadline(self, market: Market, day: date, zone: tzinfo | None) -> datetime:
+    def deadline(self, market: Market, day: date, clock: tzinfo | None) -> datetime:
         """Return when a market's bids for `day` are due."""
-        return self._closes(day, zone) if market == DAY_AHEAD else RECORDS[market].deadline(day)
+        return self._closes(day, clock) if market == DAY_AHEAD else RECORDS[market].deadline(day)
 
     def cut(self, market: pd.DataFrame, day: date, history_days: int) -> pd.DataFrame:
         """Return the rows from `history_days` before `day` to its end, with NaN for all not yet known."""
@@ -143,8 +142,8 @@ class Gate(Settings):
         newest_day = day - lag * DAY
         return moment(newest_day + DAY, times)
 
-    def _closes(self, day: date, zone: tzinfo | None) -> datetime:
-        return datetime.combine(day - DAY, time(self.hour), zone or _CENTRAL_EUROPE)
+    def _closes(self, day: date, clock: tzinfo | None) -> datetime:
+        return datetime.combine(day - DAY, time(self.hour), clock or _CENTRAL_EUROPE)
 
 
 def published_at(settings: ArbitrageSettings, column: str, day: date) -> pd.Timestamp:
@@ -191,8 +190,8 @@ def doubtful_inputs(gate: Gate, market: pd.DataFrame, day: date) -> list[str]:
 
 
 def _known_for_tomorrow(gate: Gate, market: pd.DataFrame, day: date) -> list[str]:
-    zone = times_of(market).tz
-    return [name for name in market.columns.drop([PRICE, STEP]) if gate.lag(name, day, zone) == 0]
+    clock = times_of(market).tz
+    return [name for name in market.columns.drop([PRICE, STEP]) if gate.lag(name, day, clock) == 0]
 
 
 def _assumed(gate: Gate, market: pd.DataFrame, day: date) -> list[str]:

@@ -10,13 +10,11 @@ from wattworth.arbitrage.bidding.settings import Connection, Reserves, TradingCo
 from wattworth.arbitrage.forecasting.settings import AT_THE_GATE, Forecasting
 from wattworth.arbitrage.imitation.settings import Learning
 from wattworth.arbitrage.investment.settings import Economics, Sizing
-from wattworth.arbitrage.markets import AFRR, DAY_AHEAD, FCR, INTRADAY, MARKETS, Market, energy_auctions
+from wattworth.arbitrage.markets import DAY_AHEAD, MARKETS, Market, energy_auctions
 from wattworth.arbitrage.strategies import NAMES
 from wattworth.arbitrage.zones import COUPLED_GATE_HOUR, NO_ZONE, ZONES, Zone, hours_ahead, zone_name, zone_of
 from wattworth.storage.settings import MarketBattery
 from wattworth.study import StudySettings
-
-__all__ = ["AFRR", "DAY_AHEAD", "FCR", "INTRADAY", "MARKETS", "ArbitrageSettings", "Market"]
 
 _LEAST_POWER_FOR_LOTS_MW = 1.0
 
@@ -38,7 +36,7 @@ class ArbitrageSettings(StudySettings):
     strategies: tuple[Annotated[str, Field(json_schema_extra={"examples": list(NAMES)})], ...] = Field(
         (),
         description="Strategies to compare with the optimum; also column:NAME for your own forecast, or "
-        "module:attribute. Empty for the usual ones that the history allows.",
+        "module:attribute. Empty for the default ones that the history allows.",
     )
     first_day: date | None = Field(None, description="First day to trade, such as 2025-04-01.")
     last_day: date | None = Field(None, description="Last day to trade.")

@@ -4,13 +4,28 @@ import pandas as pd
 
 from wattworth.arbitrage.market import times_of
 from wattworth.arbitrage.markets import DAY_AHEAD, RECORDS
+from wattworth.arbitrage.price_currency import EURO
 from wattworth.arbitrage.settings import ArbitrageSettings
-from wattworth.arbitrage.zones import NO_ZONE, ZONES, hours_ahead
+from wattworth.arbitrage.zones import NO_ZONE, ZONES, Zone, hours_ahead
 from wattworth.report.formats import listed
 
 
-def zone_notes(settings: ArbitrageSettings, market: pd.DataFrame) -> list[str]:
+def zone_notes(settings: ArbitrageSettings, market: pd.DataFrame, currency: str) -> list[str]:
     """Say whose days, gate and holidays count, where the user may expect others."""
+    return [*_clock_notes(settings, market), *_currency_notes(settings.bidding_zone, currency)]
+
+
+def _currency_notes(zone: Zone, currency: str) -> list[str]:
+    """Prices in another zone's own currency suggest that the zone is wrong."""
+    others = [other.name for other in ZONES.values() if other.currency == currency]
+    if zone.name == NO_ZONE or currency in (EURO, zone.currency) or not others:
+        return []
+    return [
+        f"The prices are in {currency}, the currency of {listed(others)}. If they are from there, set zone."
+    ]
+
+
+def _clock_notes(settings: ArbitrageSettings, market: pd.DataFrame) -> list[str]:
     zone = settings.bidding_zone
     if zone.name == NO_ZONE:
         if settings.zone == NO_ZONE:

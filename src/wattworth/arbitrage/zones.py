@@ -33,7 +33,7 @@ class Zone:
         name: As Energy-Charts spells it, or `NO_ZONE`.
         country: The ISO code of the country whose holidays count, if any.
         markets: The markets that it has with the rules of `markets.RECORDS`.
-        currency: Its own currency. Prices may be in this or in euros; None for any.
+        currency: Its own currency, if known. Its prices are published in this or in euros.
         clock: The time zone of the auction's days and of its gate.
         gate_hour: The hour of that clock at which tomorrow's day-ahead bids are due, if it is known.
         step_minutes: The length of the auction's steps since `SHORTER_STEPS_FROM`.
@@ -81,8 +81,8 @@ ZONES: dict[str, Zone] = {
         *(Zone(f"NO{number}", "NO", currency="NOK") for number in range(1, 6)),
         *(Zone(f"SE{number}", "SE", currency="SEK") for number in range(1, 5)),
         *(Zone(f"IT-{area}", "IT") for area in _ITALIAN_AREAS),
-        Zone("IE-SEM", "IE", (DAY_AHEAD,), "GBP", step_minutes=30),  # Northern Ireland settles in pounds.
-        # These two hold auctions of their own, an hour before the coupled one.
+        Zone("IE-SEM", "IE", (DAY_AHEAD,), step_minutes=30),
+        # These hold auctions of their own.
         Zone("CH", "CH", (DAY_AHEAD, FCR), "CHF", gate_hour=11, step_minutes=60),
         Zone("RS", "RS", (DAY_AHEAD,), "RSD", gate_hour=11, step_minutes=60),
         Zone("ME", "ME", (DAY_AHEAD,), gate_hour=None, step_minutes=60),

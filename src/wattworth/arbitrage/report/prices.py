@@ -72,7 +72,7 @@ def _draw_errors(scores: Scores, names: list[str], figure: "Figure") -> None:
     draw_lines(scores, hourly, figure, xlabel="hour", ylabel=unit, xticks=range(0, 24, 3), ylim=(0, None))
 
 
-def prices(steps: pd.DataFrame, currency: str = "EUR") -> Section:
+def prices(steps: pd.DataFrame, currency: str) -> Section:
     """Describe the prices that were traded on."""
     years = pd.DataFrame(_year(rows) for _, rows in steps.groupby(times_of(steps).year))
     unit = f"{currency_symbol(currency)}/MWh"
