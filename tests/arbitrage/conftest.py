@@ -7,11 +7,13 @@ import pytest
 
 from in_process import outcome_of
 from wattworth import sample
+from wattworth.arbitrage.cells import MarketBacktest
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.arbitrage.study import STUDY
 from wattworth.arbitrage.trading import Trader
 from wattworth.series.dataset import Dataset
 from wattworth.storage.settings import MarketBattery
+from wattworth.study import FittedModel
 
 LOSSLESS = {"power_mw": 1, "capacity_mwh": 1, "charge_efficiency": 1, "discharge_efficiency": 1}
 
@@ -63,6 +65,28 @@ def study():
         return outcome_of(STUDY, settings, data, executor)
 
     return run_study
+
+
+@pytest.fixture(scope="session")
+def traded():
+    """Return a function that gives one strategy's schedule, at a small part of the cost of a whole study."""
+
+    def trade(frame, strategy, **values):
+        settings = ArbitrageSettings.check({"strategies": [strategy]} | values)
+        backtest = MarketBacktest.of(settings, Dataset(frame))
+        (period,) = backtest.scope.periods
+        result = backtest.first_cell(period.year, strategy).compute()
+        if "forecasts" in result.tables:
+            result = backtest.trade_cell(period.year, strategy, result).compute()
+        return result.tables["schedule"].set_index("time")
+
+    return trade
+
+
+@pytest.fixture
+def unstored(monkeypatch):
+    """Spare a test the time that it takes to store the models that it trains."""
+    monkeypatch.setattr(FittedModel, "of", lambda *_: None)
 
 
 @pytest.fixture(scope="session")

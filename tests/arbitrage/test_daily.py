@@ -72,9 +72,7 @@ def test_each_days_plan_is_what_the_backtest_decides(autumn, backtest, schedule,
 
 
 @pytest.mark.parametrize("strategy", ["forecast", "exaa", "similar-days"])
-def test_the_days_earn_what_the_backtest_does_across_the_change_to_quarter_hours(
-    study, schedule, with_exaa, strategy
-):
+def test_the_days_earn_what_the_backtest_does_across_the_change_to_quarter_hours(traded, with_exaa, strategy):
     columns = with_exaa[[PRICE, "step_hours", *[EXAA] * (strategy == "exaa")]]
     later = columns.loc["2024-10-26":"2024-10-29"].resample("15min").ffill().loc[:"2024-10-28"]
     later[PRICE] += np.random.default_rng(0).normal(0, 10, len(later))
@@ -84,7 +82,7 @@ def test_the_days_earn_what_the_backtest_does_across_the_change_to_quarter_hours
     data = Dataset(frame)
     model = None if strategy == "similar-days" else OPERATOR.train(settings, data, "market", THROUGH).load()
 
-    steps = schedule(study(frame, strategies=[strategy], first_day=FIRST, battery=battery), strategy)
+    steps = traded(frame, strategy, first_day=FIRST, battery=battery)
     results = replay(settings, frame, model)[1]
     score = OPERATOR.score(settings, data, "market", model, FIRST, LAST)
 

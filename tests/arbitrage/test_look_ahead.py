@@ -69,7 +69,7 @@ def test_every_built_in_strategy_is_covered():
     ("strategy", "gate_hour"), [*((name, 12) for name in BIDDERS), ("forecast", 9), ("mine:Rule", 9)]
 )
 def test_a_bid_ignores_all_that_is_unknown_at_the_gate(
-    study, schedule, spring, own_module, strategy, gate_hour
+    traded, unstored, spring, own_module, strategy, gate_hour
 ):
     own_module(SPIES)
     starts = dict.fromkeys(spring.columns.drop("step_hours"), at("2024-03-31"))
@@ -81,8 +81,7 @@ def test_a_bid_ignores_all_that_is_unknown_at_the_gate(
     settings["forecast"] = {"gate_hour": gate_hour, "refit_days": 2}  # One fit falls on the very day.
 
     real, other = (
-        schedule(study(frame, strategies=[strategy], **settings), strategy)[DECISIONS]
-        for frame in (spring, changed(spring, starts))
+        traded(frame, strategy, **settings).filter(DECISIONS) for frame in (spring, changed(spring, starts))
     )
 
     pd.testing.assert_frame_equal(real.loc[:"2024-03-31"], other.loc[:"2024-03-31"], check_exact=True)
@@ -90,39 +89,40 @@ def test_a_bid_ignores_all_that_is_unknown_at_the_gate(
 
 
 @pytest.mark.parametrize(("known_at", "moves"), [({}, False), ({"wind_forecast_mw": "11:00"}, True)])
-def test_tomorrows_wind_moves_a_bid_only_for_those_who_have_it(study, schedule, market, known_at, moves):
+def test_tomorrows_wind_moves_a_bid_only_for_those_who_have_it(traded, unstored, market, known_at, moves):
     frame = market.loc["2024-02-01":"2024-04-01"]
-    settings = {"strategies": ["forecast"], "first_day": "2024-04-01", "forecast": {"known_at": known_at}}
+    settings = {"first_day": "2024-04-01", "forecast": {"known_at": known_at}}
     real, other = (
-        schedule(study(table, **settings), "forecast")[DECISIONS]
+        traded(table, "forecast", **settings)[DECISIONS]
         for table in (frame, changed(frame, {"wind_forecast_mw": at("2024-04-01")}))
     )
     assert real.equals(other) != moves
 
 
 @pytest.mark.parametrize("strategy", CLASSIFIERS)
-def test_a_classifier_ignores_all_that_is_unknown_as_the_step_begins(study, schedule, spring, strategy):
+def test_a_classifier_ignores_all_that_is_unknown_as_the_step_begins(traded, request, spring, strategy):
     frame, step = spring.drop(columns="tip"), at("2024-03-29 07:00")
     starts = {
         name: step + pd.Timedelta(hours=int("forecast" in name)) for name in frame if name != "step_hours"
     }
 
-    real, other = (
-        study(table, strategies=[strategy], first_day="2024-03-29", learning={"training_days": 56})
-        for table in (frame, changed(frame, starts))
-    )
+    # All tune their thresholds by the same code, which would double the time of the slow ones.
+    is_slow = strategy in ("forest", "neural-network", "boosting")
+    settings = {"first_day": "2024-03-29", "learning": {"training_days": 56, "tune_threshold": not is_slow}}
 
-    real, other = (schedule(outcome, strategy)[DECISIONS] for outcome in (real, other))
+    real = traded(frame, strategy, **settings).filter(DECISIONS)
+    request.getfixturevalue("unstored")  # The first run has shown that the model can be stored.
+    other = traded(changed(frame, starts), strategy, **settings).filter(DECISIONS)
+
     pd.testing.assert_frame_equal(real.loc[:step], other.loc[:step], check_exact=True)
     assert not real.equals(other)
 
 
-def test_a_shift_copies_a_schedule_that_was_made_with_hindsight(study, schedule, priced, lossless):
+def test_a_shift_copies_a_schedule_that_was_made_with_hindsight(traded, priced, lossless):
     def bought(late_price):
         prices = np.full(72, 50.0)
         prices[[20, 60]] = 40, late_price
         battery = lossless | {"wear_eur_mwh": 30}
-        outcome = study(priced(prices), strategies=["shift-day"], battery=battery)
-        return schedule(outcome, "shift-day")["bought_mwh"].iloc[44]
+        return traded(priced(prices), "shift-day", battery=battery)["bought_mwh"].iloc[44]
 
     assert (bought(50), bought(500)) == (0, 1)

@@ -54,16 +54,11 @@ def test_finland_bids_from_one_to_one_local_time(published, values):
 
 
 @pytest.mark.parametrize("values", PORTUGAL[:2])
-def test_a_portuguese_backtest_does_not_see_the_first_hour_of_its_own_auction(
-    study, schedule, market, values
-):
+def test_a_portuguese_backtest_does_not_see_the_first_hour_of_its_own_auction(traded, market, values):
     frame = market.loc["2024-06-05":"2024-06-11", ["price_eur_mwh", "step_hours"]]
     spiked = frame.copy()
     spiked.loc[pd.Timestamp("2024-06-09 23:00", tz="Europe/Lisbon"), "price_eur_mwh"] = 3000
-    real, other = (
-        schedule(study(table, strategies=["yesterday"], **values), "yesterday")["forecast_eur_mwh"]
-        for table in (frame, spiked)
-    )
+    real, other = (traded(table, "yesterday", **values)["forecast_eur_mwh"] for table in (frame, spiked))
     assert other.index[other != real].tolist() == [pd.Timestamp("2024-06-11 00:00", tz=CET)]
 
 
@@ -113,14 +108,14 @@ def test_the_first_of_october_2025_is_planned_in_the_auctions_new_steps(priced, 
     assert found.schedule["bought_mwh"].max() == pytest.approx(24 / steps)
 
 
-def test_the_model_plans_that_day_in_quarter_hours_as_its_backtest_does(study, schedule, market):
+def test_the_model_plans_that_day_in_quarter_hours_as_its_backtest_does(traded, market):
     hours = market.loc["2024-07-29":"2024-10-02", ["price_eur_mwh", "step_hours"]].shift(364, "D")
     quarters = hours.loc["2025-10-01"].reindex(
         pd.date_range("2025-10-01", periods=96, freq="15min", tz=CET, name="time"), method="ffill"
     )
     history = hours.loc[:"2025-09-30"]
     frame = pd.concat([history, quarters.assign(step_hours=0.25)])
-    decided = schedule(study(frame, strategies=["forecast"], first_day="2025-10-01"), "forecast")
+    decided = traded(frame, "forecast", first_day="2025-10-01")
 
     model = OPERATOR.train(ArbitrageSettings(), Dataset(history), "market", date(2025, 9, 30)).load()
     planned = OPERATOR.plan(ArbitrageSettings(), Dataset(history), "market", model, date(2025, 10, 1), None)

@@ -13,6 +13,8 @@ PRICE, FORECAST = "price_eur_mwh", "forecast_eur_mwh"
 RECIPE = ForecastRecipe(strategy="forecast", country="DE", gate=Gate(), training_days=365, seed=0)
 DAY = date(2024, 6, 1)
 
+pytestmark = pytest.mark.usefixtures("unstored")
+
 
 @pytest.fixture(scope="module")
 def summer(market):
@@ -119,13 +121,13 @@ def test_exaas_quarter_hours_count_as_far_as_they_foretold_the_real_ones(with_ex
     assert after - before == pytest.approx(foretold * teeth, abs=1)
 
 
-def test_a_file_that_turns_to_quarter_hours_is_traded_in_them(study, schedule, market):
+def test_a_file_that_turns_to_quarter_hours_is_traded_in_them(traded, market):
     hours = market.loc["2024-08-15":"2024-10-22", [PRICE, "step_hours"]]
     later = market.loc["2024-10-23":"2024-10-29"].resample("15min").ffill().loc[:"2024-10-28", hours.columns]
     teeth = np.resize([15, 5, -5, -15], len(later))
     frame = pd.concat([hours, later.assign(price_eur_mwh=later[PRICE] + teeth, step_hours=0.25)])
 
-    steps = schedule(study(frame, strategies=["forecast"], first_day="2024-10-22"), "forecast")
+    steps = traded(frame, "forecast", first_day="2024-10-22")
 
     assert steps.groupby(steps.index.date).size().tolist() == [24, 96, 96, 96, 96, 100, 96]
     assert (steps["bought_mwh"] <= steps["step_hours"] + 1e-9).all()

@@ -29,7 +29,7 @@ def autumn(with_exaa):
 
 
 @pytest.fixture(scope="module")
-def traded(autumn):
+def result(autumn):
     return backtest(autumn)
 
 
@@ -46,7 +46,7 @@ def test_each_hour_has_a_classifier_of_its_own():
     assert fitted.predict(asked).tolist() == [0, 1, 0, -1]
 
 
-def test_a_daily_pattern_is_traded_as_the_optimum_trades_it(priced, lossless):
+def test_a_daily_pattern_is_traded_as_the_optimum_trades_it(unstored, priced, lossless):
     day = np.full(24, 50.0)
     day[[4, 19]] = 10, 90
     battery = lossless | {"wear_eur_mwh": 1}
@@ -55,17 +55,17 @@ def test_a_daily_pattern_is_traded_as_the_optimum_trades_it(priced, lossless):
     assert result.metrics["profit_eur"] == pytest.approx(79 * days)
 
 
-def test_its_bids_are_whole_lots_and_earn_money(traded):
-    steps = traded.tables["schedule"]
+def test_its_bids_are_whole_lots_and_earn_money(result):
+    steps = result.tables["schedule"]
     lots = 10 * (steps["bought_mwh"] - steps["sold_mwh"])
     np.testing.assert_allclose(lots, lots.round(), atol=1e-7)
     assert len(steps) == 24 + 25 + 24
-    assert traded.metrics["profit_eur"] > 0
-    assert {"precision", "recall", "f1"} <= set(traded.metrics)
+    assert result.metrics["profit_eur"] > 0
+    assert {"precision", "recall", "f1"} <= set(result.metrics)
 
 
-def test_the_plans_and_the_score_are_the_backtests_from_what_is_out_at_the_gate(autumn, traded, model):
-    decided = traded.tables["schedule"].set_index("time")
+def test_the_plans_and_the_score_are_the_backtests_from_what_is_out_at_the_gate(autumn, result, model):
+    decided = result.tables["schedule"].set_index("time")
     level = None
     for day in pd.date_range(FIRST, LAST).date:
         known = autumn.loc[: str(day)].copy()
@@ -76,7 +76,7 @@ def test_the_plans_and_the_score_are_the_backtests_from_what_is_out_at_the_gate(
         np.testing.assert_allclose(plan.schedule[DECISIONS], decided.loc[str(day), DECISIONS], atol=1e-9)
         level = plan.end_level
     score = OPERATOR.score(SETTINGS, Dataset(autumn), "market", model, FIRST, LAST)
-    assert -score.cost == pytest.approx(traded.metrics["profit_eur"])
+    assert -score.cost == pytest.approx(result.metrics["profit_eur"])
 
 
 def test_tomorrows_earlier_auction_moves_its_signals_and_is_named_when_missing(autumn, model):
@@ -89,8 +89,8 @@ def test_tomorrows_earlier_auction_moves_its_signals_and_is_named_when_missing(a
     assert "exaa_eur_mwh was missing at the gate" in plan(autumn.drop(columns="exaa_eur_mwh")).notes[0]
 
 
-def test_a_stored_model_repeats_its_example(traded):
-    pd.testing.assert_frame_equal(traded.model.load().predict(traded.model.inputs), traded.model.outputs)
+def test_a_stored_model_repeats_its_example(result):
+    pd.testing.assert_frame_equal(result.model.load().predict(result.model.inputs), result.model.outputs)
 
 
 def test_another_battery_is_another_recipe(model):
