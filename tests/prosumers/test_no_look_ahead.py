@@ -85,3 +85,12 @@ def test_prices_count_once_they_are_published(study, readings):
         for each in (frame, dearer)
     )
     assert not np.allclose(first["charge_kwh"], second["charge_kwh"])
+
+
+@pytest.mark.parametrize(("publication_hour", "is_known"), [(13, True), (14, False)])
+def test_tomorrows_prices_are_known_from_the_publication_hour(readings, home_of, publication_hour, is_known):
+    home = home_of(readings(4), tariff={"publication_hour": publication_hour})
+    view = home.view(home.horizon(pd.Timestamp("2024-05-02 13:00")))
+    tomorrow = slice(48, 61)
+    expected = home.buy[tomorrow] if is_known else home.buy[24:37]
+    assert view.buy[tomorrow].tolist() == expected.tolist()

@@ -9,7 +9,7 @@ from wattworth.errors import InputError
 from wattworth.numerics.arrays import Floats
 from wattworth.prosumers.car.planner import CarPlanner
 from wattworth.prosumers.car.request import RequestedCharge
-from wattworth.prosumers.continuous.forecasts import MADE_AT, forecast_day
+from wattworth.prosumers.continuous.forecasts import EVE, MADE_AT, forecast_day
 from wattworth.prosumers.control.decision import Equipment
 from wattworth.prosumers.control.following import DayForecast, DayPlanner, Outlooks
 from wattworth.prosumers.control.horizon import Horizon
@@ -141,7 +141,9 @@ class HomePlanner:
             if is_published and ready.has_prices(last_day):
                 has_readings = ready.can_forecast(last_day)
                 like_today = forecasts[0].rows(days[0].stand_ins(last_day.stop - last_day.start))
-                forecasts.append(self._forecast(home, last_day) if has_readings else like_today)
+                forecasts.append(
+                    forecast_day(home, last_day, self.model, EVE) if has_readings else like_today
+                )
                 days.append(DayForecast(last_day, forecasts[-1].net_load))
             elif not home.conditions.tariff.is_fixed():
                 notes.append(

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 from wattworth.prosumers.continuous.account import Account, days_with_car
-from wattworth.prosumers.continuous.forecasts import EVE, forecast_day
+from wattworth.prosumers.continuous.forecasts import EVE, MADE_AT, forecast_day
 from wattworth.prosumers.control.following import DayForecast
 
 NIGHT_RATE = {
@@ -29,7 +29,8 @@ def run(home, sessions, control="follow"):
     """Run from 4 May to the end, and return the account with a table of its steps."""
     midnights = home.clock.normalize().unique()[3:]
     steps = [home.day_steps(midnight) for midnight in midnights]
-    forecasts = [DayForecast(day, forecast_day(home, day, None, EVE).net_load) for day in steps]
+    made_at = MADE_AT.get(control, EVE)
+    forecasts = [DayForecast(day, forecast_day(home, day, None, made_at).net_load) for day in steps]
     days = days_with_car(home, home.rows_of(midnights), forecasts, sessions)
     account = Account.of(days, control, 0 if control == "no battery" else 10)
     return account, pd.DataFrame({"car": account.car, "battery": account.flows.battery}, home.time[days.rows])
@@ -163,6 +164,25 @@ def test_nothing_depends_on_a_session_before_its_plug_in_or_on_prices_before_the
     changed.loc["2024-05-04 15:00":, "load_kwh"] *= 2
     _, other = run(home_of(changed), sessions, control)
     assert other.ne(steps).any(axis=1).idxmax() >= pd.Timestamp("2024-05-04 15:00", tz="Europe/Berlin")
+
+
+@pytest.mark.parametrize(("control", "hour"), [("follow", 15), ("schedule", None), ("replan", None)])
+def test_the_car_heeds_tomorrows_forecast_only_once_that_is_made(readings, home_of, control, hour):
+    home = home_of(
+        readings(5).assign(load_kwh=0.5, pv_kwh=0.0), tariff={"buy_per_kwh": 0.3, "sell_per_kwh": 0}
+    )
+    sessions = log(("04 10:00", "05 20:00", 12), power_kw=1)
+
+    def first_pause(net_load_tomorrow):
+        forecasts = [
+            DayForecast(slice(72, 96), np.full((24, 1), 0.5)),
+            DayForecast(slice(96, 120), np.full((24, 1), net_load_tomorrow)),
+        ]
+        car = Account.of(days_with_car(home, np.arange(72, 120), forecasts, sessions), control, 10).car
+        return next(hour for hour in range(10, 24) if car[hour] < 0.5)
+
+    assert first_pause(0.5) == 22
+    assert first_pause(-5.0) == (hour or 22)  # It waits for the surplus if it can know of it.
 
 
 def test_a_study_reports_the_car_and_keeps_its_metered_charging_out_of_the_forecast(

@@ -9,7 +9,7 @@ import numpy as np
 from wattworth.numerics.arrays import Floats
 from wattworth.prosumers.car.charging import Charger, charge_at_once, charge_by_plans, charge_with_foresight
 from wattworth.prosumers.car.sessions import Session
-from wattworth.prosumers.continuous.forecasts import EVE, forecast_day
+from wattworth.prosumers.continuous.forecasts import EVE, MADE_AT, MIDNIGHT, forecast_day
 from wattworth.prosumers.control.decision import Equipment
 from wattworth.prosumers.control.following import DayForecast, DayPlanner, Outlooks
 from wattworth.prosumers.control.horizon import Horizon
@@ -40,7 +40,8 @@ class Days:
     Attributes:
         home: The home.
         rows: The steps of whole days, in their order.
-        forecasts: Those days' forecasts. A control that plans the battery needs them.
+        forecasts: Those days' forecasts, made when the control gets them, or else on their eves. A control
+            that plans the battery needs them.
         sessions: The car's sessions within `rows`, which replace its metered charging; or None for no car.
     """
 
@@ -64,6 +65,9 @@ class Days:
             return Flows(flows, replace(self.home, car=charger.charging))
         if control == PERFECT:
             charger = charge_with_foresight(self._without_car, equipment, self.sessions, self.rows, level)
+        elif MADE_AT.get(control) == MIDNIGHT:
+            # The car's plan needs tomorrow's forecast in the afternoon, before this control's is made.
+            charger = replace(self, forecasts=())._charged_alone
         else:
             charger = self._charged_alone
         home = replace(self.home, car=charger.charging)

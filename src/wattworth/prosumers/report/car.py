@@ -43,7 +43,7 @@ def car_section(accounts: pd.DataFrame, currency: str) -> Section | None:
         "A session's energy and departure are known from its plug-in, and not before. Its charging is "
         "planned then, again when tomorrow's prices are out, and again at midnight. Elsewhere in this report "
         "the car is charged smartly with and without a battery, so a battery is credited only with what it "
-        "adds."
+        "adds. A session that reaches into a day outside the run is left out."
     )
     caption = "What each way to charge saves against a car that charges at once, in a home without a battery."
     chart = Chart("car", caption, partial(_draw, ways, unit), 1.0 + 0.45 * len(ways))
