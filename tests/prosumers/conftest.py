@@ -8,6 +8,7 @@ from in_process import outcome_of
 from wattworth.prosumers.experiment import Experiment
 from wattworth.prosumers.settings import ProsumerSettings
 from wattworth.prosumers.study import STUDY
+from wattworth.report import Chart, render
 from wattworth.series.dataset import STEP, Dataset
 
 
@@ -95,3 +96,17 @@ def spot_prices():
         return pd.DataFrame({column: time.year.map(by_year).astype(float), STEP: 1.0}, time)
 
     return build
+
+
+@pytest.fixture(scope="session")
+def text_of():
+    """Return a function that renders a report with only its first figure, since the others take seconds."""
+
+    def text(report):
+        sections = [
+            replace(each, blocks=[block for block in each.blocks if not isinstance(block, Chart)])
+            for each in report.sections
+        ]
+        return render(replace(report, sections=sections))
+
+    return text

@@ -8,7 +8,6 @@ from wattworth.prosumers.advice.layout import added_output
 from wattworth.prosumers.settings import Pv
 from wattworth.prosumers.year.places import Location
 from wattworth.prosumers.year.sun import sun_of
-from wattworth.report import render
 
 FLAT = {"buy_per_kwh": 0.3, "sell_per_kwh": 0.1, "currency": "EUR"}
 RULE = {"tariff": FLAT, "controls": ["self-consumption"], "sizes_kwh": [], "origins": 1}
@@ -44,6 +43,7 @@ def test_pv_and_battery_are_sized_together_as_worked_by_hand(study, steady, outp
     annuities = -numpy_financial.pmt(0.05, 20, 4000) - numpy_financial.pmt(0.05, 10, 400)
     assert options.loc[(4, 4), "cost_per_year"] == pytest.approx(4.8 * 365.25 + annuities)
     assert outcome.report.answer.startswith("Buying 4 kWp of PV with a battery of 4 kWh pays best")
+    assert next(chart for chart in outcome.report.charts() if chart.name == "pv-and-battery").png
     assert outcome.summary[["PV (kWp)", "battery (kWh)"]].iloc[0].tolist() == [4, 4]
 
 
@@ -56,7 +56,9 @@ def test_added_pv_is_run_as_if_the_home_had_it(study, readings, output_file):
     assert added.query("pv_kwp == 6")["bill_per_year"].tolist() == pytest.approx(expected)
 
 
-def test_a_home_with_pv_gains_less_from_more_and_each_home_gets_its_own_advice(study, steady, output_file):
+def test_a_home_with_pv_gains_less_from_more_and_each_home_gets_its_own_advice(
+    study, steady, output_file, text_of
+):
     sunny = steady.assign(household="<b>sunny", pv_kwh=2.0 * steady.index.hour.isin(range(10, 14)))
     pv = {"year": output_file, "sizes_kwp": [2], "investment": PRICES | {"per_kwp": 1400}}
     outcome = study([sunny, steady], pv=pv, investment={"per_kwh": 5000}, **RULE)
@@ -66,7 +68,7 @@ def test_a_home_with_pv_gains_less_from_more_and_each_home_gets_its_own_advice(s
     assert outcome.summary["household"].tolist() == ["<b>sunny", "a"]
     assert outcome.summary["verdict"].str[:9].tolist() == ["too close", "pays"]
     assert outcome.report.answer.startswith("Of 2 homes, a change pays for 1 and is too close to call for 1")
-    assert "<b>sunny" not in render(outcome.report)
+    assert "<b>sunny" not in text_of(outcome.report)
 
 
 def test_added_pv_shares_the_sky_with_the_homes_own(readings):
@@ -104,7 +106,7 @@ def test_pv_that_cannot_be_sized_gets_one_message(study, readings, changes, word
         study(readings(4), **RULE | changes)
 
 
-def test_a_default_price_in_euros_is_not_taken_for_kronor(study, readings):
+def test_a_default_price_in_euros_is_not_taken_for_kronor(study, readings, text_of):
     frame = readings(4).drop(columns="price_eur_mwh")
     settings = RULE | {"tariff": {"buy_per_kwh": 3, "sell_per_kwh": 1, "currency": "SEK"}}
     half_given = study(frame, investment={"per_kwh": 4000}, **settings)
@@ -114,5 +116,5 @@ def test_a_default_price_in_euros_is_not_taken_for_kronor(study, readings):
     assert np.isnan(half_given.tables["options.csv"].set_index("capacity_kwh").loc[10, "cost_per_year"])
     assert "so it pays if it costs less than" in half_given.report.answer
     assert "Give investment.fixed in SEK" in " ".join(half_given.report.caveats)
-    assert "€" not in render(half_given.report).replace("in € per", "")
+    assert "€" not in text_of(half_given.report).replace("in € per", "")
     assert given.tables["sizing.csv"]["investment"].max() == 41_000

@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wattworth.cli.program import main
 from wattworth.errors import InputError
 from wattworth.prosumers.experiment import Experiment
 from wattworth.prosumers.settings import ProsumerSettings
 from wattworth.prosumers.year.price_years import with_market_prices, with_price_years
+from wattworth.series import Source, read_dataset
 from wattworth.series.dataset import STEP, Dataset
 from wattworth.study.definition import WorkspaceData
 
@@ -57,20 +57,12 @@ def test_years_and_files_can_be_named(study, steady, spot_prices, tmp_path):
     assert outcome.results["no_battery_cost"].item() == pytest.approx(24 * 0.19)
 
 
-def test_a_price_file_of_other_years_may_stand_beside_the_meters(steady, spot_prices, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    steady[["load_kwh"]].to_csv("meter.csv")
-    spot_prices({2023: 100, 2024: 200}).drop(columns=STEP).to_csv("prices.csv")
-    quick = [
-        "--pipelines=median",
-        "--origins=1",
-        "--set=controls=self-consumption",
-        "--direct",
-        "--workers=1",
-    ]
-    assert main(["prosumers", "meter.csv", "prices.csv", *quick]) == 0
+def test_a_price_file_of_other_years_may_stand_beside_the_meters(study, steady, spot_prices, tmp_path):
+    steady[["load_kwh"]].to_csv(tmp_path / "meter.csv")
+    spot_prices({2023: 100, 2024: 200}).drop(columns=STEP).to_csv(tmp_path / "prices.csv")
+    data = read_dataset([Source(path=tmp_path)], "homes")
 
-    options = pd.read_csv("results/prosumers/options.csv").query("capacity_kwh == 0")
+    options = study(data.frame, data.spot, **RULE).tables["options.csv"].query("capacity_kwh == 0")
     assert options["price_year"].tolist() == [2023, 2024]
     assert options["bill_per_year"].tolist() == pytest.approx([0.19 * HOURS_A_YEAR, 0.31 * HOURS_A_YEAR])
 
@@ -116,3 +108,9 @@ def test_the_workspaces_market_lends_its_prices_unless_it_is_another_zone(
     homes = Dataset(steady if own_price is None else steady.assign(price_eur_mwh=own_price))
     _, data = with_market_prices(ProsumerSettings(), homes, WorkspaceData(tmp_path, lambda: market))
     assert (data.spot is not None) == takes_the_markets
+
+
+def test_homes_in_different_zones_keep_their_own_prices(steady, spot_prices):
+    homes = pd.concat([steady.assign(price_eur_mwh=30.0), steady.assign(household="b", price_eur_mwh=90.0)])
+    _, price_years = with_price_years(ProsumerSettings(), Dataset(homes, spot=spot_prices({2017: 30})))
+    assert price_years.years == ()

@@ -137,6 +137,8 @@ def with_price_years(settings: ProsumerSettings, data: Dataset) -> tuple[Dataset
         return data, PriceYears()
 
     column = str(spot_column(spot.columns))
+    if not settings.price_years and _homes_have_different_prices(data.frame, column):
+        return data, PriceYears()
     time = pd.DatetimeIndex(data.frame.index)
     by_day = _by_day(spot, time.tz if settings.timezone is None else ZoneInfo(settings.timezone))
     years = _chosen(_whole_years(by_day), asked)
@@ -150,6 +152,14 @@ def with_price_years(settings: ProsumerSettings, data: Dataset) -> tuple[Dataset
     others = [name for name in data.frame if name != column and spot_column([name])]
     frame = data.frame.drop(columns=others).assign(**{column: own})
     return replace(data, frame=frame), PriceYears(years, column, stand_in)
+
+
+def _homes_have_different_prices(frame: pd.DataFrame, column: str) -> bool:
+    """Tell whether the homes lie in several zones, so that no one history of prices suits them all."""
+    if column not in frame:
+        return False
+    at_each_time = frame[column].groupby([frame.index, frame[STEP]])
+    return bool((at_each_time.max() - at_each_time.min()).max() > 1e-6)
 
 
 def _history(data: Dataset) -> pd.DataFrame | None:

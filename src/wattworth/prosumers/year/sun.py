@@ -122,11 +122,14 @@ def _sun_of_file(path: Path, modified_ns: int, pv: Pv, location: Location | None
 
 def _read_table(path: Path) -> pd.DataFrame:
     with path.open("rb") as file:
-        keeps_names = GHI.encode() in file.readline()
+        names_irradiance = GHI.encode() in file.readline().lower()
     try:
-        return read_dataset([Source(path=path)], None, verbatim=keeps_names).frame
+        table = read_dataset([Source(path=path)], None, verbatim=names_irradiance).frame
     except InputError as error:
+        if names_irradiance:
+            raise InputError(f"pv.year: {error}") from None
         raise InputError(f"{_no_irradiance(path.name)} As a table, it reads so: {error}") from None
+    return table.rename(columns=str.lower)
 
 
 def _no_irradiance(name: str) -> str:

@@ -55,8 +55,8 @@ def read_service_file(path: Path) -> Weather | None:
             return _test_reference_year(text)
     except (ValueError, KeyError, IndexError, TypeError) as error:
         raise InputError(
-            f"pv.year: {path.name} starts like a typical year, but cannot be read ({error}). Download it "
-            "again."
+            f"pv.year: {path.name} starts like a typical year, but cannot be read ({error}). Give it as it "
+            "was downloaded, not as a spreadsheet saved it."
         ) from None
     return None
 
