@@ -42,6 +42,7 @@ nav:
       - fetch.md
       - arbitrage.md
       - markets.md
+      - investment.md
       - prosumers.md
       - home-assistant.md
       - aggregation.md

@@ -48,13 +48,16 @@ prosumers:
   place:                        # for PV to add; null: the first of fetch.places
     latitude: null
     longitude: null
+  pv:
+    sizes_kwp: []               # sizes to add
+  price_years: []               # empty: the recent whole years of spot prices
   grid_charging: true           # whether the battery may charge from the grid
   battery_export: null          # null: it may export, unless that resells grid power at a feed-in tariff
   curtail_pv: false             # export nothing at negative prices
   tariff:
     buy_per_kwh: null           # null: the file's own prices, or else its spot price with:
     tax: 0.2                    # share of the spot price
-    fee_per_kwh: 0.07           # €
+    fee_per_kwh: 0.07           # this default is in euros
     currency: ""                # of fixed prices, or of the file's own
   tariffs: {}                   # others to compare, as {fixed: {buy_per_kwh: 0.32, sell_per_kwh: 0.08}}
 

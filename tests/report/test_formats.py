@@ -13,6 +13,7 @@ from wattworth.report.headings import heading, table_in_words
         ("profit_eur_year", "profit (€ a year)"),
         ("battery.capacity_mwh", "battery capacity (MWh)"),
         ("mae_eur_mwh", "MAE (€/MWh)"),
+        ("buy_price_per_kwh", "buy price per kWh"),
         ("bill_per_year", "bill per year"),
         ("error, 6 days (MW)", "error, 6 days (MW)"),
     ],

@@ -37,6 +37,8 @@ def heading(name: str) -> str:
     periods = [f" a {word}" for word in words[start:] if word in _PERIODS]
     qualifiers = [word for word in words[start:] if word not in (*_UNITS, *_PERIODS, "per")]
     quantity = " ".join(_ABBREVIATIONS.get(word, word) for word in (*words[:start], *qualifiers))
+    if quantity.endswith(" per"):  # As in a price per kWh, whose currency the name leaves open.
+        return f"{quantity} {'/'.join(units)}".strip()
     return f"{quantity} ({'/'.join(units)}{''.join(periods)})" if units else quantity
 
 
