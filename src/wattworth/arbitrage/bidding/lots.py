@@ -22,7 +22,9 @@ _NARROW_CORRIDOR_LOTS = 2
 _WIDE_CORRIDOR_LOTS = 6
 _COARSE_LOT_SHARE = 0.03  # With a lot of this share of the store, the narrow corridor misses too much.
 _BANDS_PER_LOT = 12
-_TIE_EUR_MWH = 1e-4  # Among schedules that earn the same, the one that trades least wins.
+# Among schedules that earn the same, the one that trades least wins, and then the one that trades first.
+_TIE_EUR_MWH = 1e-4
+_TIE_EUR_MWH_PER_STEP = 1e-6
 _ROUNDING = 1e-9
 
 
@@ -72,6 +74,7 @@ class LotProblem:
 
     def _search(self, wished_levels: Floats) -> Floats:
         """Return the best positions for as many steps as any sequence of bids lasts."""
+        wished_levels = wished_levels.round(10)  # A backtest and a plan reach one level by different sums.
         guide = self._whole_envelope().nearest_levels(self.battery, self.hours, wished_levels)
         is_coarse = self.lot_mw * self.hours[0] > _COARSE_LOT_SHARE * self.battery.capacity
         corridors = [_WIDE_CORRIDOR_LOTS] if is_coarse else [_NARROW_CORRIDOR_LOTS, _WIDE_CORRIDOR_LOTS]
@@ -110,8 +113,9 @@ class LotProblem:
         costs = self.costs
         flows = positions + self.held[:, None]
         per_hour = -self.prices[:, None] * positions
-        per_hour -= (costs.buy_fee_eur_mwh + _TIE_EUR_MWH) * np.maximum(positions, 0)
-        per_hour -= (costs.sell_fee_eur_mwh + _TIE_EUR_MWH) * np.maximum(-positions, 0)
+        tie = _TIE_EUR_MWH + _TIE_EUR_MWH_PER_STEP * np.arange(len(self.hours))[:, None]
+        per_hour -= (costs.buy_fee_eur_mwh + tie) * np.maximum(positions, 0)
+        per_hour -= (costs.sell_fee_eur_mwh + tie) * np.maximum(-positions, 0)
         per_hour -= costs.slope_eur_mwh_per_mw * positions**2
         per_hour -= self.battery.wear_cost * np.maximum(-flows, 0)
         if self.plant is not None:
