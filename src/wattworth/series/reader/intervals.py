@@ -189,7 +189,7 @@ class TrackMaker:
         is_total = is_shared & (values[order] > _TOTAL_OVER_HIGHEST * highest) & (highest > 0)
         if np.isin(kind_of[is_total], kind_of[is_shared & ~is_total]).all():
             self.log.count(f"Totals of {named.name} at the time of a reading, left out", int(is_total.sum()))
-            return order[~is_total]
+            return np.asarray(order[~is_total])
         return order
 
     @property

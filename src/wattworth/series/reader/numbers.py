@@ -175,7 +175,9 @@ class NumberReader:
             *(parts.field(name) for name in ("open", "before", "after")), _text("")
         )
         is_negative = np.asarray(pc.match_substring_regex(signs, r"[-(]"))
-        return (np.asarray(plain.cast(pa.float64())) * np.where(is_negative, -scales, scales))[codes]
+        return np.asarray(
+            (np.asarray(plain.cast(pa.float64())) * np.where(is_negative, -scales, scales))[codes]
+        )
 
     def _decimal(self, column: Column, digits: pa.Array) -> str | None:
         """Return the decimal mark: the user's, the column's own, the table's, or else the portal's."""

@@ -101,7 +101,8 @@ def _account_for_unit(chosen: list[Named], namer: Namer, options: Options) -> No
     if any(named.unit and named.unit.agrees_with(namer.unit) for named in chosen):
         options.obey("unit")
         return
-    nearest = max(chosen, key=lambda named: bool(named.unit and named.unit.measure == namer.unit.measure))
+    measure = namer.unit.measure
+    nearest = max(chosen, key=lambda named: bool(named.unit and named.unit.measure == measure))
     label = quoted(nearest.candidate.label)
     options.decline(
         "unit",
