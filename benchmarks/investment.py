@@ -4,10 +4,16 @@ Run `python benchmarks/investment.py [PART ...]`. All parts take about ten minut
 """
 
 import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
-import pandas as pd
-
-from arbitrage import SECONDS, heading, main, market, row, study
+from arbitrage import SECONDS, TimingExecutor, heading, main, market, row, study
+from wattworth.arbitrage.settings import ArbitrageSettings
+from wattworth.arbitrage.study import STUDY
+from wattworth.flows.job import run_directly
+from wattworth.runner.job import plan_job
+from wattworth.runner.workers import ThisProcess
+from wattworth.series.dataset import Dataset
 
 BATTERY = {"power_mw": 20, "capacity_mwh": 40}
 ALL_MARKETS = ["day-ahead", "intraday", "fcr", "afrr"]
@@ -73,40 +79,36 @@ def speed():
         )
 
 
-def four_markets(**values):
-    frame = market("de_day_ahead_2024_2026", "de_intraday_to_august_2026", "de_reserves_2022_2026")
-    return study(
-        frame, None, battery=BATTERY, markets=ALL_MARKETS, years=[2025], strategies=["forecast"], **values
-    )
-
-
-def sampling():
-    """Sizing in four markets on the default sample of days, beside the same sizes traded on all days."""
-    grid = {"hours": [1, 4], "power_mw": [20], "wear_eur_mwh": [0]}
-    cash = {}
-    for name, days in (("sample", {}), ("all days", {"sample_days": 400})):
-        outcome = four_markets(sizing=grid | days)
-        cash[name] = outcome.tables["sizing.csv"].set_index("hours")["profit_eur_year"]
-    for hours, each in pd.DataFrame(cash).iterrows():
-        row(
-            f"Cash of {hours:g} h from the sample, against all days",
-            f"{each['sample'] / each['all days'] - 1:+.1%}",
-        )
-
-
 def stack():
-    """The default study of one year in four markets, and what its sizing costs."""
-    SECONDS.clear()
-    outcome = four_markets(sizing=DEFAULT_SIZING)
-    row("Verdict in four markets", outcome.report.answer)
-    year = SECONDS["2025 forecast"]
-    sizing = sum(seconds for name, seconds in SECONDS.items() if "sample" in name)
-    row(
-        "CPU of all cells",
-        f"{sum(SECONDS.values()):.0f} s, {sum(SECONDS.values()) / year:.1f} times one year's trades",
-    )
-    row("CPU of the sampled reruns", f"{sizing:.0f} s, {sizing / year:.1f} times one year's trades")
+    """A year in four markets with the default sizing, and two of its sizes traded on all days instead."""
+    frame = market("de_day_ahead_2024_2026", "de_intraday_to_august_2026", "de_reserves_2022_2026")
+    values = {"battery": BATTERY, "markets": ALL_MARKETS, "years": [2025], "strategies": ["forecast"]}
+    on_all_days = {"hours": [1, 4], "wear_eur_mwh": [0], "sample_days": 400}
+    with TemporaryDirectory() as cache:
+
+        def outcome_of(**changes):
+            job = plan_job(STUDY, ArbitrageSettings.check(values | changes), Dataset(frame))
+            return run_directly(job, TimingExecutor(ThisProcess(), Path(cache))).outcome
+
+        SECONDS.clear()
+        outcome = outcome_of()
+        row("Verdict in four markets", outcome.report.answer)
+        for each in outcome.tables["markets.csv"].itertuples():
+            row(f"Cash a year by today's rules, {each.markets}", f"{millions(each.profit_eur_year)} M€")
+        year = SECONDS["2025 forecast"]
+        sampled = [seconds for name, seconds in SECONDS.items() if "sample" in name]
+        for name, seconds in (("all cells", SECONDS.values()), ("the sampled reruns", sampled)):
+            row(f"CPU of {name}", f"{sum(seconds):.0f} s, {sum(seconds) / year:.1f} times one year's trades")
+        exact = outcome_of(sizing=on_all_days)
+
+    def cash_by_duration(found):
+        sizes = found.tables["sizing.csv"].query("power_mw == 20 and wear_eur_mwh == 0")
+        return sizes.set_index("hours")["profit_eur_year"]
+
+    for hours, share in (cash_by_duration(outcome) / cash_by_duration(exact)).dropna().items():
+        row(f"Cash of {hours:g} h from the sample, against all days", f"{share - 1:+.1%}")
+    return outcome
 
 
 if __name__ == "__main__":
-    main({part.__name__: part for part in (hindcast, speed, stack, sampling)})
+    main({part.__name__: part for part in (hindcast, speed, stack)})
