@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from in_process import PlainExecutor
 from wattworth.arbitrage.cells import MarketBacktest
 from wattworth.arbitrage.settings import ArbitrageSettings
 from wattworth.runner.fingerprints import data_hash
@@ -72,3 +73,18 @@ def test_the_optimum_at_its_own_best_wear_price_is_a_ceiling(study, priced, loss
     )
     assert "they use up its life" in text_of(short_lived)
     assert "rank differently" not in text_of(outcome(10**6))
+
+
+def test_in_several_markets_other_sizes_trade_a_sample_and_are_scaled_to_all_days(hindsight, peaked):
+    """Every third day has a low peak. A battery of 2 MWh earns twice as much as one of 1 MWh on any day."""
+    frame = peaked(*[[40], [100], [130]] * 3).assign(fcr_eur_mw_h=0.0)
+    frame["price_eur_mwh"] += frame["price_eur_mwh"].shift(1, fill_value=0.0)
+    executor = PlainExecutor()
+    sizing = {"hours": [2], "sample_days": 3}
+    outcome = hindsight(frame, markets=["day-ahead", "fcr"], sizing=sizing, executor=executor)
+    (sampled,) = [result for name, result in executor.results.items() if "2 MWh" in name]
+    assert sampled.metrics["profit_eur"] == pytest.approx(3 * 2 * 40)
+    assert outcome.tables["sizing.csv"].query("power_mw == 1")["profit_eur_year"].item() == pytest.approx(
+        365 * 2 * 90
+    )
+    assert any("one day in 3" in note for note in outcome.report.notes)

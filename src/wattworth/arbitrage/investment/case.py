@@ -110,14 +110,14 @@ class Case:
         """Return the case that earns (1 − share) × its own + share × the other's, with a share a year."""
         years = max(len(self.lifetime), len(other.lifetime), np.size(shares))
         columns = self.lifetime.columns.union(other.lifetime.columns, sort=False)
-        weights = held_on(shares, years)[:, None]
+        weights = held_on(shares, years)
 
         def in_full(lifetime: pd.DataFrame) -> pd.DataFrame:
             return lifetime.reindex(columns=columns, fill_value=0.0).reindex(range(years)).ffill()
 
-        return replace(
-            self, lifetime=(1 - weights) * in_full(self.lifetime) + weights * in_full(other.lifetime)
-        )
+        own_part = in_full(self.lifetime).mul(1 - weights, axis=0)
+        other_part = in_full(other.lifetime).mul(weights, axis=0)
+        return replace(self, lifetime=own_part + other_part)
 
     def figures(self) -> dict[str, float]:
         """Return the case as a row of a table. The break-even price per kWh covers the power too."""

@@ -90,5 +90,7 @@ class ReserveRisk:
 
     def _at_break_even(self, estimate: ReserveCurve) -> tuple[float, Valuation]:
         share = min(max(round(estimate.break_even_share, 2), 0.01), 0.99)
-        paths = dict.fromkeys(self.valuation.own.reserve_markets, (share,))
-        return share, self.valuation.with_paths({**self.valuation.price_paths, **paths})
+        paths = dict(self.valuation.price_paths)
+        for market in self.valuation.own.reserve_markets:
+            paths[market] = [share]
+        return share, self.valuation.with_paths(paths)

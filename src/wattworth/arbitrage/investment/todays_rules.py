@@ -107,7 +107,7 @@ def in_steps_of(table: pd.DataFrame, hours: float) -> pd.DataFrame:
     times = times_of(table)
     is_start = (60 * times.minute + times.second) % round(3600 * hours) == 0
     groups = np.cumsum(is_start | (np.arange(len(table)) == 0))
-    merged = table[~pd.Index(groups).duplicated()].copy()
+    merged: pd.DataFrame = table[~pd.Index(groups).duplicated()].copy()
     prices = table.select_dtypes("float").columns
     merged[prices] = table[prices].groupby(groups).mean().to_numpy()
     merged[STEP] = table[STEP].groupby(groups).sum().round(9).to_numpy()

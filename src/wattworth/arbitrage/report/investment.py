@@ -1,24 +1,14 @@
-"""The investment case: its terms, its cases and cash flows, what moves it, and today's rules."""
+"""The investment case: its terms, a case for each price year, and the cash flows."""
 
-from collections.abc import Sequence
 from functools import partial
 from itertools import permutations
-from typing import TYPE_CHECKING
-
-import pandas as pd
 
 from wattworth.arbitrage.findings import Findings
-from wattworth.arbitrage.investment.earnings import CASH_LINES, cash_of
-from wattworth.arbitrage.investment.reserve_risk import PREMIUM_YEARS
-from wattworth.arbitrage.investment.sensitivity import Sensitivity
-from wattworth.arbitrage.investment.todays_rules import LEAST_DAYS, StepChange
-from wattworth.arbitrage.report.wording import CASE_FIGURES, MoneyScale, table
-from wattworth.report import COLOURS, Chart, Section, Table
-from wattworth.report.formats import counted, listed, money, percent, rounded_money
+from wattworth.arbitrage.investment.earnings import CASH_LINES
+from wattworth.arbitrage.report.wording import CASE_FIGURES, table
+from wattworth.report import Chart, Section, Table
+from wattworth.report.formats import counted, listed, money
 from wattworth.storage.economics import describe_ageing
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def investment_case(findings: Findings) -> Section:
@@ -140,149 +130,3 @@ def _reversal(findings: Findings) -> str:
         f"cycles a year against {cycles[less]:,.0f}, and {why}. A higher wear price skips the cycles that "
         "earn least."
     )
-
-
-def risks(findings: Findings) -> Section:
-    """Rank what moves the NPV most, and say how far the reserve prices may fall."""
-    changes = findings.sensitivities()
-    caption = "The mean case's net present value when one thing changes and all else stays."
-    draw = partial(_draw_sensitivities, changes, findings.mean.npv, findings.currency)
-    blocks: list[str | Table | Chart] = [Chart("sensitivity", caption, draw, 1.0 + 0.34 * len(changes))]
-    if risk := findings.reserve_risk:
-        amount = partial(rounded_money, currency=findings.currency)
-        blocks.append(
-            "The reserve markets are small, so more batteries may lower their prices. Their premium is "
-            "what they add to trading energy alone. If it falls by a fifth a year and is gone after "
-            f"{PREMIUM_YEARS} years, the NPV is {amount(risk.premium_gone().npv)}. If reserves paid nothing "
-            f"from the start, it would be {amount(risk.without.npv)}."
-        )
-    return Section("What moves the value", blocks)
-
-
-def _draw_sensitivities(changes: Sequence[Sensitivity], base: float, currency: str, figure: "Figure") -> None:
-    axes = figure.subplots()
-    scale = MoneyScale.fitting([base, *(npv for change in changes for npv in change.npvs.values())], currency)
-    for place, change in enumerate(changes):
-        for words, npv in change.npvs.items():
-            is_gain = npv > base
-            if npv != base:
-                colour = COLOURS[0] if is_gain else COLOURS[3]
-                axes.barh(place, (npv - base) / scale.divisor, 0.62, base / scale.divisor, color=colour)
-                side = {"xytext": (4 if is_gain else -4, 0), "ha": "left" if is_gain else "right"}
-                axes.annotate(
-                    words,
-                    (npv / scale.divisor, place),
-                    textcoords="offset points",
-                    va="center",
-                    fontsize=9,
-                    **side,
-                )
-    axes.use_sticky_edges = False
-    axes.margins(x=0.25)
-    low, high = axes.get_xlim()
-    axes.axvline(base / scale.divisor, color="black", linewidth=0.8)
-    if low < 0 < high:
-        axes.axvline(0, color="black", linewidth=0.8, linestyle=":")
-    axes.set_yticks(range(len(changes)), [change.assumption for change in changes])
-    axes.set(xlabel=f"net present value, {scale.unit}", ylim=(max(len(changes), 1) - 0.4, -0.6))
-    axes.grid(axis="x")
-
-
-def rules_in_brief(findings: Findings) -> str:
-    """Say, for the verdict, where the days that were traded are not like today's market."""
-    valuation = findings.valuation
-    leader = valuation.whole(findings.scores.leader)
-    change = valuation.step_change
-    if change is None:
-        return _before_shorter_steps(findings)
-    if change.is_averaged:
-        fact = f"From {change.first_day} the data has hourly means, though the auction sells quarter-hours."
-    else:
-        fact = f"The day-ahead auction's step changes on {change.first_day}, within the data."
-    if valuation.correction(leader) is None:
-        return (
-            f"{fact} Quarter-hours earn more than hours, so by today's rules these figures are on the low "
-            "side."
-        )
-    amount = partial(rounded_money, currency=findings.currency)
-    as_traded = valuation.as_traded(leader)
-    traded_cash = (as_traded.cash * as_traded.years).sum() / as_traded.years.sum()
-    text = (
-        f"{fact} The battery is valued by today's rules, at {amount(findings.mean.cash_a_year)} a year, "
-        f"where the days as they were gave {amount(traded_cash)}."
-    )
-    if not change.is_measurable:
-        text += " That leaves out intraday's premium over hourly prices, and errs on the low side."
-    return text
-
-
-def _before_shorter_steps(findings: Findings) -> str:
-    """Warn of intraday's premium in data that ends before the day-ahead auction got its quarter-hours."""
-    valuation = findings.valuation
-    since = findings.settings.bidding_zone.shorter_steps_from
-    energy = valuation.own.energy_markets
-    stacks = [valuation.own.without(*valuation.own.markets[count:]) for count in (1, len(energy))]
-    if (
-        not since
-        or findings.scores.scope.periods[-1].last_day >= since
-        or len(energy) < 2
-        or not all(map(valuation.has, stacks))
-    ):
-        return ""
-    alone, with_intraday = (valuation.case(stack).cash_a_year for stack in stacks)
-    return (
-        f"Intraday adds {rounded_money(with_intraday - alone, findings.currency)} a year against hourly "
-        "day-ahead prices. That premium is no longer to be had, since the day-ahead auction has sold "
-        f"quarter-hours from {since}. Add prices from then on, and the battery is valued by today's rules."
-    )
-
-
-def todays_rules(findings: Findings, change: StepChange) -> Section:
-    """Say how the hourly days are valued, and what intraday adds before the change and after it."""
-    valuation = findings.valuation
-    old_days = counted(change.old_days, "traded day")
-    if change.is_averaged:
-        text = (
-            f"The day-ahead auction has sold quarter-hours since {change.first_day}, but all {old_days} have "
-            "hourly prices. Give its prices in quarter-hours to see what they add."
-        )
-    else:
-        text = (
-            f"The day-ahead auction has had shorter steps since {change.first_day}, and {old_days} lie "
-            "before that."
-        )
-    correction = valuation.correction(valuation.own)
-    if change.is_measurable and correction:
-        text += (
-            f" On the {counted(change.new_days, 'day')} since, the battery earned {correction.uplift:.3f} "
-            "times what it would have with the old, longer bids and no intraday auction. Each earlier day "
-            "counts as its own cash on those terms, times that figure. Other strategies and sizes are "
-            "corrected in proportion."
-        )
-    elif not change.is_averaged:
-        text += f" It takes {LEAST_DAYS} traded days since then to measure what the shorter steps add."
-    if correction and not change.is_measurable:
-        text += (
-            " The hourly days count without intraday, whose premium came largely from the shape within the "
-            "hour."
-        )
-    text += " The sections on earnings and on markets by month show the days as they were."
-    return Section("Today's rules", [text, *_intraday_premium(findings, change)])
-
-
-def _intraday_premium(findings: Findings, change: StepChange) -> list[str]:
-    valuation = findings.valuation
-    with_intraday = valuation.own.without(*valuation.own.reserve_markets)
-    alone = with_intraday.without(*with_intraday.markets[1:])
-    if alone == with_intraday or not {alone, with_intraday} <= set(valuation.days):
-        return []
-    cash = pd.DataFrame(
-        {"alone": cash_of(valuation.days[alone]), "with": cash_of(valuation.days[with_intraday])}
-    )
-    sums = cash.groupby(change.is_old(cash)).sum()
-    added = (sums["with"] / sums["alone"] - 1)[sums["alone"] > 0]
-    clauses = {True: "against hourly day-ahead prices", False: f"since {change.first_day}"}
-    parts = [
-        f"{percent(added[is_old])} {words}" for is_old, words in clauses.items() if is_old in added.index
-    ]
-    return [f"To the day-ahead market alone, intraday added {listed(parts)}."] if parts else []

@@ -6,12 +6,14 @@ from wattworth.arbitrage.findings import Findings
 from wattworth.arbitrage.markets import DAY_AHEAD
 from wattworth.arbitrage.report import remarks, verdict
 from wattworth.arbitrage.report.earnings import earnings
-from wattworth.arbitrage.report.investment import investment_case, risks, todays_rules
+from wattworth.arbitrage.report.investment import investment_case
 from wattworth.arbitrage.report.markets import markets
 from wattworth.arbitrage.report.picture import picture
 from wattworth.arbitrage.report.prices import forecasts, prices
+from wattworth.arbitrage.report.risks import risks
 from wattworth.arbitrage.report.signals import signals
 from wattworth.arbitrage.report.sizing import sizing, wear_price
+from wattworth.arbitrage.report.todays_rules import todays_rules
 from wattworth.arbitrage.report.wording import table
 from wattworth.report import Report, Section
 

@@ -3,9 +3,9 @@
 from wattworth.arbitrage.currency import EURO, rate_cure
 from wattworth.arbitrage.findings import LEAST_DAYS_IN_RANGE, Findings
 from wattworth.arbitrage.markets import energy_auctions, reserve_auctions
-from wattworth.arbitrage.report.investment import rules_in_brief
 from wattworth.arbitrage.report.markets import delivery_caveats
 from wattworth.arbitrage.report.sizing import wear_setting
+from wattworth.arbitrage.report.todays_rules import rules_in_brief
 from wattworth.arbitrage.report.verdict import WHOLE_YEAR_DAYS
 from wattworth.arbitrage.report.wording import market_names
 from wattworth.report.formats import counted, listed, money, rounded_money
