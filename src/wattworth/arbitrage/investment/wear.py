@@ -4,23 +4,29 @@ A wear price makes the battery skip the cycles that earn least. That costs some 
 the life in which the rest is earned. The search has two rounds: a few prices, and then one between them.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 from wattworth.arbitrage.investment.case import Case
 from wattworth.arbitrage.investment.valuation import Valuation
+from wattworth.arbitrage.markets import reserve_products
 from wattworth.arbitrage.reruns import Rerun
 
-_SHARES_OF_THE_MARGIN = (0.15, 0.3, 0.6)
+_LOWEST_SHARE = 0.15
+_HIGHEST_SHARE = 0.6
+_LEAST_ENERGY_SHARE = 0.05
 _PLACES_BETWEEN = [tenths / 10 for tenths in range(1, 10)]
 _LEAST_GAIN = 0.001
 """The gain in NPV, as a share of the investment, that is worth another backtest."""
 
 
 def first_round(case: Case) -> list[float]:
-    """List wear prices to try, as shares of the margin: the cash of a year / the MWh sold in it.
+    """List three wear prices to try, in equal ratios.
 
+    The lowest is 0.15 × the cash from energy / the MWh sold, which skips only the poorest cycles. The highest
+    is 0.6 × all cash / the MWh sold, about what a cycle's share of the life is worth after discounting.
     If cycles do not age the battery, only a lower price than its own can be better.
     """
     battery = case.battery
@@ -29,8 +35,12 @@ def first_round(case: Case) -> list[float]:
     sold_a_year = case.cycles_a_year * sold_in_a_cycle
     if not (case.ages_by_cycling and case.cash_a_year > 0 and sold_a_year > 0):
         return lower
-    margin = case.cash_a_year / sold_a_year
-    return [*lower[:1], *(_rounded(share * margin) for share in _SHARES_OF_THE_MARGIN)]
+    reserve_incomes = [product.income for product in reserve_products()]
+    from_reserves = float(case.lifetime.filter(reserve_incomes).iloc[0].sum())
+    from_energy = max(case.cash_a_year - from_reserves, _LEAST_ENERGY_SHARE * case.cash_a_year)
+    lowest = _LOWEST_SHARE * from_energy / sold_a_year
+    highest = _HIGHEST_SHARE * case.cash_a_year / sold_a_year
+    return [*lower[:1], *map(_rounded, (lowest, math.sqrt(lowest * highest), highest))]
 
 
 def second_round(cases: Sequence[Case]) -> list[float]:

@@ -92,8 +92,8 @@ def key_figures(findings: Findings) -> list[KeyFigure]:
         figures = [figure(case) for case in findings.in_range.values()]
         if len(figures) == 1:
             return KeyFigure(label, write(figure(mean)), f"at the prices of {price_years(findings)}")
-        low = (min(figures))
-        high = (max(figures))
+        low = min(figures)
+        high = max(figures)
         years = listed_years(findings.in_range)
         return KeyFigure(label, write(figure(mean)), f"{write(low)} to {write(high)} in {years}")
 
