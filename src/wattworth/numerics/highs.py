@@ -1,5 +1,6 @@
 """Linear programs as matrices, solved by HiGHS."""
 
+from threading import Event
 from typing import Any, NamedTuple
 
 import highspy
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from wattworth.errors import InputError
 from wattworth.numerics.arrays import Floats
+from wattworth.numerics.deadline import NO_DEADLINE, Deadline
 
 DEVEX_PRICING = 1
 AT_LOWER, BASIC, AT_UPPER = range(3)
@@ -29,6 +31,10 @@ class NoOptimumError(InputError):
                 "step. Raise a limit, loosen a cap, or add load shedding."
             )
         return "The model is unbounded: its cost can fall without end. Limit what has a negative cost."
+
+
+class IterationLimitError(Exception):
+    """The simplex method has used the iterations that it was given."""
 
 
 class Basis(NamedTuple):
@@ -55,24 +61,64 @@ def new_solver(program: LinearProgram | None = None, **options: Any) -> Any:
     for option, value in {"output_flag": False, **options}.items():
         highs.setOptionValue(option, value)
     if program:
-        matrix, (height, width) = program.matrix.tocsc(), program.matrix.shape
-        form = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
-        entries, continuous = (matrix.indptr, matrix.indices, matrix.data), np.zeros(width, dtype=np.int32)
-        highs.passModel(width, height, matrix.nnz, *form, *program[:3], *program[4:], *entries, continuous)
+        matrix = program.matrix.tocsc()
+        height, width = matrix.shape
+        highs.passModel(
+            width,
+            height,
+            matrix.nnz,
+            int(highspy.MatrixFormat.kColwise),
+            int(highspy.ObjSense.kMinimize),
+            0.0,  # The objective's constant.
+            program.cost,
+            program.lower,
+            program.upper,
+            program.row_lower,
+            program.row_upper,
+            matrix.indptr,
+            matrix.indices,
+            matrix.data,
+            np.zeros(width, dtype=np.int32),  # Every column is continuous.
+        )
     return highs
 
 
-def solve(highs: Any) -> Floats:
+def solve(highs: Any, deadline: Deadline = NO_DEADLINE) -> Floats:
     """Return the optimal values of the columns."""
-    highs.run()
-    if highs.getModelStatus() != _OUTCOMES.kOptimal:  # A start from a basis can go astray, so try afresh.
+    status = _run(highs, deadline)
+    if status == _OUTCOMES.kIterationLimit:
+        raise IterationLimitError
+    if status != _OUTCOMES.kOptimal:  # A start from a basis can go astray, so try afresh.
         highs.clearSolver()
-        highs.run()
-    if (status := highs.getModelStatus()) in (_OUTCOMES.kInfeasible, _OUTCOMES.kUnbounded):
+        status = _run(highs, deadline)
+    if status == _OUTCOMES.kIterationLimit:
+        raise IterationLimitError
+    if status in (_OUTCOMES.kInfeasible, _OUTCOMES.kUnbounded):
         raise NoOptimumError(status == _OUTCOMES.kInfeasible)
     if status != _OUTCOMES.kOptimal:
         raise RuntimeError(f"HiGHS ended with '{highs.modelStatusToString(status)}'.")
     return np.array(highs.getSolution().col_value)
+
+
+def _run(highs: Any, deadline: Deadline) -> Any:
+    """Run HiGHS and return its status. Under a deadline, it asks in each iteration whether to go on."""
+    if deadline is NO_DEADLINE:
+        highs.run()
+        return highs.getModelStatus()
+    cancelled = Event()
+
+    def ask(event: Any) -> None:
+        event.interrupt(cancelled.is_set())
+
+    callbacks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt
+    for callback in callbacks:
+        callback.subscribe(ask)
+    try:
+        deadline.run(highs.run, cancelled.set)
+    finally:
+        for callback in callbacks:
+            callback.unsubscribe(ask)
+    return highs.getModelStatus()
 
 
 def basis_of(highs: Any, program: LinearProgram, values: Floats) -> Basis:
@@ -87,6 +133,7 @@ def basis_of(highs: Any, program: LinearProgram, values: Floats) -> Basis:
 def start_from(highs: Any, start: Basis) -> None:
     """Let the next solve begin at a basis. HiGHS mends one that has too many or too few basic columns."""
     basis = highspy.HighsBasis()
-    basis.col_status, basis.row_status = (_STATUSES[statuses].tolist() for statuses in start)
+    basis.col_status = _STATUSES[start.columns].tolist()
+    basis.row_status = _STATUSES[start.rows].tolist()
     basis.alien = bool(sum((statuses == BASIC).sum() for statuses in start) != len(start.rows))
     highs.setBasis(basis)
