@@ -1,8 +1,11 @@
-"""PyPSA networks: `reduce` against the optimum, and `expand` against HiGHS. Prints a Markdown table.
+"""PyPSA networks: `expand` against HiGHS, and `reduce` against other ways to shrink. Prints Markdown tables.
 
-python benchmarks/networks.py [reduce] [segments] [expand] [years] [whole] [italy]
+python benchmarks/networks.py expand [NETWORK …]     the time to a first plan, to a gap of 0.5 %, and to the
+end python benchmarks/networks.py highs [NETWORK …]      the same, and HiGHS on the whole model in the same
+run python benchmarks/networks.py reduce [NETWORK …]     what each method's plan costs above the optimum
 
-Times are seconds of CPU in one process, from the network in memory to the plan operated in every step.
+Times are seconds of CPU in one process, from the network in memory. A name such as `france_50+script` adds
+the losses and the battery tie of PyPSA-Eur's script, and `ten_years` is model_energy on ten years of weather.
 """
 
 import sys
@@ -15,35 +18,45 @@ import numpy as np
 import pandas as pd
 
 from real_data import real_data
-from wattworth.capacity.expansion import benders
 from wattworth.capacity.expansion.model import solve_plan
 from wattworth.capacity.expansion.operation import Part, default_penalty
+from wattworth.capacity.expansion.refinement import GUIDE_GAP, guide_by_search
+from wattworth.capacity.expansion.search import Search
 from wattworth.capacity.expansion.segments import Segments, ward_segments
 from wattworth.environment import use_one_thread
-from wattworth.networks.planning import reduce_network
-from wattworth.networks.reading import input_series, model_of, quiet_pypsa, read_network
-from wattworth.networks.writing import segments_model, with_series
+from wattworth.networks.days import days_program
+from wattworth.networks.formulation import PLAIN, Formulation, StatedNetwork, model_of
+from wattworth.networks.reading import input_series, names_of, quiet_pypsa, read_network
+from wattworth.networks.reduction import reduced, segments_model
+from wattworth.networks.writing import with_series
 
-OPTIMA = {"model_energy": 8_078_135_675, "new_england": 9_455_991_200}
+GAP = 0.005
+HIGHS_SECONDS = 600
+SCRIPT = Formulation(tie_batteries=True, options={"transmission_losses": 2})
 
 
 def network_named(name):
-    return read_network(real_data(f"networks/{name}.nc"))
+    if name == "ten_years":
+        return weather_years(10)
+    return read_network(real_data(f"networks/{name.removesuffix('+script')}.nc"))
+
+
+def formulation_named(name):
+    return SCRIPT if name.endswith("+script") else PLAIN
 
 
 def weather_years(count):
     """Return model_energy on German years, then on French ones scaled to Germany's demand."""
-    frames = [
-        pd.read_csv(real_data(f"system/{country}_2015_2019.csv"), index_col=0) for country in ("de", "fr")
-    ]
-    frames[1]["demand_mw"] *= frames[0]["demand_mw"].mean() / frames[1]["demand_mw"].mean()
-    hours = pd.concat(frames)[["demand_mw", "pv", "wind"]].iloc[: 8760 * count].clip(lower=0)
+    germany = pd.read_csv(real_data("system/de_2015_2019.csv"), index_col=0)
+    france = pd.read_csv(real_data("system/fr_2015_2019.csv"), index_col=0)
+    france["demand_mw"] *= germany["demand_mw"].mean() / france["demand_mw"].mean()
+    hours = pd.concat([germany, france])[["demand_mw", "pv", "wind"]].iloc[: 8760 * count].clip(lower=0)
     steps = hours.groupby(np.arange(len(hours)) // 3).mean()
     network = network_named("model_energy")
     series = input_series(network)
     steps["demand_mw"] *= series["Load"].mean(axis=None) / steps["demand_mw"].mean()
-    names = {"demand": "demand_mw", "solar": "pv", "wind": "wind"}
-    table = steps[[names[name] for *_, name in series.columns]].set_axis(series.columns, axis=1)
+    columns = {"demand": "demand_mw", "solar": "pv", "wind": "wind"}
+    table = steps[[columns[name.asset] for name in names_of(series)]].set_axis(series.columns, axis=1)
     times = pd.date_range("2015", periods=len(table), freq="3h")
     longer = with_series(network, table, pd.DataFrame(3.0, times, network.snapshot_weightings.columns))
     for static in (longer.generators, longer.links, longer.stores, longer.storage_units):
@@ -51,97 +64,106 @@ def weather_years(count):
     return longer
 
 
-def expanded(source, gap):
-    network = network_named(source) if isinstance(source, str) else weather_years(source)
+def expanded(name):
+    """Return the row of one network, up to the solved network."""
+    network = network_named(name)
     start = time.process_time()
-    model = model_of(network)
-    for bounds in benders.expand(model, gap):  # noqa: B007
-        pass
-    bounds, _ = benders.operate_whole(model, bounds)
+    stated = StatedNetwork.of(network, formulation_named(name))
+    search = Search(stated.model, GAP)
+    rounds = [(bounds, time.process_time() - start) for bounds in search.rounds()]
+    search.finish()
+    stated.solved(search.bounds.solution)
     seconds = time.process_time() - start
+    first, first_seconds = next(each for each in rounds if each[0].plan is not None)
     peak_kb = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    above = f", {bounds.cost / OPTIMA[source] - 1:.3%} above the optimum" if source in OPTIMA else ""
-    return (
-        seconds,
-        f"gap {bounds.gap:.3%}{above}; {bounds.round} rounds, {seconds:.0f} s, {peak_kb / 1e6:.1f} GB",
-    )
+    return {
+        "Network": name,
+        "First plan (s)": f"{first_seconds:.0f}",
+        "Its cost over the last": f"{first.cost / search.bounds.cost:.1f}",
+        "Gap of 0.5 % (s)": f"{next(then for bounds, then in rounds if bounds.gap <= GAP):.0f}",
+        "End (s)": f"{seconds:.1f}",
+        "Last gap": f"{search.bounds.gap:.0e}",
+        "Last method": search.bounds.method.value,
+        "Cost": f"{search.bounds.cost:,.0f}",
+        "Memory (GB)": f"{peak_kb / 1e6:.1f}",
+    }
 
 
-def apart(*arguments):
+def expand(name):
     """Expand in a process of its own, whose peak of memory is then that of this run."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(expanded, *arguments).result()
+        yield pool.submit(expanded, name).result()
 
 
-def reduce():
-    for name, steps, target in (
-        ("model_energy", 720, "≤ 0.2 %"),
-        ("model_energy", 288, "≤ 5 %"),
-        ("new_england", 720, ""),
-    ):
-        network, start = network_named(name), time.process_time()
-        cost = reduce_network(network, steps, lambda _: None)[0].meta["wattworth"]["cost"]
-        yield (
-            f"{name} in {steps} steps",
-            target,
-            f"{cost / OPTIMA[name] - 1:.3%} too dear, {time.process_time() - start:.0f} s",
-        )
-
-
-def segments():
-    """The baseline of `reduce`: neighbours merged by Ward's criterion, as in PyPSA's `segment`."""
-    for name, steps in (("model_energy", 720), ("model_energy", 288), ("new_england", 720)):
-        model = model_of(network := network_named(name))
-        small = segments_model(
-            network, Segments(ward_segments(model.series, model.hours, steps), model.hours)
-        )
-        plan, _ = solve_plan(small.program(), len(model.capacities))
-        operation = Part.whole(model).operate(plan, default_penalty(model), None)
-        cost = model.investment(plan) + operation.cost - operation.penalties
-        figure = f"{cost / OPTIMA[name] - 1:.3%} too dear{', and infeasible' if operation.violation else ''}"
-        yield f"{name} in {steps} of PyPSA's segments", "", figure
-
-
-def expand():
-    for name, gap in (("model_energy", 0.001), ("new_england", 0.005)):
-        yield f"Expanding {name}", f"≤ {gap:.1%}", apart(name, gap)[1]
-
-
-def years():
-    for count in (1, 10):
-        yield f"model_energy on {count} years of weather", "", apart(count, 0.001)[1]
-
-
-def whole():
+def highs(name):
+    """The peer: HiGHS's interior point method without crossover, on the model as PyPSA hands it over."""
+    (ours,) = expand(name)
+    stated = StatedNetwork.of(network_named(name), formulation_named(name))
     with quiet_pypsa():
-        highs = (
-            network_named("new_england").optimize.create_model(include_objective_constant=False).to_highspy()
-        )
+        solver = stated.network.model.to_highspy()
     for option, value in {
         "solver": "ipm",
         "run_crossover": "off",
         "threads": 1,
         "output_flag": False,
     }.items():
-        highs.setOptionValue(option, value)
+        solver.setOptionValue(option, value)
     start = time.process_time()
-    highs.run()
-    seconds = time.process_time() - start
-    yield (
-        "new_england to 0.5 %, over HiGHS on the whole",
-        "≤ 0.333",
-        f"{apart('new_england', 0.005)[0] / seconds:.3f} of {seconds:.0f} s",
+    solver.cbIpmInterrupt.subscribe(
+        lambda event: event.interrupt(time.process_time() - start > HIGHS_SECONDS)
     )
+    solver.run()
+    seconds = time.process_time() - start
+    status = solver.modelStatusToString(solver.getModelStatus())
+    yield ours | {
+        "HiGHS (s)": f"{seconds:.0f}",
+        "Its result": f"{solver.getObjectiveValue():,.0f}" if status == "Optimal" else status,
+        "Our time over its": f"{float(ours['End (s)']) / seconds:.3f}",
+    }
 
 
-def italy():
-    yield "Expanding italy", "≤ 1 % in an hour", apart("italy", 0.01)[1]
+def reduce(name):
+    """The baselines are representative days with linked storage, and the segments of PyPSA's `segment`."""
+    network = network_named(name)
+    model = model_of(network)
+    guide = guide_by_search(Search(model, GUIDE_GAP))
 
+    def extra(cost, unserved_mwh, feasible):
+        share = f"{cost / guide.lower_bound - 1:.3%}"
+        return share if feasible else f"{share}, and lacks {unserved_mwh:,.0f} MWh"
+
+    def extra_of(program):
+        plan, _ = solve_plan(program, len(model.capacities))
+        operation = Part.whole(model).operate(plan, default_penalty(model), guide.start)
+        cost = model.investment(plan) + operation.cost - operation.penalties
+        return extra(cost, operation.lacking_mwh, not operation.violation)
+
+    for steps in (72, 288, 720):
+        start = time.process_time()
+        figures = reduced(network, steps).network.meta["wattworth"]
+        seconds = time.process_time() - start
+        segments = Segments(ward_segments(model.series, model.hours, steps), model.hours)
+        yield {
+            "Network": name,
+            "Steps": str(steps),
+            "Extra cost": extra(figures["cost"], figures["unserved_mwh"], figures["feasible"]),
+            "Representative days": extra_of(days_program(network, steps)[0]),
+            "PyPSA's segments": extra_of(segments_model(network, segments).program()),
+            "Time to reduce (s)": f"{seconds:.0f}",
+        }
+
+
+DEFAULTS = {
+    expand: "model_energy energy_products stochastic europe_6 kenya new_england ten_years italy france_50",
+    highs: "kenya france_50",
+    reduce: "model_energy energy_products kenya new_england",
+}
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (reduce, segments, expand, years, whole, italy)}
     use_one_thread()
-    print("| Measure | Target | Measured |\n|---|---|---|")
-    for name in sys.argv[1:] or parts:
-        for row in parts[name]():
-            print(f"| {' | '.join(row)} |", flush=True)
+    measure = {each.__name__: each for each in DEFAULTS}[sys.argv[1] if len(sys.argv) > 1 else "expand"]
+    rows = (row for name in sys.argv[2:] or DEFAULTS[measure].split() for row in measure(name))
+    for number, row in enumerate(rows):
+        if not number:
+            print(f"| {' | '.join(row)} |\n{'|---' * len(row)}|")
+        print(f"| {' | '.join(row.values())} |", flush=True)

@@ -1,16 +1,17 @@
 """The two graphs on a PyPSA network.
 
 aggregation   read network → plan reference → plan from reduction (method × steps) → report
-expand        solve master → operate weeks (in groups) → add cuts → solve master → … → operate every step
+expand        solve master → operate weeks or scenarios → add cuts → … → solve whole model → …
+              → operate every step
 """
 
-import time
 from collections.abc import Callable, Mapping
 from itertools import pairwise
 
-from wattworth.capacity.expansion.benders import Benders, Bounds
+from wattworth.capacity.expansion.bounds import Bounds, Method
+from wattworth.capacity.expansion.search import Search
 from wattworth.errors import InputError
-from wattworth.networks.planning import ExpansionRecord
+from wattworth.networks.expansion_record import ExpansionRecord
 from wattworth.networks.study import NetworkSettings
 from wattworth.numerics.highs import NoOptimumError
 from wattworth.series.dataset import Dataset
@@ -19,11 +20,13 @@ from wattworth.tasks.graph import GRAPH, Future, TaskFailedError
 from wattworth.tasks.networks import (
     add_cuts,
     operate_every_step,
+    operate_scenario,
     operate_weeks,
     plan_from_reduction,
     plan_reference,
     read_network,
     solve_master,
+    solve_whole_model,
     write_report,
 )
 
@@ -46,20 +49,41 @@ def networks(settings: NetworkSettings, data: Dataset) -> Future[Outcome]:
 
 
 def expand(
-    search: Benders, record: ExpansionRecord, seconds: float, show: Callable[[Bounds], None]
+    search: Search, record: ExpansionRecord, show: Callable[[Bounds], None]
 ) -> Mapping[str, str | bytes]:
-    """Narrow the gap until it holds or the `seconds` are over, and return the files that were written."""
-    groups = min(len(search.parts), max(2, GRAPH.get().executor.workers.count))
-    edges = [len(search.parts) * group // groups for group in range(groups + 1)]
-    bounds: Future[Bounds] | None = None
-    while bounds is None or not (search.done or time.monotonic() - record.started > seconds):
-        number = search.bounds.round + 1
-        master = solve_master.submit(search, bounds, round=number)
-        weeks = [
-            operate_weeks.submit(search, master, first=before + 1, last=last, round=number)
-            for before, last in pairwise(edges)
+    """Narrow the gap until it holds or the time is over, and return the files that were written."""
+    last: Future[object] | None = None
+    try:
+        while not search.done and search.deadline.seconds_left:
+            number = search.bounds.round + 1
+            if search.method is Method.DECOMPOSITION:
+                last = _decomposition_round(search, last, number)
+            else:
+                last = solve_whole_model.submit(search, last, round=number)
+            last.result()
+            if search.bounds.round == number:
+                record.add(search.bounds)
+                show(search.bounds)
+        return operate_every_step.submit(record, last).result()
+    except BaseException:
+        search.stop()  # Otherwise a task's thread would go on solving.
+        raise
+
+
+def _decomposition_round(search: Search, last: Future[object] | None, number: int) -> Future[object]:
+    """Operate the master's proposal in a task per scenario, or else in a group of weeks per worker."""
+    master = solve_master.submit(search, last, round=number)
+    if master.result() is None:
+        return master
+    if scenarios := search.model.scenarios:
+        operations = [
+            operate_scenario.submit(search, master, scenario=name, round=number) for name in scenarios
         ]
-        bounds = add_cuts.submit(search, master, *weeks, round=number)
-        record.add(bounds.result())
-        show(bounds.result())
-    return operate_every_step.submit(record, bounds).result()
+    else:
+        groups = min(len(search.parts), max(2, GRAPH.get().executor.workers.count))
+        edges = [len(search.parts) * group // groups for group in range(groups + 1)]
+        operations = [
+            operate_weeks.submit(search, master, first=before + 1, last=end, round=number)
+            for before, end in pairwise(edges)
+        ]
+    return add_cuts.submit(search, master, *operations, round=number)

@@ -19,4 +19,8 @@ def test_expand_is_a_flow_with_a_task_for_each_group_of_weeks(served, tmp_path):
         tasks = served.ask("task_runs/filter", flow_runs={"id": {"any_": [run["id"]]}})
         return {task["name"] for task in tasks}
 
-    assert eventually(lambda: {"solve master 1", "operate weeks 2-3, round 1", "add cuts 1"} <= names())
+    assert eventually(
+        lambda: (
+            {"solve master 1", "operate weeks 2-3, round 1", "add cuts 1", "solve whole model 2"} <= names()
+        )
+    )

@@ -6,7 +6,8 @@ import pytest
 
 from grids import one_node
 from wattworth.errors import InputError
-from wattworth.networks.reading import quiet_pypsa, read_network
+from wattworth.networks.files import is_network
+from wattworth.networks.reading import input_series, quiet_pypsa, read_network
 from wattworth.networks.writing import to_netcdf
 
 
@@ -27,8 +28,7 @@ def weightless(network):
         (setting("committable", True), "unit commitment.*Generator 'gas'"),
         (setting("p_nom_mod", 50.0), "whole modules.*p_nom_mod"),
         (setting("marginal_cost_quadratic", 0.1), "quadratic cost"),
-        (lambda network: network.set_investment_periods([2030, 2040]), "investment periods"),
-        (lambda network: network.set_scenarios(["wet", "dry"]), "stochastic scenarios"),
+        (lambda network: network.set_investment_periods([2030, 2040]), "2 investment periods"),
         (weightless, "not above 0 at 2030-01-01 09:00"),
         (
             lambda network: network.loads_t.p_set.replace(
@@ -59,6 +59,22 @@ def test_a_file_that_is_no_network(tmp_path, kind):
         )
     with pytest.raises(InputError, match="is no PyPSA network"):
         read_network(path)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # PyPSA leaves meta.json open.
+@pytest.mark.parametrize(
+    ("name", "export"), [("grid", "export_to_csv_folder"), ("grid.h5", "export_to_hdf5")]
+)
+def test_pypsas_other_formats_and_modules_of_a_fixed_plant_are_accepted(tmp_path, name, export):
+    network = one_node(days=2)
+    with quiet_pypsa():
+        network.add("Generator", "old", bus="town", p_nom=100, p_nom_mod=50)
+        getattr(network, export)(tmp_path / name)
+    assert is_network(tmp_path / name)
+    assert not is_network(tmp_path)
+    read = read_network(tmp_path / name)
+    assert read.generators["p_nom_mod"]["old"] == 50
+    assert input_series(read).to_numpy() == pytest.approx(input_series(network).to_numpy())
 
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):

@@ -98,21 +98,29 @@ def every_component(seed):
     return network
 
 
-def optimise(network):
-    """Return a solved copy, whose `objective` has no constant."""
+def _tried(network, arguments):
     with quiet_pypsa():
         solved = network.copy()
-        _, condition = solved.optimize(include_objective_constant=False, io_api="direct", output_flag=False)
+        quiet = {"io_api": "direct", "output_flag": False}
+        _, condition = solved.optimize(include_objective_constant=False, **quiet, **arguments)
+    return solved, condition
+
+
+def optimise(network, **arguments):
+    """Return a solved copy, whose `objective` has no constant."""
+    solved, condition = _tried(network, arguments)
     assert condition == "optimal"
     return solved
 
 
-def cost_as_planned(planned):
-    """Let PyPSA operate a network's `…_nom_opt` in every step, and return its objective."""
+def cost_as_planned(planned, **arguments):
+    """Let PyPSA operate a network's `…_nom_opt` in every step. Return its objective, or None if it cannot."""
     with quiet_pypsa():
         fixed = planned.copy()
     for component in fixed.components:
         for nominal in ("p_nom", "s_nom", "e_nom"):
             if f"{nominal}_opt" in (static := component.static):
-                static[f"{nominal}_min"] = static[f"{nominal}_max"] = static[f"{nominal}_opt"]
-    return optimise(fixed).objective
+                static[f"{nominal}_set"] = static[f"{nominal}_opt"].where(static[f"{nominal}_extendable"])
+    solved, condition = _tried(fixed, arguments)
+    assert condition in ("optimal", "infeasible")
+    return solved.objective if condition == "optimal" else None

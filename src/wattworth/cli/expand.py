@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wattworth.cli.jobs import add_compute_options
+from wattworth.cli.network_options import MODEL_OPTIONS, add_model_options, formulation_of, warn
 from wattworth.cli.terminal import nearby, say, show_failures
 from wattworth.errors import InputError
 
 if TYPE_CHECKING:
-    from wattworth.networks.planning import ExpansionRecord
+    from wattworth.capacity.expansion.search import Search
+    from wattworth.networks.expansion_record import ExpansionRecord
     from wattworth.runner.workers import Failure
 
 
@@ -33,7 +35,12 @@ def _between(low: float, high: float, meaning: str) -> Callable[[str], float]:
 def add_arguments(parser: ArgumentParser) -> None:
     """Declare the arguments of `wattworth expand`."""
     add = parser.add_argument
-    add("network", type=Path, metavar="NETWORK.nc", help="A PyPSA network. It is never changed.")
+    add(
+        "network",
+        type=Path,
+        metavar="NETWORK",
+        help="A PyPSA network: .nc, .h5 or a CSV folder. It is never changed.",
+    )
     add(
         "--gap",
         type=_between(1e-7, 0.999, "share above 0 and below 1, such as 0.001 for 0.1 %"),
@@ -46,9 +53,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=_between(0, inf, "number of minutes"),
         default=inf,
         metavar="M",
-        help="Start no further round after this time, and keep the best plan so far.",
+        help="Stop after this time, also in the middle of a solve, and keep the best plan so far.",
     )
     add("--out", type=Path, metavar="DIR", help="Where results go. By default, results/expand.")
+    add_model_options(parser)
     add_compute_options(parser)
 
 
@@ -63,17 +71,31 @@ class _Ending:
 
 def run(arguments: Namespace) -> int:
     """Show both bounds after each round, and write the plan. Ctrl-C keeps the best plan so far."""
-    from wattworth.networks.planning import FILES, ExpansionRecord
-    from wattworth.networks.reading import read_network, refuse_overwriting
+    from wattworth.numerics.deadline import Deadline
+
+    deadline = Deadline(60 * arguments.minutes)
+
+    from wattworth.capacity.expansion.search import Search
+    from wattworth.networks.expansion_record import FILES, ExpansionRecord
+    from wattworth.networks.files import refuse_overwriting
+    from wattworth.networks.formulation import StatedNetwork
+    from wattworth.networks.reading import read_network
     from wattworth.runner.outputs import check_folder
     from wattworth.workspace import Workspace
 
-    network, out = read_network(arguments.network), arguments.out or Workspace.open().results("expand")
+    formulation = formulation_of(arguments)
+    network = read_network(arguments.network)
+    out = arguments.out or Workspace.open().results("expand")
     check_folder(out)
-    refuse_overwriting(arguments.network, *(out / name for name in FILES))
-    record, status = ExpansionRecord(network, arguments.gap, out), 0
+    refuse_overwriting(arguments.network, out, *(out / name for name in FILES))
+    stated = StatedNetwork.of(network, formulation)
+    for omission in stated.omissions:
+        warn(omission)
+    search = Search(stated.model, arguments.gap, deadline)
+    record = ExpansionRecord(stated, search, out)
     try:
-        if (ending := _search(record, arguments)).error:
+        ending = _search(search, record, arguments)
+        if ending.error:
             raise ending.error
         if status := show_failures(ending.failures):
             record.finish()
@@ -82,23 +104,24 @@ def run(arguments: Namespace) -> int:
         record.finish()
         status = 128 + signal.SIGINT
     say(record.answer)
-    for caveat in record.caveats():
+    if record.plan is None:
+        return status or 1
+    for caveat in record.plan.caveats:
         say(f"Note: {caveat}")
-    if record.best:
-        print(f"Plan: {nearby(out / 'network.nc')}\nReport: {nearby(out / 'report.html')}")
-    return status or int(record.best is None or record.best.gap > arguments.gap)
+    print(f"Plan: {nearby(out / 'network.nc')}\nReport: {nearby(out / 'report.html')}")
+    return status or int(record.plan.gap > arguments.gap)
 
 
-def _search(record: "ExpansionRecord", arguments: Namespace) -> _Ending:
+def _search(search: "Search", record: "ExpansionRecord", arguments: Namespace) -> _Ending:
     """Run the graph directly, or as a Prefect flow with a run in MLflow."""
-    from wattworth.capacity.expansion.benders import Benders, Bounds
+    from wattworth.capacity.expansion.bounds import Bounds
     from wattworth.flows.networks import expand
-    from wattworth.networks.planning import describe
+    from wattworth.networks.expansion import describe
     from wattworth.runner.workers import Failure
     from wattworth.tasks.graph import Graph, TaskFailedError, direct_graph
     from wattworth.workspace import Workspace
 
-    workspace, search = Workspace.open(), Benders(record.model, arguments.gap)
+    workspace = Workspace.open()
     files: dict[str, str | bytes] = {}
 
     def show(bounds: Bounds) -> None:
@@ -106,9 +129,9 @@ def _search(record: "ExpansionRecord", arguments: Namespace) -> _Ending:
 
     def run_on(graph: Graph) -> _Ending:
         try:
-            files.update(expand(search, record, 60 * arguments.minutes, show))
+            files.update(expand(search, record, show))
         except InputError as error:
-            return _Ending(str(error), {"solve master": Failure(str(error))}, error)
+            return _Ending(str(error), {"search": Failure(str(error))}, error)
         except TaskFailedError:
             pass  # The graph has it on record.
         return _Ending(record.answer, graph.failures)
@@ -124,7 +147,8 @@ def _search(record: "ExpansionRecord", arguments: Namespace) -> _Ending:
             from wattworth.flows.tracked import as_flow, link_to_mlflow, tracked_graph
             from wattworth.tracking.runs import as_markdown
 
-            settings = {"network": arguments.network.name, "gap": arguments.gap}
+            added = {name: value for name in MODEL_OPTIONS if (value := getattr(arguments, name))}
+            settings = {"network": arguments.network.name, "gap": arguments.gap, **added}
 
             def body() -> _Ending:
                 with tracked_graph(store, executor, "expand", f"expand {arguments.network.name}") as (

@@ -6,9 +6,11 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from functools import partial
 from pathlib import Path
 
+from wattworth.cli.network_options import MODEL_OPTIONS, add_model_options, formulation_of, warn
 from wattworth.cli.read import add_file_options, sources
 from wattworth.cli.terminal import say
 from wattworth.errors import InputError
+from wattworth.networks.files import is_network, refuse_overwriting
 from wattworth.series.source import Source
 
 
@@ -55,6 +57,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="Where the days go; NAME_sequence.csv then says which stands for each original one. "
         "By default, the days go to standard output, and a network to NETWORK_N.nc in this folder.",
     )
+    add_model_options(parser)
     add_file_options(parser)
 
 
@@ -62,8 +65,11 @@ def run(arguments: Namespace) -> int:
     """Write the days, and say on standard error how the files were read and reduced."""
     if arguments.steps is not None:
         return _reduce_network(arguments)
-    if networks := [file for file in arguments.files if file.lower().endswith(".nc")]:
+    if networks := [file for file in arguments.files if is_network(Path(file))]:
         raise InputError(f"A network such as {networks[0]} is reduced to steps in order. Use --steps N.")
+    for name in MODEL_OPTIONS:
+        if getattr(arguments, name):
+            raise InputError(f"--{name.replace('_', '-')} is for a network, not for series. Leave it out.")
 
     from wattworth.capacity.reduction import GuessedRoleWarning, reduce_to_days
     from wattworth.capacity.years import pool_years
@@ -85,7 +91,8 @@ def run(arguments: Namespace) -> int:
         warnings.simplefilter("always", GuessedRoleWarning)
         reduction = reduce_to_days(series, arguments.days, **options)
 
-    sequence, weights = reduction.sequence, reduction.weights
+    sequence = reduction.sequence
+    weights = reduction.weights
     starts = true_times[series.index.searchsorted(sequence.index)].normalize()
     if outputs:
         tables = reduction.table, sequence.set_axis(starts).reset_index()
@@ -109,14 +116,14 @@ def run(arguments: Namespace) -> int:
 def _reduce_network(arguments: Namespace) -> int:
     """Write the smaller network. Show the rounds on standard error, and say what its plan really costs."""
     from wattworth.files import write_atomically
-    from wattworth.networks.planning import reduce_network
-    from wattworth.networks.reading import read_network, refuse_overwriting
+    from wattworth.networks.reading import read_network
+    from wattworth.networks.reduction import reduced, reminder
     from wattworth.networks.writing import to_netcdf
     from wattworth.runner.outputs import check_folder
 
     add_arguments(plain := ArgumentParser())
     defaults = vars(plain.parse_args(["FILE", "--steps=1"]))
-    for name in defaults.keys() - {"files", "steps", "out"}:
+    for name in defaults.keys() - {"files", "steps", "out", *MODEL_OPTIONS}:
         if getattr(arguments, name) != defaults[name]:
             raise InputError(
                 f"--{name.removeprefix('file_').rstrip('_')} is for series, not for a network. Leave it out."
@@ -124,15 +131,19 @@ def _reduce_network(arguments: Namespace) -> int:
     if len(arguments.files) > 1:
         raise InputError("--steps reduces one network. Give one file.")
     path = Path(arguments.files[0])
-    network, out = read_network(path), arguments.out or Path(f"{path.stem}_{arguments.steps}.nc")
+    formulation = formulation_of(arguments)
+    network = read_network(path)
+    out = arguments.out or Path(f"{path.stem}_{arguments.steps}.nc")
     if out.is_dir() or out.suffix != ".nc":
         raise InputError(f"--out: {out} is no name for a network. Name a file such as small.nc.")
     check_folder(out.parent)
     refuse_overwriting(path, out)
-    small, answer = reduce_network(network, arguments.steps, partial(print, file=sys.stderr, flush=True))
-    write_atomically(out, to_netcdf(small))
-    say(answer)
-    print(f"Wrote {out}.")
+    reduction = reduced(network, arguments.steps, formulation, partial(print, file=sys.stderr, flush=True))
+    write_atomically(out, to_netcdf(reduction.network))
+    say(reduction.answer)
+    say(f"Wrote {out}. {reminder(formulation) or ''}".strip())
+    for caveat in reduction.caveats:
+        warn(caveat)
     return 0
 
 

@@ -1,41 +1,36 @@
-"""New networks made from a user's: with fewer snapshots, or with planned capacities."""
+"""New networks made from a user's: with other series, or with fewer snapshots."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
-from wattworth.capacity.expansion.model import ExpansionModel
 from wattworth.capacity.expansion.segments import Segments
 from wattworth.networks.reading import (
-    CAPACITIES,
     Network,
+    SeriesName,
     input_series,
-    is_output,
-    model_of,
     names_of,
     quiet_pypsa,
+    without_results,
 )
-from wattworth.numerics.arrays import Floats
+from wattworth.numerics.arrays import Floats, Indices
 
-_TILTED = (("Generator", "p_max_pu"), ("Load", "p_set"))
+_PRICE_WEIGHTED = (("Generator", "p_max_pu"), ("Load", "p_set"))
 _LEVELS = ("e_min_pu", "e_max_pu", "e_set", "state_of_charge_set")
-_UNITS = {"p_nom": "MW", "s_nom": "MVA", "e_nom": "MWh"}
 _RAMPS = ("ramp_limit_up", "ramp_limit_down")
+_DELAYS = r"^delay\d*$"
 
 
 def with_series(network: Network, series: pd.DataFrame, weightings: pd.DataFrame) -> Network:
     """Return a copy with these snapshots and inputs, laid out as by `input_series`, and without results."""
+    copy = without_results(network)
     with quiet_pypsa():
-        copy = network.copy()
         copy.set_snapshots(weightings.index)
         copy.snapshot_weightings = weightings
-        for component in copy.components:
-            for attribute, table in list(component.dynamic.items()):
-                if is_output(component, attribute):
-                    component.dynamic[attribute] = table.iloc[:, :0]
-        for component, attribute in dict.fromkeys(column[:2] for column in names_of(series)):
+        for component, attribute in dict.fromkeys(name[:2] for name in names_of(series)):
             table = pd.DataFrame(series[component][attribute]).set_axis(copy.snapshots)
             copy.components[component].dynamic[attribute] = table.rename_axis(columns="name")
     return copy
@@ -43,28 +38,31 @@ def with_series(network: Network, series: pd.DataFrame, weightings: pd.DataFrame
 
 def with_segments(network: Network, segments: Segments) -> Network:
     """Return the network with a snapshot per segment, named after its first and weighted by all of them."""
-    series, starts, weightings = input_series(network), segments.starts, network.snapshot_weightings
-    values, names = series.to_numpy(), names_of(series)
+    series = input_series(network)
+    values = series.to_numpy()
+    names = names_of(series)
     table = segments.means(values)
-    tilted = np.array([name[:2] in _TILTED for name in names], dtype=bool) & np.isfinite(values).all(axis=0)
-    table[:, tilted] = segments.tilted(values[:, tilted])
-    ends = np.append(starts[1:], len(values)) - 1
-    for column, (component, attribute, name) in enumerate(names):
-        if attribute in _LEVELS:  # A level holds at the end of its snapshot.
-            table[:, column] = values[ends, column]
-        elif attribute == "p_min_pu" and (component, "p_max_pu", name) in names:
-            table[:, column] = np.minimum(
-                table[:, column], table[:, names.index((component, "p_max_pu", name))]
-            )
-    summed = pd.DataFrame(segments.sums(weightings.to_numpy()), weightings.index[starts], weightings.columns)
+    weighted = np.array([name[:2] in _PRICE_WEIGHTED for name in names], dtype=bool)
+    weighted &= np.isfinite(values).all(axis=0)
+    table[:, weighted] = segments.price_weighted_means(values[:, weighted])
+    for column, name in enumerate(names):
+        maximum = name._replace(attribute="p_max_pu")
+        if name.attribute in _LEVELS:  # A level holds at the end of its snapshot.
+            table[:, column] = values[segments.ends, column]
+        elif name.attribute == "p_min_pu" and maximum in names:
+            table[:, column] = np.minimum(table[:, column], table[:, names.index(maximum)])
+    weightings = network.snapshot_weightings
+    summed = pd.DataFrame(
+        segments.sums(weightings.to_numpy()), weightings.index[segments.starts], weightings.columns
+    )
     small = with_series(network, pd.DataFrame(table, columns=series.columns), summed)
-    _stretch_ramps(small, np.maximum(np.diff((starts + ends) / 2, prepend=0), 1))
+    middles = (segments.starts + segments.ends) / 2
+    _stretch_ramps(small, np.maximum(np.diff(middles, prepend=0), 1))
+    if len(summed) < len(weightings):
+        for component in small.components:
+            # PyPSA delivers a delayed flow as the same power, which makes energy between unequal snapshots.
+            component.static[component.static.filter(regex=_DELAYS).columns] = 0
     return small
-
-
-def segments_model(network: Network, segments: Segments) -> ExpansionModel:
-    """Return what PyPSA solves for the network on these segments."""
-    return model_of(with_segments(network, segments))
 
 
 def _stretch_ramps(network: Network, steps_apart: Floats) -> None:
@@ -75,32 +73,65 @@ def _stretch_ramps(network: Network, steps_apart: Floats) -> None:
             component.dynamic[attribute] = limits.mul(steps_apart, axis=0)
 
 
-def with_capacities(network: Network, model: ExpansionModel, plan: Floats) -> Network:
-    """Return the network with the plan in `p_nom_opt`, `s_nom_opt` and `e_nom_opt`, as PyPSA has it."""
-    planned = with_series(network, input_series(network), network.snapshot_weightings)
-    for component in planned.components:
-        for capacity in set(CAPACITIES) & set(component.defaults.index):
-            if f"{capacity}_opt" in component.static:
-                component.static[f"{capacity}_opt"] = component.static[capacity]
-    for (variable, name), size in zip(model.capacities, plan, strict=True):
-        component, capacity = variable.split("-")
-        planned.components[component].static.loc[name, f"{capacity}_opt"] = size
-    return planned
+def _partly_set(network: Network) -> dict[SeriesName, Indices]:
+    """Return the steps of each series that has a value only in some, such as a store's monthly target."""
+    series = input_series(network)
+    is_set = series.notna().to_numpy()
+    return {
+        name: np.flatnonzero(column)
+        for name, column in zip(names_of(series), is_set.T, strict=True)
+        if column.any() and not column.all()
+    }
 
 
-def capacity_table(network: Network, model: ExpansionModel, plan: Floats) -> pd.DataFrame:
-    """Return a row per extendable asset. One without a carrier has its name in that place."""
-    rows = []
-    for (variable, name), size, cost in zip(model.capacities, plan, model.lp.cost, strict=False):
-        component, capacity = variable.split("-")
-        asset, unit = network.components[component].static.loc[name], _UNITS[capacity]
-        rows.append((component, name, asset.get("carrier") or name, unit, asset[capacity], size, size * cost))
-    columns = ["component", "name", "carrier", "unit", "existing", "planned", "capital_cost"]
-    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[4:], float))
+def _starts_needed(name: SeriesName, steps: Indices) -> set[int]:
+    """Return the steps at which a segment must start, for the values that are set in these steps to hold.
+
+    A level must end its segment. A power holds, as a mean, in a segment whose steps all have one.
+    """
+    after = set((steps + 1).tolist())
+    return after if name.attribute in _LEVELS else after ^ set(steps.tolist())
+
+
+def spans_of_set_values(network: Network, count: int) -> Indices:
+    """Number the runs of steps that `count` segments stay within, to keep the most set series."""
+    steps = len(network.snapshots)
+    needed = [_starts_needed(name, chosen) - {steps} for name, chosen in _partly_set(network).items()]
+    starts = {0}
+    for more in sorted(needed, key=len):
+        if len(starts | more) <= count:
+            starts |= more
+    return np.cumsum(np.isin(np.arange(steps), list(starts)), dtype=np.intp) - np.intp(1)
+
+
+def lost_in(segments: Segments, network: Network) -> Iterator[str]:
+    """Name what the network on these segments no longer holds."""
+    for name, steps in _partly_set(network).items():
+        if name.attribute in _LEVELS:
+            lost = np.setdiff1d(steps, segments.ends)
+        else:
+            unset = np.setdiff1d(np.arange(len(segments.of_step)), steps)
+            lost = steps[np.isin(segments.of_step[steps], segments.of_step[unset])]
+        if len(lost):
+            yield (
+                f"The small network drops {len(lost):,} of the {len(steps):,} values of {name.attribute} of "
+                f"the {name.component} '{name.asset}', the first at {network.snapshots[lost[0]]}. To keep "
+                "them, it needs at least "
+                f"{len(_starts_needed(name, steps) - {len(segments.of_step)} | {0}):,} steps."
+            )
+    for component in network.components:
+        delays = component.static.filter(regex=_DELAYS)
+        delayed = [f"'{asset}'" for asset in delays.index[(delays.fillna(0) != 0).any(axis=1)]]
+        if delayed and len(segments.starts) < len(segments.of_step):
+            yield (
+                f"The small network drops the delay of the {component.name} {', '.join(delayed)}, which "
+                "PyPSA cannot state between snapshots of unequal length."
+            )
 
 
 def to_netcdf(network: Network) -> bytes:
     """Return the content of the network's file."""
     with quiet_pypsa(), TemporaryDirectory() as folder:
-        network.export_to_netcdf(path := Path(folder) / "network.nc")
+        path = Path(folder) / "network.nc"
+        network.export_to_netcdf(path)
         return path.read_bytes()

@@ -26,20 +26,22 @@ def test_ward_segments_agree_with_scikit_learn():
     assert np.array_equal(np.diff(ward_segments(series * [1, 7, 99], np.ones(200), 30)), np.diff(labels) != 0)
 
 
-def test_the_tilt_moves_wind_from_a_dear_segment_to_a_cheap_one():
-    segments = Segments(np.array([0, 0, 1, 1]), np.ones(4), np.array([0.0, 400, 0, 0]), tilt=1)
+def test_weighting_by_price_moves_wind_from_a_dear_segment_to_a_cheap_one():
+    segments = Segments(np.array([0, 0, 1, 1]), np.ones(4), np.array([0.0, 400, 0, 0]), price_weight=1)
     mean_by_price = (0.8 * 5 + 0.2 * 405) / 410  # Each price counts 5 more: a twentieth of the mean.
-    assert segments.tilted(column(0.8, 0.2, 0, 1))[0, 0] == pytest.approx(mean_by_price, abs=1e-3)
-    assert segments.tilted(column(0.8, 0.2, 0, 1)).sum() == pytest.approx(1)
+    assert segments.price_weighted_means(column(0.8, 0.2, 0, 1))[0, 0] == pytest.approx(
+        mean_by_price, abs=1e-3
+    )
+    assert segments.price_weighted_means(column(0.8, 0.2, 0, 1)).sum() == pytest.approx(1)
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_any_tilt_keeps_the_totals_and_each_segments_range(seed):
+def test_any_weight_of_prices_keeps_the_totals_and_each_segments_range(seed):
     random = np.random.default_rng(seed)
     values, hours = random.normal(size=(60, 3)).clip(0), random.integers(1, 4, 60).astype(float)
     of_step = np.cumsum(np.r_[False, random.random(59) < random.random()])
     segments = Segments(of_step, hours, random.normal(size=60) ** 5, random.uniform(0, 30))
-    table = segments.tilted(values)
+    table = segments.price_weighted_means(values)
     assert hours @ table[of_step] == pytest.approx(hours @ values)
     for number, row in enumerate(table):
         members = values[of_step == number]
