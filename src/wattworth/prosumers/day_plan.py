@@ -135,7 +135,10 @@ class HomePlanner:
         last_day = home.day_steps(charge.last_day)
         forecasts = [self._forecast(home, ready.steps)]
         days = [DayForecast(ready.steps, forecasts[0].net_load)]
-        notes = list(charge.notes)
+        notes = []
+        if self.model is None:
+            notes.append("With a car, the baseline plans under follow, from the last days' loads.")
+        notes += charge.notes
         if last_day != ready.steps:
             is_published = session.first >= planner.publication_step(ready.steps)
             if is_published and ready.has_prices(last_day):
@@ -147,7 +150,7 @@ class HomePlanner:
                 days.append(DayForecast(last_day, forecasts[-1].net_load))
             elif not home.conditions.tariff.is_fixed():
                 notes.append(
-                    f"{home.name}: tomorrow's prices are not out, so an estimate stands in. Plan again once "
+                    "Tomorrow's prices are not out, so an estimate stands in. Plan again once "
                     "they are, with the energy that the car then still needs."
                 )
 

@@ -25,7 +25,6 @@ class RequestedCharge:
     `last_day` is the last midnight that is planned.
     """
 
-    name: str
     energy_kwh: float
     plug_in: pd.Timestamp
     plug_out: pd.Timestamp
@@ -57,11 +56,9 @@ class RequestedCharge:
                 "Give a time within the next 24 hours."
             )
         power_kw = car.power_kw or _logged_power_kw(car, name)
-        assumed = (
-            f"{name}: the charger is taken to give {ASSUMED_POWER_KW:g} kW. Set car.power_kw to its own."
-        )
+        assumed = f"The charger is taken to give {ASSUMED_POWER_KW:g} kW. Set car.power_kw to its own."
         notes = () if power_kw else (assumed,)
-        return cls(name, request.energy_kwh, plug_in, plug_out, midnight, power_kw or ASSUMED_POWER_KW, notes)
+        return cls(request.energy_kwh, plug_in, plug_out, midnight, power_kw or ASSUMED_POWER_KW, notes)
 
     @property
     def car(self) -> Car:
@@ -94,7 +91,7 @@ class RequestedCharge:
         if self.energy_kwh - planned_kwh < _NOTABLE_KWH:
             return []
         return [
-            f"{self.name}: at {self.power_kw:g} kW the car can take only {planned_kwh:.1f} of the "
+            f"At {self.power_kw:g} kW the car can take only {planned_kwh:.1f} of the "
             f"{self.energy_kwh:g} kWh by {self.plug_out:%H:%M}, so it leaves "
             f"{self.energy_kwh - planned_kwh:.1f} kWh short."
         ]
