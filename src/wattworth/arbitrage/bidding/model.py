@@ -95,7 +95,7 @@ class Terms(NamedTuple):
 
 
 def build_model(stack: Stack, layout: Layout) -> Any:
-    """Return the variables and constraints. The block `discrete` holds all that is not linear."""
+    """Return the variables and the linear constraints. `_add_discrete` has the others."""
     import pyomo.environ as pyo
 
     timeline = layout.timeline
@@ -128,12 +128,6 @@ def build_model(stack: Stack, layout: Layout) -> Any:
         _add_site(model, stack, timeline)
     if layout.with_hindsight and len(layout.auctions) > 1:
         _add_shared_power(model, stack, timeline)
-
-    model.discrete = pyo.Block()
-    model.discrete.charging = pyo.Var(model.steps, domain=pyo.Binary)
-    model.discrete.count = pyo.Var(model.reserve.index_set(), domain=pyo.NonNegativeIntegers)
-    model.discrete.rules = pyo.ConstraintList()
-    _add_discrete(model, stack)
     return model
 
 
@@ -235,7 +229,7 @@ def _add_site(model: Any, stack: Stack, timeline: Timeline) -> None:
 
 
 def _add_shared_power(model: Any, stack: Stack, timeline: Timeline) -> None:
-    """This follows from `discrete`, and keeps the linear part near it where running both ways would pay."""
+    """This follows from one-way flows, and keeps the relaxation near them where both ways would pay."""
     battery = stack.usable
     if not (battery.charge_power and battery.discharge_power):
         return
@@ -249,14 +243,17 @@ def _add_shared_power(model: Any, stack: Stack, timeline: Timeline) -> None:
 
 def _add_discrete(model: Any, stack: Stack) -> None:
     """The battery charges or discharges in a step, never both, and reserves come in whole steps."""
+    import pyomo.environ as pyo
+
     battery = stack.usable
-    discrete = model.discrete
+    model.charging = pyo.Var(model.steps, domain=pyo.Binary)
+    model.whole_steps = pyo.Var(model.reserve.index_set(), domain=pyo.NonNegativeIntegers)
     for step in model.steps:
-        discrete.rules.add(model.charge[step] <= battery.charge_power * discrete.charging[step])
-        discrete.rules.add(model.discharge[step] <= battery.discharge_power * (1 - discrete.charging[step]))
+        model.rules.add(model.charge[step] <= battery.charge_power * model.charging[step])
+        model.rules.add(model.discharge[step] <= battery.discharge_power * (1 - model.charging[step]))
     if stack.reserves.step_mw:
         for index in model.reserve:
-            discrete.rules.add(model.reserve[index] == stack.reserves.step_mw * discrete.count[index])
+            model.rules.add(model.reserve[index] == stack.reserves.step_mw * model.whole_steps[index])
 
 
 def _directions(model: Any, stack: Stack, block: int) -> tuple[Any, Any]:
@@ -359,6 +356,7 @@ def priced_model(stack: Stack, problem: JointProblem) -> Any:
     import pyomo.environ as pyo
 
     model = build_model(stack, problem.layout)
+    _add_discrete(model, stack)
     profit = []
     for name, columns in terms(stack, problem).items():
         for variable, earns, lower, upper in zip(getattr(model, name).values(), *columns, strict=True):

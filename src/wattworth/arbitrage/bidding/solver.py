@@ -1,7 +1,7 @@
 """Solving the joint problem thousands of times: the Pyomo model is compiled once, and HiGHS keeps its matrix.
 
-HiGHS solves the linear relaxation, which is the model without its `discrete` block. Rounding, and for the
-optimum a short branch and bound, then restore that block: whole steps of reserves, and one-way flows.
+HiGHS solves the linear relaxation, which is the model without its discrete rules. Rounding, and for the
+optimum a short branch and bound, then restore them: whole steps of reserves, and one-way flows.
 """
 
 import threading
@@ -102,41 +102,47 @@ class JointSolver:
 
     def __init__(self, stack: Stack) -> None:
         self.stack = stack
-        self._compiled = lru_cache(_MOST_MATRICES)(self._compile)
+        self._highs_for = lru_cache(_MOST_MATRICES)(self._new_highs)
 
     def load(self, problem: JointProblem) -> "Relaxation":
         """Return the problem, ready to be solved and varied, until the next one is loaded."""
-        highs = self._compiled(problem.layout)
+        highs = self._highs_for(problem.layout)
         if not problem.with_hindsight:
             highs.clearSolver()
         return Relaxation(self.stack, problem, highs)
 
-    def _compile(self, layout: Layout) -> Any:
-        import pyomo.environ as pyo
-        from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
-
-        with _COMPILING:
-            model = build_model(self.stack, layout)
-            model.discrete.deactivate()
-            columns = [entry for name in _VARIABLES for entry in getattr(model, name).values()]
-            model.keeps_every_column = pyo.Objective(expr=pyo.quicksum(columns))
-            form = LinearStandardFormCompiler().write(model, mixed_form=True, column_order=columns)
-        matrix = form.A.tocsc()
-        senses = np.array([row.bound_type for row in form.rows])
-        lp = highspy.HighsLp()
-        lp.num_row_, lp.num_col_ = matrix.shape
-        lp.sense_ = highspy.ObjSense.kMaximize
-        lp.col_cost_ = lp.col_lower_ = lp.col_upper_ = np.zeros(len(columns))
-        lp.row_lower_ = np.where(senses <= 0, form.rhs, -np.inf)
-        lp.row_upper_ = np.where(senses >= 0, form.rhs, np.inf)
-        lp.a_matrix_.start_ = matrix.indptr
-        lp.a_matrix_.index_ = matrix.indices
-        lp.a_matrix_.value_ = matrix.data
+    def _new_highs(self, layout: Layout) -> Any:
         highs = highspy.Highs()
         for option, value in _OPTIONS.items():
             highs.setOptionValue(option, value)
-        highs.passModel(lp)
+        with _COMPILING:
+            rules = self.stack.model_dump_json(exclude={"price_factors", "day_stride", "lot_mw"})
+            highs.passModel(_linear_programme(rules, layout))
         return highs
+
+
+@lru_cache(_MOST_MATRICES)
+def _linear_programme(stack_as_json: str, layout: Layout) -> Any:
+    """Return the relaxation's matrix, without costs or bounds. All strategies of a battery share it."""
+    import pyomo.environ as pyo
+    from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+
+    model = build_model(Stack.model_validate_json(stack_as_json), layout)
+    columns = [entry for name in _VARIABLES for entry in getattr(model, name).values()]
+    model.keeps_every_column = pyo.Objective(expr=pyo.quicksum(columns))
+    form = LinearStandardFormCompiler().write(model, mixed_form=True, column_order=columns)
+    matrix = form.A.tocsc()
+    senses = np.array([row.bound_type for row in form.rows])
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.sense_ = highspy.ObjSense.kMaximize
+    lp.col_cost_ = lp.col_lower_ = lp.col_upper_ = np.zeros(len(columns))
+    lp.row_lower_ = np.where(senses <= 0, form.rhs, -np.inf)
+    lp.row_upper_ = np.where(senses >= 0, form.rhs, np.inf)
+    lp.a_matrix_.start_ = matrix.indptr
+    lp.a_matrix_.index_ = matrix.indices
+    lp.a_matrix_.value_ = matrix.data
+    return lp
 
 
 class Relaxation:
@@ -198,7 +204,8 @@ class Relaxation:
         Args:
             whole: The products that must come in whole steps; by default all. That holds on the first day,
                 and in the block after it, so that midnight's level suits that block.
-            branches: The most nodes that branch and bound may try beyond the rounding.
+            branches: The most nodes that branch and bound may try beyond the rounding. With fine steps of
+                reserves it is not tried, since so few nodes find nothing better there.
         """
         root = self._solved(self._bounds)
         if not root.is_feasible:
@@ -223,7 +230,7 @@ class Relaxation:
         reserves = {}
         for product, columns in self._reserves.items():
             mw = np.where(values[columns] > _NOISE_MW, values[columns], 0.0)
-            is_whole = np.isin(columns, self._whole)
+            is_whole = (columns[:, None] == self._whole.ravel()).any(axis=1)
             step = self.stack.reserves.step_mw or 1.0
             reserves[product] = np.where(is_whole, np.round(mw / step) * step, mw)
         positions = positions_of(self.stack, self.problem.layout, purchases)

@@ -39,7 +39,7 @@ _COLOURS = {income: _PALETTE[number % len(_PALETTE)] for number, income in enume
 _EXPENSE_TITLES = {"fees_eur": "fees", "price_impact_eur": "price impact", "wear_eur": "wear price"}
 _MOST_MONTH_LABELS = 13
 
-_WORRYING_SHARE = 0.25
+_WORRYING_SHARE_OF_PROFIT = 0.1
 _WORRYING_UNDELIVERED = 0.05
 
 Blocks = list[str | Table | Chart]
@@ -90,7 +90,8 @@ def delivery_caveats(settings: ArbitrageSettings, scores: Scores, name: str) -> 
     steps = scores.steps(name)
     found = []
     for auction, share in _shares_without_recharge(stack, steps).items():
-        if share >= _WORRYING_SHARE:
+        at_risk = share * steps[list(auction.incomes)].to_numpy().sum()
+        if at_risk >= _WORRYING_SHARE_OF_PROFIT * steps["profit_eur"].sum():
             found.append(
                 f"{percent(share)} of the {auction.title} income is earned with next to no power left to "
                 "restore the level after a call. The grid operator may demand some: see "
