@@ -39,7 +39,8 @@ def test_a_replay_counts_energy_and_cycles_and_finds_the_day_on_which_the_store_
 
 def test_the_report_says_what_rests_on_having_no_power_to_recharge_and_whether_the_store_held(study):
     frame = all_markets("2024-10-20", "2024-10-23").assign(fcr_activation_share=0.2)
-    frame[frame.filter(like="_eur_mw_h").columns] *= 4
+    frame[frame.filter(like="afrr").columns] *= 4
+    frame["fcr_eur_mw_h"] = np.where(frame.index.hour < 12, 200.0, 1.0)
     battery = {"power_mw": 10, "capacity_mwh": 20}
     report = study(
         frame, markets=["day-ahead", "fcr", "afrr"], strategies=["yesterday"], battery=battery

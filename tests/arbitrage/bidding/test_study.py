@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stacks import MARKETS, POOLED, all_markets
+from stacks import MARKETS, POOLED, all_markets, stack_of, traded
 from wattworth.errors import InputError
 from wattworth.report import render
 
@@ -98,17 +98,18 @@ def test_the_npv_is_zero_once_reserve_prices_have_fallen_as_far_as_is_said(study
 
 
 @pytest.mark.parametrize("seed", range(len(STACKS)))
-def test_any_stack_and_battery_keep_the_rules(study, schedule, seed):
+def test_any_stack_and_battery_keep_the_rules(seed):
     random, markets = np.random.default_rng(seed), STACKS[seed].split()
     frame = FRAME["2024-10-24":].copy()
     frame.loc["2024-10-28", "ida1_eur_mwh"] = np.nan
     frame[["price_eur_mwh", "ida1_eur_mwh"]] -= 90
     power, capacity = random.uniform(2, 6), random.uniform(3, 12)
     battery = {"power_mw": power, "capacity_mwh": capacity, "floor_share": 0.1, "cycles_per_day": 1.2}
-    outcome = study(frame, markets=markets, battery=battery, strategies=["yesterday"])
+    stack = stack_of(markets=markets, battery=battery)
     start = capacity * (0.55 if seed == 0 else 0.1)
-    for name, profit in outcome.results.set_index("strategy")["profit_eur"].items():
-        steps = schedule(outcome, name)
+    for hindsight in (True, False):
+        steps = traded(stack, frame, "2024-10-25", "2024-10-28", hindsight, mean_days=1)
+        profit = steps["profit_eur"].sum()
         assert 0 < audit(steps, frame, power, capacity, 0.1 * capacity, 0, start) == pytest.approx(profit)
         assert not (steps[["fcr_mw", "afrr_up_mw", "afrr_down_mw"]] % 1).any(axis=None)
 
