@@ -138,7 +138,7 @@ def plan_subjects(request: PlanRequest, data: Future[OperatedData], subjects: Se
     sent = {}
     for each in subjects:
         name = each.name
-        if each.ledger.days:
+        if each.ledger.folder.exists():
             settlements[name] = settle.submit(data, each, request.clock(), subject=name)
         plans[name] = plan.submit(request, data, _if_any(settlements, name), each, subject=name)
         if request.commit and is_connected(each):

@@ -1,5 +1,6 @@
 """Downloading into a workspace: one download at a time for each kind of data, aware of what is due when."""
 
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -29,6 +30,7 @@ def download_into(workspace: Workspace, scope: Scope, now: datetime, **options: 
     """Fetch one kind of data, and return the lines that say what came. `options` are those of `fetch`."""
     study = next(name for name in OPERATORS if catalogue.study(name).kind == scope)
     published_at = partial(OPERATORS[study].published_at, workspace.settings(study))
+    needs = study_needs(replace(workspace, faults={}))  # Another study's mistake must not stop this download.
     wanted = workspace.params.fetch
     try:
         with FileLock(workspace.scratch(f"download-{scope}.lock"), timeout=_PATIENCE_SECONDS):
@@ -39,7 +41,7 @@ def download_into(workspace: Workspace, scope: Scope, now: datetime, **options: 
                 only=scope,
                 published_at=published_at,
                 now=now,
-                needs=study_needs(workspace),
+                needs=needs,
                 **options,
             )
     except Timeout:

@@ -76,7 +76,10 @@ class Ledger:
 
     def reread(self) -> None:
         """Forget what was read, since another process may have written."""
-        for name in ("contents", "settled"):
+        self._forget("contents", "settled", "_table")
+
+    def _forget(self, *cached: str) -> None:
+        for name in cached:
             vars(self).pop(name, None)
 
     @property
@@ -108,7 +111,7 @@ class Ledger:
         with ledger_lock(self.workspace):
             self.refuse_overlap(entry)
             write_once(self._path(entry.day, entry.gate), entry.model_dump_json(indent=1) + "\n")
-        del self.contents
+        self._forget("contents", "_table")
         return self.entry(entry.day) or entry
 
     def refuse_overlap(self, entry: LedgerEntry) -> None:
@@ -160,6 +163,7 @@ class Ledger:
     def save_settled(self, days: Mapping[date, SettledDay]) -> None:
         """Add or replace days. Each is a line of the file, so that git shows which have changed."""
         self.settled = dict(sorted({**self.settled, **days}.items()))
+        self._forget("_table")
         lines = ",\n".join(
             f'"{day}": '
             + json.dumps({"plan": vars(each.plan), "baseline": vars(each.baseline), "basis": each.basis})
@@ -187,6 +191,10 @@ class Ledger:
 
     def table(self) -> pd.DataFrame:
         """Return a row per committed day. Its money is a profit or a bill, as the column `money` says."""
+        return self._table
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
         rows = []
         for day, entry in self.contents.entries.items():
             settled = self.settled.get(day)
