@@ -72,6 +72,10 @@ class Installation:
     def set_state(self, entity, state, unit):
         self._rest("POST", entity, json={"state": state, "attributes": {"unit_of_measurement": unit}})
 
+    def forget_plans(self):
+        for entity in ("sensor.wattworth_plan", "sensor.wattworth_saved_plan"):
+            self._rest("DELETE", entity)
+
     def record(self, sensor, start, energies, unit="kWh"):
         """Give a sensor these hourly energies. An hour of `None` has no row."""
         times = pd.date_range(pd.Timestamp(start).tz_convert("UTC"), periods=len(energies), freq="h")

@@ -11,7 +11,8 @@ def installation(tmp_path_factory):
 
 @pytest.fixture
 def server(installation, monkeypatch):
-    """The installation with an empty dashboard, and an ordinary user's token in the environment."""
+    """The installation with an empty dashboard and no plan, and a user's token in the environment."""
     installation.ask("energy/save_prefs", energy_sources=[])
+    installation.forget_plans()
     monkeypatch.setenv("HOME_ASSISTANT_TOKEN", installation.tokens["user"])
     return installation
