@@ -196,8 +196,8 @@ def zones():
 
 
 def tradable():
-    """The classifiers that bid at the gate, on the German hours of 2025."""
-    strategies = ["day-ahead-logistic", "day-ahead-tree", "day-ahead-knn", "similar-days"]
+    """A classifier that bids at the gate, on the German hours of 2025."""
+    strategies = ["day-ahead-logistic", "similar-days"]
     outcome = study(market("de_lu_2019_2025"), None, years=[2025], strategies=strategies)
     for name in strategies:
         row(f"`{name}`, 2025", in_full(overall(outcome).loc[name]))
