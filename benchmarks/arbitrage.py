@@ -240,7 +240,7 @@ def quarters():
 
 
 def recent():
-    strategies = ["forecast", "similar-days"]
+    strategies = ["forecast", "similar-days", "mean-28-days"]
     results = study(market("de_lu_2019_2025"), years=[2023, 2024, 2025], strategies=strategies).results
     for name in strategies:
         shares = results.loc[results["strategy"] == name, "share_of_optimum"]
@@ -249,7 +249,7 @@ def recent():
 
 
 def prices():
-    strategies, frame = ["forecast", "similar-days"], market("de_2010_2015")
+    strategies, frame = ["forecast", "similar-days", "mean-28-days"], market("de_2010_2015")
     found = overall(study(frame, years=[2015], strategies=strategies, forecast={"inputs": "prices"}))
     for name in strategies:
         row(f"`{name}`, 2015, prices alone, published", share(found.loc[name]))
