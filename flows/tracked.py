@@ -39,8 +39,11 @@ from wattworth.workspace import Workspace
 _MOST_ROWS = 1000
 _MOST_NAMED = 5
 
-# Each task logs its result instead.
-logging.getLogger("prefect.task_runs").addFilter(lambda line: not line.getMessage().startswith("Finished in"))
+# Each task logs its result, or why it failed, in words of its own.
+_PREFECTS_OWN_LINES = ("Finished in", "Task run failed with state")
+logging.getLogger("prefect.task_runs").addFilter(
+    lambda line: not line.getMessage().startswith(_PREFECTS_OWN_LINES)
+)
 
 
 @cache

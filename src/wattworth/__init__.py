@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from wattworth.capacity.reduction import reduce_to_days
     from wattworth.errors import InputError
+    from wattworth.networks.expansion import ExpansionPlan, expand
+    from wattworth.networks.reduction import reduce_network
     from wattworth.parameters.cnr import CNRSelector
     from wattworth.series.reading import read_series
     from wattworth.storage.battery import Battery, Site
@@ -18,12 +20,15 @@ if TYPE_CHECKING:
 __all__ = [
     "Battery",
     "CNRSelector",
+    "ExpansionPlan",
     "InputError",
     "Schedule",
     "Site",
     "StudyResult",
     "dispatch",
+    "expand",
     "read_series",
+    "reduce_network",
     "reduce_to_days",
     "run_aggregation",
     "run_arbitrage",
@@ -34,11 +39,14 @@ __all__ = [
 _MODULES = {
     "Battery": "storage.battery",
     "CNRSelector": "parameters.cnr",
+    "ExpansionPlan": "networks.expansion",
     "InputError": "errors",
     "Schedule": "storage.schedule",
     "Site": "storage.battery",
     "dispatch": "storage.schedule",
+    "expand": "networks.expansion",
     "read_series": "series",
+    "reduce_network": "networks.reduction",
     "reduce_to_days": "capacity.reduction",
     **{name: "studies" for name in __all__ if name.startswith(("run_", "Study"))},
 }

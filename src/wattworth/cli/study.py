@@ -7,13 +7,14 @@ from pathlib import Path
 from wattworth.cli.jobs import add_compute_options, run_jobs
 from wattworth.cli.read import add_file_options, sources
 from wattworth.errors import InputError
+from wattworth.networks.files import is_network
 
 _YEARS = ("years", "2023,2024", "Years to judge.")
 _SCENARIOS = ("scenarios", "pv,wind,pv+wind", "Which renewables may be built.")
 FLAGS = {
     "arbitrage": (
         _YEARS,
-        ("strategies", "A,B", "Such as optimum, forecast, mean-28-days, logistic or column:NAME."),
+        ("strategies", "A,B", "Such as optimum, forecast, similar-days, logistic or column:NAME."),
     ),
     "prosumers": (
         ("households", "A,B", "Homes to study. By default, all."),
@@ -74,7 +75,7 @@ def _network(arguments: Namespace) -> Path | None:
     """Return the PyPSA network that `wattworth aggregation` is to study, if it was given one."""
     if arguments.command != "aggregation":
         return None
-    if not any(file.lower().endswith(".nc") for file in arguments.files):
+    if not any(is_network(Path(file)) for file in arguments.files):
         if arguments.steps:
             raise InputError("--steps is for a PyPSA network. For series, give --days.")
         return None

@@ -17,12 +17,11 @@ from wattworth.workspace.scaffold import create, template
 STUDIES = ("arbitrage", "prosumers", "aggregation")
 
 _QUICK: dict[str, Any] = {
-    "arbitrage.markets": ["day-ahead", "intraday", "fcr", "afrr"],
-    "arbitrage.years": [2024],
-    "arbitrage.strategies": ["forecast", "mean-28-days", "shift-week", "logistic"],
-    "arbitrage.last_day": "2024-03-31",
-    "arbitrage.reserves.step_mw": 0,
+    "arbitrage.strategies": ["forecast", "similar-days", "mean-28-days"],
+    "arbitrage.sizing": {"power_mw": [1.0], "hours": [1, 2, 4]},
     "arbitrage.economics.ageing": {"fade_per_year": 0.01, "fade_per_1000_cycles": 0.03},
+    "prosumers.place": {"latitude": 52.5, "longitude": 13.4},
+    "prosumers.pv.sizes_kwp": [3.0],
     "prosumers.origins": 3,
     "prosumers.refit_days": 91,
     "prosumers.controls": ["follow", "self-consumption"],
