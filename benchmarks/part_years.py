@@ -165,7 +165,7 @@ def options():
 
 
 def speed():
-    """Time the first answer for a home's year, against the same command without a place."""
+    """Time the first answer for a home, beside the same without a place. Run it again if loops compiled."""
     meter = real_data("homes/enphase_2023_2024.csv")
     flat = [f"--set=tariff.{key}={value}" for key, value in FLAT.items()]
     place = ["--set=place.latitude=52.1", "--set=place.longitude=5.2"]

@@ -4,7 +4,6 @@ import pytest
 from in_process import PlainExecutor, outcome_of
 from wattworth.errors import InputError
 from wattworth.prosumers.study import STUDY
-from wattworth.report import render
 from wattworth.series.dataset import Dataset
 
 FLAT = {"buy_per_kwh": 0.3, "sell_per_kwh": 0.08, "currency": "EUR"}
@@ -62,9 +61,10 @@ def test_tariffs_are_compared_on_the_same_days(study, readings):
     assert set(table["days"]) == {6}
 
 
-def test_a_tariffs_name_stays_text(study, readings):
+def test_a_tariffs_name_stays_text(study, readings, text_of):
     outcome = study(readings(3), tariff=FLAT, tariffs={r"<b>$\oops$": {}}, **QUICK)
-    assert "&lt;b&gt;" in (page := render(outcome.report))
+    assert "&lt;b&gt;" in (page := text_of(outcome.report))
+    assert next(chart for chart in outcome.report.charts() if chart.name == "tariffs").png
     assert "<b>$" not in page
 
 
