@@ -4,9 +4,9 @@ from commands import run
 
 COLUMNS = {
     "arbitrage/results.csv": "year strategy tradable profit_eur share_of_optimum cycles",
-    "arbitrage/schedules.parquet": "time strategy price_eur_mwh forecast_eur_mwh bought_mwh "
-    "sold_mwh level_mwh intraday_sold_mwh fcr_mw afrr_up_bid_eur_mw_h",
-    "arbitrage/markets.csv": "markets profit_eur_year added_eur_year fade_per_year",
+    "arbitrage/schedules.parquet": "time strategy price_eur_mwh forecast_eur_mwh bought_mwh sold_mwh level_mwh",
+    "arbitrage/cash_flows.csv": "case year cash_flow_eur equity_cash_flow_eur",
+    "prosumers/options.csv": "household tariff price_year pv_kwp capacity_kwh bill_per_year cost_per_year",
     "prosumers/results.csv": "household pipeline mae_kwh cost excess_cost",
     "prosumers/schedules.parquet": "origin time household pipeline forecast_kwh charge_kwh discharge_kwh",
     "aggregation/results.csv": "year scenario method days profiling pv_mw wind_mw flexible_mw inert_mw "

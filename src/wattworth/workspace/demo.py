@@ -17,16 +17,18 @@ from wattworth.workspace.scaffold import create, template
 STUDIES = ("arbitrage", "prosumers", "aggregation")
 
 _QUICK: dict[str, Any] = {
-    "arbitrage.strategies": ["forecast", "similar-days", "mean-28-days"],
+    "arbitrage.strategies": ["forecast", "similar-days"],
     "arbitrage.sizing": {"power_mw": [1.0], "hours": [1, 2, 4]},
     "arbitrage.economics.ageing": {"fade_per_year": 0.01, "fade_per_1000_cycles": 0.03},
+    "prosumers.households": ["heat-pump"],
     "prosumers.place": {"latitude": 52.5, "longitude": 13.4},
-    "prosumers.pv.sizes_kwp": [3.0],
+    "prosumers.pv.sizes_kwp": [3.0, 6.0],
     "prosumers.origins": 3,
     "prosumers.refit_days": 91,
     "prosumers.controls": ["follow", "self-consumption"],
-    "prosumers.sizes_kwh": [5.0],
-    "prosumers.tariffs": {"fixed": {"buy_per_kwh": 0.2, "sell_per_kwh": 0.06}},
+    "prosumers.sizes_kwh": [5.0, 10.0],
+    "prosumers.tariff": {"buy_per_kwh": 0.36, "sell_per_kwh": 0.08},
+    "prosumers.tariffs": {"dynamic": {"fee_per_kwh": 0.22}},
     "aggregation.scenarios": ["pv+wind"],
     "parameters.bundles": 400,
     "retrain.stale_days": None,
