@@ -4,7 +4,8 @@ from commands import run
 
 COLUMNS = {
     "arbitrage/results.csv": "year strategy tradable profit_eur share_of_optimum cycles",
-    "arbitrage/schedules.parquet": "time strategy price_eur_mwh forecast_eur_mwh bought_mwh sold_mwh level_mwh",
+    "arbitrage/schedules.parquet": "time strategy price_eur_mwh forecast_eur_mwh bought_mwh "
+    "sold_mwh level_mwh",
     "arbitrage/cash_flows.csv": "case year cash_flow_eur equity_cash_flow_eur",
     "prosumers/options.csv": "household tariff price_year pv_kwp capacity_kwh bill_per_year cost_per_year",
     "prosumers/results.csv": "household pipeline mae_kwh cost excess_cost",

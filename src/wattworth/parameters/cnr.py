@@ -4,7 +4,7 @@
 2. *Nesting* leaves out one feature at a time, down to models of one. Each model gets a performance index
    (Equation 3.7), and each feature a significance index from the performance lost without it (Equation 3.8).
 3. The pre-selection nests random parents, and drops the least significant features, round by round.
-4. The in-depth selection nests every parent of the features that remain, and ranks the models of each size.
+4. The in-depth selection rates every parent of the features that remain, and nests the best of each size.
 5. A *coherent chain* adds one feature at a time, and improves with each (Equation 3.9).
 """
 
@@ -24,14 +24,13 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from wattworth.numerics.arrays import Floats
+from wattworth.numerics.arrays import Floats, Indices
 from wattworth.parameters.nesting import (
-    BIC,
+    BIC_FALL,
     Chain,
     Criteria,
     Level,
     Rating,
-    Rows,
     coherent_chains,
     memoised,
     nest,
@@ -179,7 +178,7 @@ class CNRSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
 
     def _preselect(
         self, points: Floats, rating: Rating, size: int, random: np.random.RandomState
-    ) -> list[Rows]:
+    ) -> list[Indices]:
         """Drop the least significant features, round by round, and return the clusters of the others.
 
         `points` has a row of coordinates for each feature, and `size` is the number of clusters.
@@ -198,7 +197,7 @@ class CNRSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             kept = max(len(remaining) - ceil(self.step * len(remaining)), floor, size)
             remaining = np.sort(significance.nlargest(kept).index)
 
-    def _keep(self, levels: Sequence[Level], distinct: Rows, clusters: Sequence[Rows]) -> None:
+    def _keep(self, levels: Sequence[Level], distinct: Indices, clusters: Sequence[Indices]) -> None:
         """Store the in-depth selection's findings under the caller's column numbers."""
         significance = significance_index(levels, self.operator, self.quantile)
         self.significance_ = np.full(self.n_features_in_, np.nan)
@@ -222,7 +221,7 @@ class CNRSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         return tags
 
 
-def distinct_columns(table: Floats) -> Rows:
+def distinct_columns(table: Floats) -> Indices:
     """Return the columns that vary, leaving out any that is a linear function of an earlier one."""
     least = table.min(axis=0)
     most = table.max(axis=0)
@@ -247,7 +246,7 @@ def unit_range(table: Floats) -> Floats:
     return np.asarray(shifted)
 
 
-def split_rows(rows: int, groups: ArrayLike | None, random: Any) -> list[Rows]:
+def split_rows(rows: int, groups: ArrayLike | None, random: Any) -> list[Indices]:
     """Return the test rows of each fold: whole groups if there are several, else rows at random."""
     if groups is not None and (count := len(np.unique(groups))) > 1:
         return [test for _, test in GroupKFold(min(count, _FOLDS)).split(np.arange(rows), groups=groups)]
@@ -255,13 +254,15 @@ def split_rows(rows: int, groups: ArrayLike | None, random: Any) -> list[Rows]:
     return [test for _, test in folds.split(np.arange(rows))]
 
 
-def _exchanged(model: Rows, regressions: Regressions, features: int, rating: Rating, best: Floats) -> Rows:
+def _exchanged(
+    model: Indices, regressions: Regressions, feature_count: int, rating: Rating, best: Floats
+) -> Indices:
     """Exchange one feature of the model for any other, for as long as that raises the performance index.
 
     Only the exchanges with the least squared error are rated in full.
     """
     performance = performance_index(rating(model[None]), best)[0]
-    while (others := np.setdiff1d(np.arange(features), model)).size:
+    while (others := np.setdiff1d(np.arange(feature_count), model)).size:
         in_place = np.eye(len(model), dtype=bool)
         neighbours = np.where(in_place, others[:, None, None], model).reshape(-1, len(model))
         by_squared_error = np.argsort(regressions.fit(neighbours).unexplained, kind="stable")
@@ -274,16 +275,16 @@ def _exchanged(model: Rows, regressions: Regressions, features: int, rating: Rat
     return model
 
 
-def _extended_bic_gain(features: int, chain: Chain) -> float:
-    """Return the fall in BIC − 2 ln C(p, k), for a chain of k among p features.
+def _extended_bic_gain(feature_count: int, chain: Chain) -> float:
+    """Return (BIC₀ − BIC) − 2 ln C(p, k), for a chain of k among p features.
 
     This is the fall in the extended BIC of Chen and Chen (2008).
     The plain one admits noise when features are many.
     """
-    return float(chain.criteria[BIC]) - 2 * log(comb(features, len(chain.features)))
+    return float(chain.criteria[BIC_FALL]) - 2 * log(comb(feature_count, len(chain.features)))
 
 
-def _cluster(points: Floats, count: int, random: np.random.RandomState) -> list[Rows]:
+def _cluster(points: Floats, count: int, random: np.random.RandomState) -> list[Indices]:
     if len(points) == count:
         return list(np.arange(count)[:, None])
     with warnings.catch_warnings():

@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wattworth.numerics.arrays import Floats
+from wattworth.numerics.arrays import Floats, Indices
 from wattworth.parameters.regression import Regressions, Sample, Subsets, root_of, with_constant
 from wattworth.parameters.settings import Operator
 
-Rows = NDArray[np.intp]
 Rating = Callable[[Subsets], Floats]
 """Takes models of one size, and returns their criteria, a row each."""
 
-R2, P, AIC, BIC, TRAIN_MAE, TEST_MAE = range(6)
+R2, ONE_MINUS_P, AIC_FALL, BIC_FALL, TRAIN_MAE_RATIO, TEST_MAE_RATIO = range(6)
 """The columns of a table of criteria."""
 
 _EXACT = 1e-10  # Below this share of the target's spread, errors are rounding, and count alike.
@@ -32,7 +31,7 @@ class Criteria:
     per feature: its column of the QR factor R. These are as far apart as the features, but far shorter.
     """
 
-    def __init__(self, features: Floats, target: Floats, tests: Sequence[Rows]) -> None:
+    def __init__(self, features: Floats, target: Floats, tests: Sequence[Indices]) -> None:
         self._features = features
         self._target = target
         self._tests = tests
@@ -43,7 +42,7 @@ class Criteria:
         self.feature_coordinates = root[:, 1:-1].T
         self._folds = [Regressions(each) for each in others]
 
-    def on(self, rows: Rows) -> Rating:
+    def on(self, rows: Indices) -> Rating:
         """Return the rating that measures absolute errors on these rows. The fits always use all rows."""
         folds = [
             (regressions, Sample(self._features[shared], self._target[shared]), len(shared) / len(rows))
@@ -65,10 +64,10 @@ class Criteria:
 def _oriented(losses: Rating, without_features: Floats, subsets: Subsets) -> Floats:
     """Turn losses into criteria: loss₀ − loss for the first four, and MAE₀ / MAE for the last two."""
     lost = losses(subsets)
-    plain_mae = without_features[:, TRAIN_MAE:]
+    plain_mae = without_features[:, TRAIN_MAE_RATIO:]
     least_mae = _EXACT * plain_mae + np.finfo(float).tiny
-    falls = without_features[:, :TRAIN_MAE] - lost[:, :TRAIN_MAE]
-    return np.hstack([falls, plain_mae / np.maximum(lost[:, TRAIN_MAE:], least_mae)])
+    falls = without_features[:, :TRAIN_MAE_RATIO] - lost[:, :TRAIN_MAE_RATIO]
+    return np.hstack([falls, plain_mae / np.maximum(lost[:, TRAIN_MAE_RATIO:], least_mae)])
 
 
 def memoised(rating: Rating) -> Rating:
@@ -106,8 +105,8 @@ class Level:
     subsets: Subsets
     criteria: Floats
     performance: Floats
-    nested: Rows
-    children: Rows
+    nested: Indices
+    children: Indices
 
     @property
     def top(self) -> Subsets:
@@ -115,8 +114,8 @@ class Level:
         return self.subsets[self.nested[np.argsort(-self.performance[self.nested], kind="stable")]]
 
 
-def nest(parents: Subsets, rating: Rating, top: int | None, extras: Sequence[Rows] = ()) -> list[Level]:
-    """Rating the parents and their sub-models, and return the levels from size 1 up.
+def nest(parents: Subsets, rating: Rating, top: int | None, extras: Sequence[Indices] = ()) -> list[Level]:
+    """Rate the parents and their sub-models, and return the levels from size 1 up.
 
     The `top` models of each size have their sub-models derived. With None, every parent is followed on its
     own, through its best sub-model. `extras` are further models, each of which joins those of its size.
@@ -142,7 +141,7 @@ def nest(parents: Subsets, rating: Rating, top: int | None, extras: Sequence[Row
     return [replace(level, performance=performance_index(level.criteria, best)) for level in reversed(levels)]
 
 
-def _distinct(models: Subsets, extras: Sequence[Rows]) -> tuple[Subsets, Rows]:
+def _distinct(models: Subsets, extras: Sequence[Indices]) -> tuple[Subsets, Indices]:
     """Return the distinct models, with any extras of their size, and where each of `models` is among them."""
     subsets = np.sort(np.vstack([models, *(extra for extra in extras if len(extra) == models.shape[1])]))
     if not subsets.size:
@@ -179,8 +178,9 @@ class Chain:
 def coherent_chains(levels: Sequence[Level], rank_limit: int) -> list[Chain]:
     """Return Equation 3.9: for each length that has one, the coherent chain of the best mean performance.
 
-    Each link must lower AIC and BIC, and harm neither the performance index nor the MAE. A model of size
-    `s` must rank among the best `s * rank_limit` of its size.
+    Each link must lower AIC and BIC. It may lower neither the performance index nor the sum of the two MAE
+    ratios. A model of size `s` must rank among the best `s * rank_limit` of its size, and from size 2 on it
+    must be one of those whose sub-models were derived.
     """
     chains: list[Chain] = []
     paths: dict[int, _Path] = {}
@@ -206,7 +206,7 @@ class _Path:
     features: tuple[int, ...]
 
 
-def _extend(paths: dict[int, _Path], below: Level, level: Level, ranked: Rows) -> dict[int, _Path]:
+def _extend(paths: dict[int, _Path], below: Level, level: Level, ranked: Indices) -> dict[int, _Path]:
     """From the best chain into each model of `below`, find that into each `ranked` model of `level`."""
     allowed = np.isin(level.nested, ranked)
     rows = level.nested[allowed]
@@ -215,9 +215,9 @@ def _extend(paths: dict[int, _Path], below: Level, level: Level, ranked: Rows) -
     coherent = (
         np.isin(children, list(paths))
         & (level.performance[rows, None] >= below.performance[children])
-        & (gain[..., AIC] > 0)
-        & (gain[..., BIC] > 0)
-        & (gain[..., TRAIN_MAE] + gain[..., TEST_MAE] >= 0)
+        & (gain[..., AIC_FALL] > 0)
+        & (gain[..., BIC_FALL] > 0)
+        & (gain[..., TRAIN_MAE_RATIO] + gain[..., TEST_MAE_RATIO] >= 0)
     )
     longer: dict[int, _Path] = {}
     for place, added in np.argwhere(coherent):

@@ -14,8 +14,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import enet_path, lars_path_gram
 
-from wattworth.numerics.arrays import Floats
-from wattworth.parameters.nesting import Rows
+from wattworth.numerics.arrays import Floats, Indices
 from wattworth.parameters.regression import with_constant
 
 PENALTIES = 30
@@ -81,7 +80,7 @@ def _by_least_angles(train: _Moments, penalties: Floats) -> Floats:
 
 
 def _cross_validated(
-    path: _Path, l1_ratio: float, count: int, features: Floats, target: Floats, tests: Sequence[Rows]
+    path: _Path, l1_ratio: float, count: int, features: Floats, target: Floats, tests: Sequence[Indices]
 ) -> Floats:
     """Return the coefficients at the best of `count` penalties. The folds' `tests` hold each row once."""
     products = [rows.T @ rows for rows in (with_constant(features[test], target[test]) for test in tests)]

@@ -14,9 +14,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from wattworth.errors import InputError
-from wattworth.numerics.arrays import Floats
+from wattworth.numerics.arrays import Floats, Indices
 from wattworth.parameters.cnr import CNRSelector, distinct_columns, split_rows, unit_range
-from wattworth.parameters.nesting import Rows
 from wattworth.parameters.penalised import elastic_net, lasso, lasso_lars
 from wattworth.parameters.regression import Fits, Regressions
 from wattworth.parameters.settings import CnrSettings
@@ -32,7 +31,7 @@ class SelectionProblem:
 
     statistics: pd.DataFrame
     capacity_mw: "pd.Series[float]"
-    groups: Rows
+    groups: Indices
     sizes: Sequence[int]
     cnr: CnrSettings | None
     seed: int
@@ -86,7 +85,7 @@ def _penalised(fit: Callable[..., Floats], problem: SelectionProblem) -> Selecti
     return Selection(_leading(problem, ranking), int(np.count_nonzero(coefficients)))
 
 
-def _leading(problem: SelectionProblem, ranking: Rows) -> dict[int, list[str]]:
+def _leading(problem: SelectionProblem, ranking: Indices) -> dict[int, list[str]]:
     return {size: list(problem.statistics.columns[ranking[:size]]) for size in problem.sizes}
 
 
@@ -188,7 +187,7 @@ def _hold_out(
     return by_fold, pd.DataFrame(predicted_mw)
 
 
-def _groups(bundles: pd.DataFrame) -> Rows:
+def _groups(bundles: pd.DataFrame) -> Indices:
     """Number the sets of near copies: the years, or the families if there is only one year."""
     return pd.factorize(bundles["year" if bundles["year"].nunique() > 1 else "family"])[0]
 
