@@ -66,7 +66,7 @@ class EnergyAuction(Auction):
     Attributes:
         price: The column of the data that holds its price, in € per MWh.
         prefix: What the names of its columns in a schedule start with.
-        has_own_steps: Whether it sells the finest step of its prices, rather than the day-ahead products.
+        has_own_steps: Whether it sells the finest step of its prices, rather than the day-ahead periods.
     """
 
     price: str

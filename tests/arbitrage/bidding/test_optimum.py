@@ -152,7 +152,7 @@ def test_a_plan_is_found_although_burning_energy_leads_the_rounding_astray():
     problem = JointProblem(
         timeline=Timeline(np.ones(2), steps, 0 * steps, 0 * steps),
         prices={intraday: np.array([-100.0, 10.0])},
-        held=np.array([0, 1.25]),
+        earlier_position=np.array([0, 1.25]),
         start_level=1,
     )
     assert JointSolver(stack).load(problem).plan().positions[intraday] == pytest.approx([-0.2, -1])

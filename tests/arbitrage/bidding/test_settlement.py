@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from stacks import MARKETS
-from wattworth.arbitrage.bidding.days import PRODUCT, DeliveryDay
+from wattworth.arbitrage.bidding.days import PERIOD, DeliveryDay
 from wattworth.arbitrage.bidding.reserve_bids import best_bids
 from wattworth.arbitrage.bidding.settlement import Bids, as_delivered, settle_day
 from wattworth.arbitrage.bidding.stack import Stack
@@ -27,7 +27,7 @@ _PRICES = {"price_eur_mwh": 50, "ida1_eur_mwh": 70, "fcr_eur_mw_h": 10, "step_ho
     for kind, price in (("average", 15), ("marginal", 20))
 }
 _ROWS = pd.DataFrame(_PRICES, pd.date_range("2025-06-01", periods=96, freq="15min"), dtype=float)
-DAY = DeliveryDay.of(_ROWS.assign(**{PRODUCT: np.arange(96) // 4}), block_hours=4)
+DAY = DeliveryDay.of(_ROWS.assign(**{PERIOD: np.arange(96) // 4}), block_hours=4)
 
 
 def bids(day_ahead=(), intraday=(), offered=(0, 0, 0), prices=(0, 0, 0)):

@@ -10,7 +10,7 @@ from math import ceil
 import numpy as np
 import pandas as pd
 
-from wattworth.arbitrage.bidding.days import PRODUCT, DeliveryDay, Timeline
+from wattworth.arbitrage.bidding.days import PERIOD, DeliveryDay, Timeline
 from wattworth.arbitrage.bidding.forecasts import GateForecast, forecast_columns_of
 from wattworth.arbitrage.bidding.gates import Bidder
 from wattworth.arbitrage.bidding.model import JointProblem
@@ -42,21 +42,21 @@ _BRANCHES = 24
 _DURATION_PER_DAY_AHEAD = 4  # The optimum looks a day ahead for every so many hours that the store lasts.
 
 
-def trading_rows(stack: Stack, table: pd.DataFrame, products: pd.DataFrame, gate: Gate) -> pd.DataFrame:
+def trading_rows(stack: Stack, table: pd.DataFrame, periods: pd.DataFrame, gate: Gate) -> pd.DataFrame:
     """Return all that trading needs of the `table`, in the finest step that is traded.
 
     That is the markets' real prices, and for a plant its real output and what the gates expect of it.
-    `products` has a row for each day-ahead product, with its length.
+    `periods` has a row for each day-ahead period, with its length.
     """
-    steps = _finest_steps(stack, table, products)
+    steps = _finest_steps(stack, table, periods)
     activations = [product.activation for product in stack.products if product.activation in table]
     rows = resampled(table[[*price_columns(stack.markets), *activations, STEP]], steps)
-    if PRICE in products and len(steps) == len(products):
-        rows[PRICE] = products[PRICE]
-    rows[PRODUCT] = steps_at(times_of(products), times_of(steps))
+    if PRICE in periods and len(steps) == len(periods):
+        rows[PRICE] = periods[PRICE]
+    rows[PERIOD] = steps_at(times_of(periods), times_of(steps))
     if PLANT not in table and PLANT_FORECAST not in table:
         return rows
-    return rows.join(plant_columns(table, steps, _plant_knowledge(stack, gate, times_of(products))))
+    return rows.join(plant_columns(table, steps, _plant_knowledge(stack, gate, times_of(periods))))
 
 
 def _plant_knowledge(stack: Stack, gate: Gate, times: pd.DatetimeIndex) -> PlantKnowledge:
@@ -74,14 +74,14 @@ def _plant_knowledge(stack: Stack, gate: Gate, times: pd.DatetimeIndex) -> Plant
     return PlantKnowledge(has_forecast, newest_day=2, morning_hours=hours)
 
 
-def _finest_steps(stack: Stack, table: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:
-    """Return the day-ahead products, or equal steps that also fit the newest prices of the later auctions."""
-    times = times_of(products)
-    end = times[-1] + length(products[STEP].iloc[-1])
+def _finest_steps(stack: Stack, table: pd.DataFrame, periods: pd.DataFrame) -> pd.DataFrame:
+    """Return the day-ahead periods, or equal steps that also fit the newest prices of the later auctions."""
+    times = times_of(periods)
+    end = times[-1] + length(periods[STEP].iloc[-1])
     later = [auction for auction in stack.auctions if auction.has_own_steps]
     if not later:
-        return products[[STEP]]
-    lengths = [products[STEP]]
+        return periods[[STEP]]
+    lengths = [periods[STEP]]
     lengths += [
         table.loc[table[auction.price].notna() & (table.index < end), STEP].tail(1) for auction in later
     ]
@@ -240,10 +240,10 @@ def bidders(
     """Yield each day's bidder with its forecasts, at the battery's start level."""
     committed = forecasts[forecasts["committed"]]
     prices = resampled(committed[[FORECAST, STEP]], rows)[FORECAST].to_numpy()
-    # A product ends only where the forecast's step ends too, so hourly forecasts give hourly bids.
-    starts_product = np.diff(rows[PRODUCT].to_numpy(), prepend=-1) != 0
+    # A period ends only where the forecast's step ends too, so hourly forecasts give hourly bids.
+    starts_period = np.diff(rows[PERIOD].to_numpy(), prepend=-1) != 0
     starts_step = np.diff(steps_at(times_of(committed), times_of(rows)), prepend=-1) != 0
-    rows = rows.assign(**{PRODUCT: np.cumsum(starts_product & starts_step)})
+    rows = rows.assign(**{PERIOD: np.cumsum(starts_period & starts_step)})
 
     solver = JointSolver(stack)
     by_day = GateForecast.by_day(energy, reserves)

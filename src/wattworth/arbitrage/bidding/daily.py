@@ -14,7 +14,7 @@ from wattworth.arbitrage.bidding.backtest import (
     with_expected_plant,
 )
 from wattworth.arbitrage.bidding.coverage import days_without
-from wattworth.arbitrage.bidding.days import PRODUCT, DeliveryDay
+from wattworth.arbitrage.bidding.days import PERIOD, DeliveryDay
 from wattworth.arbitrage.bidding.gates import EVERY_GATE, Bidder, GateProgress
 from wattworth.arbitrage.bidding.plant import (
     CURTAILED,
@@ -323,12 +323,12 @@ def _settle_both_ways(
 
 
 def _day_of(stack: Stack, rows: pd.DataFrame, schedule: pd.DataFrame, market: pd.DataFrame) -> DeliveryDay:
-    """Lay out the schedule's day. Its products are the market's, or shorter where its own bids were."""
+    """Lay out the schedule's day. Its periods are the market's, or shorter where its own bids were."""
     times = times_of(rows)
     trades = schedule.reindex(columns=[DAY_AHEAD_AUCTION.bought, DAY_AHEAD_AUCTION.sold], fill_value=0.0)
     changes_bid = trades.diff().abs().sum(axis=1).to_numpy() > 1e-9
-    starts_product = np.diff(steps_at(times_of(market), times), prepend=-1) != 0
-    rows = rows.assign(**{PRODUCT: np.cumsum(starts_product | changes_bid)})
+    starts_period = np.diff(steps_at(times_of(market), times), prepend=-1) != 0
+    rows = rows.assign(**{PERIOD: np.cumsum(starts_period | changes_bid)})
     return DeliveryDay.of(rows, stack.reserves.block_hours)
 
 
@@ -371,7 +371,7 @@ def _as_recorded(stack: Stack, day: DeliveryDay, bids: Bids, record: pd.DataFram
         prices[product] = np.where(np.isnan(price), prices[product], price)
         is_unpaid = (awards[product] > 0) & np.isnan(payment(product, prices[product], day.marginal[product]))
         if is_unpaid.any():
-            start = day.times[np.searchsorted(day.timeline.blocks, is_unpaid.argmax())]
+            start = day.start_of_block(int(is_unpaid.argmax()))
             missing = product.bid_price if product.payment == "as-bid" else product.marginal
             raise InputError(
                 f"The record awards {product.awarded} at {start:%Y-%m-%d %H:%M}, for which no price is "
@@ -405,9 +405,9 @@ def _by_block(day: DeliveryDay, column: str, by_step: Floats) -> Floats:
     blocks = pd.Series(by_step).groupby(day.timeline.blocks)
     differs = (blocks.max() - blocks.min() > 1e-9).to_numpy()
     if differs.any():
-        start = day.times[np.searchsorted(day.timeline.blocks, differs.argmax())]
+        start = day.start_of_block(int(differs.argmax()))
         raise InputError(
             f"The record's {column} changes within the block from {start:%Y-%m-%d %H:%M}. Give one value for "
             "each block."
         )
-    return blocks.max().to_numpy()
+    return np.asarray(blocks.max())

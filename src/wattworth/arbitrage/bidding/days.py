@@ -1,4 +1,9 @@
-"""Delivery days: their steps, products and blocks, and the results of their auctions."""
+"""Delivery days and the results of their auctions.
+
+Three words for spans of time are used throughout. A *step* is a row of the data. A delivery *period* is what
+one bid for energy covers, which may be several steps. A *block* is what one offer of a reserve *product*
+covers. The setting `reserves.step_mw` is no span of time, but the MW of which such offers are multiples.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -17,8 +22,8 @@ from wattworth.numerics.arrays import Floats
 from wattworth.series.dataset import STEP
 from wattworth.storage.steps import Integers
 
-PRODUCT = "day_ahead_product"
-"""The column whose value is the same in all steps of one day-ahead product."""
+PERIOD = "day_ahead_period"
+"""The column whose value is the same in all steps of one day-ahead period."""
 
 QUARTER_HOURS = 96
 
@@ -31,28 +36,28 @@ ByProduct = dict[ReserveProduct, Floats]
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Steps of so many `hours`, each with the number of its day-ahead product, reserve block and day.
+    """Steps of so many `hours`, each with the number of its day-ahead period, reserve block and day.
 
-    All three count from 0. An hourly product in a timeline of quarter-hours has four steps.
+    All three count from 0. An hourly period in a timeline of quarter-hours has four steps.
     """
 
     hours: Floats
-    products: Integers
+    periods: Integers
     blocks: Integers
     days: Integers
 
     @classmethod
     def of_hours(cls, block_hours: int) -> Self:
-        """Return a day of 24 hourly products."""
+        """Return a day of 24 hourly periods."""
         clock = np.arange(24)
-        return cls(hours=np.ones(24), products=clock, blocks=clock // block_hours, days=np.zeros_like(clock))
+        return cls(hours=np.ones(24), periods=clock, blocks=clock // block_hours, days=np.zeros_like(clock))
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """Lay timelines end to end."""
         return cls(
             hours=np.concatenate([part.hours for part in parts]),
-            products=_numbered_on([part.products for part in parts]),
+            periods=_numbered_on([part.periods for part in parts]),
             blocks=_numbered_on([part.blocks for part in parts]),
             days=_numbered_on([part.days for part in parts]),
         )
@@ -68,7 +73,7 @@ class Timeline:
 
     @cached_property
     def _key(self) -> bytes:
-        return b"".join(each.tobytes() for each in (self.hours, self.products, self.blocks, self.days))
+        return b"".join(each.tobytes() for each in (self.hours, self.periods, self.blocks, self.days))
 
     @cached_property
     def block_hours(self) -> Floats:
@@ -84,12 +89,12 @@ class Timeline:
         """The number of the hour in which each step starts."""
         return np.floor(np.cumsum(self.hours) - self.hours + 1e-9).astype(np.int64)
 
-    def products_of(self, auction: EnergyAuction) -> Integers:
-        """Return the number of the auction's product that each step belongs to."""
-        return np.arange(len(self)) if auction.has_own_steps else self.products
+    def periods_of(self, auction: EnergyAuction) -> Integers:
+        """Return the number of the auction's period that each step belongs to."""
+        return np.arange(len(self)) if auction.has_own_steps else self.periods
 
     def merged(self, groups: Integers) -> "Timeline":
-        """Return the timeline in which each group of steps is one step, and one product."""
+        """Return the timeline in which each group of steps is one step, and one period."""
         numbers = np.arange(groups[-1] + 1)
         firsts = np.searchsorted(groups, numbers)
         hours = np.asarray(np.bincount(groups, self.hours), dtype=float)
@@ -117,7 +122,7 @@ class DeliveryDay:
     Attributes:
         day: The date.
         times: The steps' starts.
-        timeline: Their lengths, products and blocks.
+        timeline: Their lengths, periods and blocks.
         slots: The quarter-hour of the clock, from 0 to 95, in which each step starts.
         clock_blocks: Each block's number on the clock. A short day may lack one.
         prices: The price of each step, in € per MWh. An auction with any gap has none.
@@ -162,8 +167,8 @@ class DeliveryDay:
             span = slice(start, stop)
             starts_block = np.diff(clock_blocks[span], prepend=-1) != 0
             blocks = np.cumsum(starts_block) - 1
-            products = columns[PRODUCT][span] - columns[PRODUCT][start]
-            timeline = Timeline(columns[STEP][span], products, blocks, np.zeros_like(blocks))
+            periods = columns[PERIOD][span] - columns[PERIOD][start]
+            timeline = Timeline(columns[STEP][span], periods, blocks, np.zeros_like(blocks))
             prices = {}
             for auction in ENERGY_AUCTIONS:
                 by_step = columns.get(auction.price, absent)[span]
@@ -191,6 +196,9 @@ class DeliveryDay:
     def has_prices(self, auction: EnergyAuction) -> bool:
         """Tell whether the auction's result is there. One that may be cancelled was not held if not."""
         return not np.isnan(self.prices[auction][0])
+
+    def start_of_block(self, block: int) -> pd.Timestamp:
+        return self.times[int(np.searchsorted(self.timeline.blocks, block))]
 
     def from_quarter_hours(self, values: Floats) -> Floats:
         """Turn values for the clock's 96 quarter-hours into each step's mean."""

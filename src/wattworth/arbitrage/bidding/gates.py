@@ -127,7 +127,11 @@ class Bidder:
     # The gates of reserves
 
     def _with_offers(self, bids: Bids, gate: ReserveAuction) -> Bids:
-        """Bid for reserves as if they paid less by what they cost within the hours, and add that cost."""
+        """Offer this gate's reserves.
+
+        Hourly plans miss the profit from quarter-hour spreads that a reserve forgoes. So that is subtracted
+        from the forecast prices, the bids are chosen, and it is then added to their prices.
+        """
         within_hours = {product: self._cost_within_hours(product) for product in self.stack.products}
         outcomes = {
             product: self._over_both_days(self.forecast.outcomes(gate, product) - cost[:, None])
@@ -204,7 +208,7 @@ class Bidder:
     # The gates of energy
 
     def _with_trades(self, bids: Bids, gate: EnergyAuction) -> Bids:
-        """Plan the battery anew at this auction's prices, and bid the difference to the positions held.
+        """Plan the battery anew at this auction's prices, and bid the difference to the earlier positions.
 
         The earlier positions were chosen without these prices, so nothing is bid for a gap between auctions.
         """
@@ -222,7 +226,7 @@ class Bidder:
         problem = self._problem(groups, gate, np.append(prices, self._outlook_at(gate)), outcomes, committed)
         problem = replace(problem, awarded_blocks=self.day.timeline.block_count if committed else 0)
         if gate is not DAY_AHEAD_AUCTION:
-            problem = replace(problem, held=np.append(bids.flow, np.zeros(_OUTLOOK_HOURS)))
+            problem = self._after_day_ahead(problem, bids)
         if not self._holding.starts_within(committed):
             raise CannotKeepBidsError
 
@@ -232,6 +236,14 @@ class Bidder:
             positions = self._last_resort(gate, bids)
         by_step = positions[: len(self.day.timeline)] if groups is None else positions[groups]
         return replace(bids, positions=bids.positions | {gate: by_step})
+
+    def _after_day_ahead(self, problem: JointProblem, bids: Bids) -> JointProblem:
+        """Add the earlier positions, and pay a plant the day-ahead price, which is known by now."""
+        problem = replace(problem, earlier_position=np.append(bids.flow, np.zeros(_OUTLOOK_HOURS)))
+        if problem.plant is None or not self.day.has_prices(DAY_AHEAD_AUCTION):
+            return problem
+        prices = np.append(self.day.prices[DAY_AHEAD_AUCTION], problem.plant.prices[-_OUTLOOK_HOURS:])
+        return replace(problem, plant=replace(problem.plant, prices=prices))
 
     def _outlook_at(self, gate: EnergyAuction) -> Floats:
         """Return the next day's prices. They move with the last hour's, or a false step would be traded."""
@@ -272,10 +284,10 @@ class Bidder:
         day = slice(today.block_count)
         payments = {product: expected_payment(product, each) for product, each in outcomes.items()}
         least = {}
-        most = {}
+        most: ByProduct = {}
         for product, payment in payments.items():
             least[product] = np.zeros(timeline.block_count)
-            most[product] = stack.most_reserve(product) * (payment > 0)
+            most[product] = np.where(payment > 0, stack.most_reserve(product), 0.0)
             if product.up and self.level < stack.usable.floor:
                 most[product][day] = 0.0
             if product in committed:
@@ -307,8 +319,8 @@ class Bidder:
 
     @property
     def _day_ahead_groups(self) -> Integers | None:
-        """The day-ahead gate plans each of its products as one step."""
-        return self.day.timeline.products if self._plans_in_hours else None
+        """The day-ahead gate plans each of its periods as one step."""
+        return self.day.timeline.periods if self._plans_in_hours else None
 
     def _timeline(self, groups: Integers | None) -> Timeline:
         return self.day.timeline if groups is None else self.day.timeline.merged(groups)

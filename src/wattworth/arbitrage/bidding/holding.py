@@ -115,7 +115,7 @@ class Holding:
         return around or earlier or offers
 
     def _lowered(self, offered: ByProduct, offers: list[_Offer]) -> ByProduct:
-        """Lower these offers by one step, or in a pool by a fifth of a lot."""
+        """Lower these offers by `reserves.step_mw`, or by a fifth of a lot if that is 0."""
         by_mw = self.stack.reserves.step_mw or self.stack.lot_mw / 5
         lowered = {product: mw.copy() for product, mw in offered.items()}
         for product, block in offers:
@@ -159,14 +159,14 @@ def plan_in_lots(stack: Stack, problem: JointProblem, plan: JointPlan) -> Floats
     """Return the positions in whole lots that come nearest to a plan's profit in its one open auction.
 
     The first day's reserves bind its levels. The outlook's are not bid yet, and bind only its flows. But a
-    level at midnight that just misses them would lose a whole step of reserves, so it is avoided.
+    level at midnight that just misses them would lose a whole `step_mw` of reserves, so it is avoided.
     """
     timeline = problem.timeline
     ((auction, prices),) = problem.prices.items()
     lots = _lot_problem(stack, timeline, plan.reserves, problem.plant)
-    lots = replace(lots, products=timeline.products_of(auction), prices=prices)
-    if problem.held is not None:
-        lots = replace(lots, held=problem.held)
+    lots = replace(lots, periods=timeline.periods_of(auction), prices=prices)
+    if problem.earlier_position is not None:
+        lots = replace(lots, earlier_position=problem.earlier_position)
 
     is_awarded = np.arange(timeline.block_count) < problem.awarded_blocks
     awarded = {product: mw * is_awarded for product, mw in plan.reserves.items()}
@@ -193,10 +193,10 @@ def _lot_problem(stack: Stack, timeline: Timeline, reserves: ByProduct, plant: P
         costs=stack.costs,
         lot_mw=stack.lot_mw,
         hours=timeline.hours,
-        products=timeline.products,
+        periods=timeline.periods,
         days=timeline.days,
         prices=np.zeros(len(timeline)),
-        held=np.zeros(len(timeline)),
+        earlier_position=np.zeros(len(timeline)),
         needs=needs,
         envelope=Envelope.around(stack.usable, needs, stack.most_supply(plant)),
         plant=plant,

@@ -1,8 +1,9 @@
 """Energy bids in whole lots, which the battery can still deliver.
 
 Rounding each bid on its own would overfill or drain the store. So a dynamic programme searches a corridor
-around the levels of the unrounded plan. After each product it keeps, for each narrow band of levels, the
-sequence of bids that has earned most. Each sequence carries its exact level, so every result is feasible.
+around the levels of the unrounded plan. After each period it keeps one sequence of bids for each narrow band
+of levels: the one with the highest profit + mean price × level. Each sequence carries its exact level, so
+every result is feasible. But the search is no proof: it may find none where the limits are very tight.
 """
 
 from dataclasses import dataclass, replace
@@ -26,6 +27,7 @@ _BANDS_PER_LOT = 12
 _TIE_EUR_MWH = 1e-4
 _TIE_EUR_MWH_PER_STEP = 1e-6
 _ROUNDING = 1e-9
+_NOISE_MW = 1e-8  # Reserves that a solver found may exceed the power by so much.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,10 +40,10 @@ class LotProblem:
         costs: What trades cost beyond their price.
         lot_mw: Bids are whole multiples of this.
         hours: The length of each step.
-        products: The number of each step's product, from 0 on. A bid holds for a whole product.
+        periods: The number of each step's period, from 0 on. A bid holds for a whole period.
         days: A label for each step's day, for the cap on cycles.
         prices: The expected price of each step, in € per MWh.
-        held: The position from earlier auctions.
+        earlier_position: The position from earlier auctions.
         needs: What the reserves bind.
         envelope: The limits of the flows and levels.
         plant: The plant behind the same connection, if any.
@@ -52,10 +54,10 @@ class LotProblem:
     costs: TradingCosts
     lot_mw: float
     hours: Floats
-    products: Integers
+    periods: Integers
     days: Integers
     prices: Floats
-    held: Floats
+    earlier_position: Floats
     needs: ReserveNeeds
     envelope: Envelope
     plant: Plant | None = None
@@ -81,20 +83,20 @@ class LotProblem:
         for corridor in corridors:
             candidates = self._candidates(guide, corridor + 1)
             chosen = _best_sequence(self._table(guide, candidates, corridor), 2 * corridor * _BANDS_PER_LOT)
-            steps = np.flatnonzero(self.products < len(chosen))
+            steps = np.flatnonzero(self.periods < len(chosen))
             if len(steps) == len(self.hours):
                 break
-        return candidates[steps, chosen[self.products[steps]]]
+        return candidates[steps, chosen[self.periods[steps]]]
 
     def _whole_envelope(self) -> Envelope:
         """Lower the limits of the flows to what whole lots can reach."""
         envelope = self.envelope
-        purchase = np.minimum(envelope.most_charge - self.held, self.rated.charge_power)
-        sale = np.minimum(envelope.most_discharge + self.held, self.rated.discharge_power)
+        purchase = np.minimum(envelope.most_charge - self.earlier_position, self.rated.charge_power)
+        sale = np.minimum(envelope.most_discharge + self.earlier_position, self.rated.discharge_power)
         return replace(
             envelope,
-            most_charge=whole_lots(purchase, self.lot_mw) + self.held,
-            most_discharge=whole_lots(sale, self.lot_mw) - self.held,
+            most_charge=whole_lots(purchase + _NOISE_MW, self.lot_mw) + self.earlier_position,
+            most_discharge=whole_lots(sale + _NOISE_MW, self.lot_mw) - self.earlier_position,
         )
 
     def _candidates(self, guide: Floats, reach: int) -> Floats:
@@ -103,15 +105,15 @@ class LotProblem:
         flows = np.where(
             rises > 0, rises / self.battery.charge_efficiency, rises * self.battery.discharge_efficiency
         )
-        product_hours = np.bincount(self.products, self.hours)
-        positions = np.bincount(self.products, flows - self.held * self.hours) / product_hours
-        lots = np.round(positions / self.lot_mw)[self.products, None] + np.arange(-reach, reach + 1)
+        period_hours = np.bincount(self.periods, self.hours)
+        positions = np.bincount(self.periods, flows - self.earlier_position * self.hours) / period_hours
+        lots = np.round(positions / self.lot_mw)[self.periods, None] + np.arange(-reach, reach + 1)
         return np.asarray((lots * self.lot_mw).round(9) + 0.0)
 
     def _earnings(self, positions: Floats) -> Floats:
         """Return the € of each position x: hours × (−price × x − fees − slope × x² − wear + plant's gain)."""
         costs = self.costs
-        flows = positions + self.held[:, None]
+        flows = positions + self.earlier_position[:, None]
         per_hour = -self.prices[:, None] * positions
         tie = _TIE_EUR_MWH + _TIE_EUR_MWH_PER_STEP * np.arange(len(self.hours))[:, None]
         per_hour -= (costs.buy_fee_eur_mwh + tie) * np.maximum(positions, 0)
@@ -125,15 +127,15 @@ class LotProblem:
 
     def _table(self, guide: Floats, positions: Floats, corridor: int) -> "_Table":
         battery = self.battery
-        flows = positions + self.held[:, None]
-        allowed = flows <= self.envelope.most_charge[:, None] + _ROUNDING
-        allowed &= -flows <= self.envelope.most_discharge[:, None] + _ROUNDING
-        allowed &= positions <= self.rated.charge_power + _ROUNDING
-        allowed &= -positions <= self.rated.discharge_power + _ROUNDING
+        flows = positions + self.earlier_position[:, None]
+        allowed = flows <= self.envelope.most_charge[:, None] + _NOISE_MW
+        allowed &= -flows <= self.envelope.most_discharge[:, None] + _NOISE_MW
+        allowed &= positions <= self.rated.charge_power + _NOISE_MW
+        allowed &= -positions <= self.rated.discharge_power + _NOISE_MW
         charged = np.maximum(flows, 0) * self.hours[:, None]
         discharged = np.maximum(-flows, 0) * self.hours[:, None]
-        firsts = np.flatnonzero(np.diff(self.products, prepend=-1))
-        lot_mwh = self.lot_mw * np.bincount(self.products, self.hours)
+        firsts = np.flatnonzero(np.diff(self.periods, prepend=-1))
+        lot_mwh = self.lot_mw * np.bincount(self.periods, self.hours)
         starts_day = np.diff(self.days[firsts], prepend=self.days[0]) != 0
         return _Table(
             edges=np.append(firsts, len(self.hours)),
@@ -151,7 +153,7 @@ class LotProblem:
         )
 
     def _most_charged(self, guide: Floats, starts_day: np.ndarray, lead: Floats) -> Floats:
-        """Return the most MWh that a day may have charged by the end of each product.
+        """Return the most MWh that a day may have charged by the end of each period.
 
         Under a cap on cycles, that is at most a `lead` more than the guide has, so that no sequence wins its
         band with energy that a later hour needs.
@@ -160,8 +162,8 @@ class LotProblem:
         if battery.cycles_per_day is None:
             return np.full(len(lead), np.inf)
         rises = np.maximum(guide[1:] - guide[:-1] * self._retention, 0)
-        by_product = np.bincount(self.products, rises / battery.charge_efficiency)
-        by_day = [part.cumsum() for part in np.split(by_product, np.flatnonzero(starts_day))]
+        by_period = np.bincount(self.periods, rises / battery.charge_efficiency)
+        by_day = [part.cumsum() for part in np.split(by_period, np.flatnonzero(starts_day))]
         cap = battery.charge_for(battery.cycles_per_day) + _ROUNDING * battery.capacity
         return np.asarray(np.minimum(np.concatenate(by_day) + lead, cap))
 
@@ -176,9 +178,9 @@ def whole_lots(mw: Floats, lot_mw: float) -> Floats:
 
 
 class _Table(NamedTuple):
-    """What the search needs, for `P` products of `T` steps in all, with `C` candidate bids for each."""
+    """What the search needs, for `P` periods of `T` steps in all, with `C` candidate bids for each."""
 
-    edges: Integers  # (P + 1,), each product's first step
+    edges: Integers  # (P + 1,), each period's first step
     earnings: Floats  # (P, C), −∞ for a bid that breaks a limit of power
     charged: Floats  # (P, C), the MWh drawn
     rises: Floats  # (T, C), the change of the level
@@ -188,13 +190,13 @@ class _Table(NamedTuple):
     guide: Floats  # (T + 1,), the middle of the corridor
     half_widths: Floats  # (P,), of the corridor
     starts_day: np.ndarray  # (P,)
-    most_charged: Floats  # (P,), on the product's day so far
+    most_charged: Floats  # (P,), on the period's day so far
     energy_worth: float  # € per MWh in store, by which sequences within one band are compared
 
 
 @compiled
 def _best_sequence(table: _Table, bands: int) -> Integers:
-    """Return the number of the best candidate for each product, as far as any sequence lasts."""
+    """Return the number of the best candidate for each period, as far as any sequence lasts."""
     count, candidates = table.earnings.shape
     profits = np.full((count + 1, bands), -np.inf)
     levels = np.zeros((count + 1, bands))
@@ -205,20 +207,20 @@ def _best_sequence(table: _Table, bands: int) -> Integers:
     levels[0, 0] = table.guide[0]
 
     reached = 0
-    for product in range(count):
-        after = product + 1
-        bottom = table.guide[table.edges[after]] - table.half_widths[product]
-        bands_per_mwh = bands / (2 * table.half_widths[product])
+    for period in range(count):
+        after = period + 1
+        bottom = table.guide[table.edges[after]] - table.half_widths[period]
+        bands_per_mwh = bands / (2 * table.half_widths[period])
         for parent in range(bands):
-            if profits[product, parent] == -np.inf:
+            if profits[period, parent] == -np.inf:
                 continue
-            charged_before = 0.0 if table.starts_day[product] else charged[product, parent]
+            charged_before = 0.0 if table.starts_day[period] else charged[period, parent]
             for candidate in range(candidates):
-                profit = profits[product, parent] + table.earnings[product, candidate]
-                charged_today = charged_before + table.charged[product, candidate]
-                fits = profit > -np.inf and charged_today <= table.most_charged[product]
-                level = levels[product, parent]
-                for step in range(table.edges[product], table.edges[after]):
+                profit = profits[period, parent] + table.earnings[period, candidate]
+                charged_today = charged_before + table.charged[period, candidate]
+                fits = profit > -np.inf and charged_today <= table.most_charged[period]
+                level = levels[period, parent]
+                for step in range(table.edges[period], table.edges[after]):
                     level = level * table.retention[step] + table.rises[step, candidate]
                     fits = fits and table.lowest[step + 1] <= level <= table.highest[step + 1]
                 place = (level - bottom) * bands_per_mwh
@@ -237,7 +239,7 @@ def _best_sequence(table: _Table, bands: int) -> Integers:
 
     sequence = np.empty(reached, np.int64)
     band = int(np.argmax(profits[reached]))
-    for product in range(reached, 0, -1):
-        sequence[product - 1] = choices[product, band]
-        band = parents[product, band]
+    for period in range(reached, 0, -1):
+        sequence[period - 1] = choices[period, band]
+        band = parents[period, band]
     return sequence

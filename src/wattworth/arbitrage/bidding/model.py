@@ -2,7 +2,7 @@
 
     maximise    Σ price × (sold − bought) + Σ reserve price × reserve + the plant's income − costs
     subject to  level[t + 1] = retention × level[t] + hours × (η_in × charge − discharge / η_out)
-                charge − discharge = position held + bought − sold
+                charge − discharge = earlier position + bought − sold
                 discharge + upward reserves ≤ power,    charge + downward reserves ≤ power
                 energy for upward reserves ≤ level ≤ capacity − room for downward reserves
                 the limits of the connection, and the cap on cycles
@@ -35,7 +35,7 @@ class Layout:
     auctions: tuple[EnergyAuction, ...]
     awarded_blocks: int
     with_hindsight: bool
-    has_held: bool
+    has_earlier_position: bool
     has_plant: bool
 
 
@@ -46,7 +46,7 @@ class JointProblem:
     Attributes:
         timeline: The steps. Only the first day is carried out; later ones give its last level a worth.
         prices: The auctions that are open, with their prices in € per MWh. NaN closes a step.
-        held: The MW that earlier auctions have bought (+) or sold (−) in each step, if any.
+        earlier_position: The MW that earlier auctions have bought (+) or sold (−) in each step, if any.
         reserve_prices: What each of the stack's products pays, in € per MW and hour.
         least_reserves: The MW that are awarded already. A product that is left out has none.
         most_reserves: The most MW that may be held.
@@ -63,7 +63,7 @@ class JointProblem:
 
     timeline: Timeline
     prices: ByAuction
-    held: Floats | None = None
+    earlier_position: Floats | None = None
     reserve_prices: ByProduct = field(default_factory=dict)
     least_reserves: ByProduct = field(default_factory=dict)
     most_reserves: ByProduct = field(default_factory=dict)
@@ -81,7 +81,7 @@ class JointProblem:
             auctions=tuple(self.prices),
             awarded_blocks=self.awarded_blocks,
             with_hindsight=self.with_hindsight,
-            has_held=self.held is not None,
+            has_earlier_position=self.earlier_position is not None,
             has_plant=self.plant is not None,
         )
 
@@ -101,9 +101,9 @@ def build_model(stack: Stack, layout: Layout) -> Any:
     timeline = layout.timeline
     pieces = range(_piece_count(stack))
     trades = [
-        (auction.name, product, piece)
+        (auction.name, period, piece)
         for auction in layout.auctions
-        for product in range(timeline.products_of(auction)[-1] + 1)
+        for period in range(timeline.periods_of(auction)[-1] + 1)
         for piece in pieces
     ]
     has_site = _has_site(stack, layout)
@@ -116,7 +116,7 @@ def build_model(stack: Stack, layout: Layout) -> Any:
     model.reserve = pyo.Var([product.name for product in stack.products], range(timeline.block_count))
     model.buy = pyo.Var(trades)
     model.sell = pyo.Var(trades)
-    model.held = pyo.Var(model.steps if layout.has_held else [])
+    model.earlier_position = pyo.Var(model.steps if layout.has_earlier_position else [])
     model.plant = pyo.Var(model.steps if has_site else [])
     model.from_plant = pyo.Var(model.steps if has_site else [])
     model.rules = pyo.ConstraintList()
@@ -147,18 +147,18 @@ def _add_store(model: Any, stack: Stack, timeline: Timeline) -> None:
 
 def _add_trades(model: Any, stack: Stack, layout: Layout) -> None:
     """The auctions' positions add up to the battery's flow. Each is cut into pieces that get dearer."""
-    products = {auction.name: layout.timeline.products_of(auction).tolist() for auction in layout.auctions}
+    periods = {auction.name: layout.timeline.periods_of(auction).tolist() for auction in layout.auctions}
     pieces = range(_piece_count(stack))
     for step in model.steps:
-        trades = [(name, numbers[step], piece) for name, numbers in products.items() for piece in pieces]
+        trades = [(name, numbers[step], piece) for name, numbers in periods.items() for piece in pieces]
         bought = sum(model.buy[trade] for trade in trades)
         sold = sum(model.sell[trade] for trade in trades)
         if layout.with_hindsight:  # The battery runs one way, so no step is both bought and sold.
             model.rules.add(model.charge[step] == bought)
             model.rules.add(model.discharge[step] == sold)
         else:
-            held = model.held[step] if layout.has_held else 0
-            model.rules.add(model.charge[step] - model.discharge[step] == held + bought - sold)
+            earlier = model.earlier_position[step] if layout.has_earlier_position else 0
+            model.rules.add(model.charge[step] - model.discharge[step] == earlier + bought - sold)
 
 
 def _add_reserves(model: Any, stack: Stack, layout: Layout) -> None:
@@ -176,10 +176,8 @@ def _add_reserves(model: Any, stack: Stack, layout: Layout) -> None:
         spares = [stack.spare_per_mw * up, stack.spare_per_mw * down] if stack.spare_per_mw else [0]
         steps = np.flatnonzero(timeline.blocks == block).tolist()
         for step in steps:
-            charge = model.charge[step]
-            discharge = model.discharge[step]
-            if counts_trades:
-                charge, discharge = charge - discharge, discharge - charge
+            charge = model.charge[step] - int(counts_trades) * model.discharge[step]
+            discharge = model.discharge[step] - int(counts_trades) * model.charge[step]
             for spare in spares:
                 model.rules.add(discharge + up + spare <= battery.discharge_power)
                 model.rules.add(charge + down + spare <= battery.charge_power)
@@ -193,7 +191,7 @@ def _add_reserves(model: Any, stack: Stack, layout: Layout) -> None:
 
 
 def _most_in_all(stack: Stack) -> float | None:
-    """Return the most MW of all products together, if they come in whole steps.
+    """Return the most MW of all products together, if they are multiples of `step_mw`.
 
     This is a Chvátal–Gomory cut: it forbids no whole offer, but spares the solver much rounding. A store
     that has energy for 20 MW up and 19.9 MW down can hold 39 MW in all.
@@ -211,8 +209,8 @@ def _most_in_all(stack: Stack) -> float | None:
     ]
     limits = [battery.discharge_power, battery.charge_power, battery.capacity - battery.floor]
     bounds = [(0, stack.most_reserve(product)) for product in products]
-    most = -linprog(-np.ones(len(products)), uses, limits, bounds=bounds).fun
-    return float(stack.whole_steps(np.array(most + 1e-7)))
+    solved = linprog(-np.ones(len(products)), np.array(uses, dtype=float), limits, bounds=bounds)
+    return float(stack.whole_steps(np.array(solved.x).sum() + 1e-7))
 
 
 def _add_site(model: Any, stack: Stack, timeline: Timeline) -> None:
@@ -242,18 +240,18 @@ def _add_shared_power(model: Any, stack: Stack, timeline: Timeline) -> None:
 
 
 def _add_discrete(model: Any, stack: Stack) -> None:
-    """The battery charges or discharges in a step, never both, and reserves come in whole steps."""
+    """The battery charges or discharges in a step, never both, and reserves are multiples of `step_mw`."""
     import pyomo.environ as pyo
 
     battery = stack.usable
     model.charging = pyo.Var(model.steps, domain=pyo.Binary)
-    model.whole_steps = pyo.Var(model.reserve.index_set(), domain=pyo.NonNegativeIntegers)
+    model.multiples = pyo.Var(model.reserve.index_set(), domain=pyo.NonNegativeIntegers)
     for step in model.steps:
         model.rules.add(model.charge[step] <= battery.charge_power * model.charging[step])
         model.rules.add(model.discharge[step] <= battery.discharge_power * (1 - model.charging[step]))
     if stack.reserves.step_mw:
         for index in model.reserve:
-            model.rules.add(model.reserve[index] == stack.reserves.step_mw * model.whole_steps[index])
+            model.rules.add(model.reserve[index] == stack.reserves.step_mw * model.multiples[index])
 
 
 def _directions(model: Any, stack: Stack, block: int) -> tuple[Any, Any]:
@@ -303,8 +301,8 @@ def terms(stack: Stack, problem: JointProblem) -> dict[str, Terms]:
         "buy": _trade_terms(stack, problem, buys=True),
         "sell": _trade_terms(stack, problem, buys=False),
     }
-    if problem.held is not None:
-        found["held"] = Terms(zeros, problem.held, problem.held)
+    if problem.earlier_position is not None:
+        found["earlier_position"] = Terms(zeros, problem.earlier_position, problem.earlier_position)
     if _has_site(stack, problem.layout):
         plant = problem.plant
         output = zeros if plant is None else plant.median
@@ -326,9 +324,9 @@ def _trade_terms(stack: Stack, problem: JointProblem, *, buys: bool) -> Terms:
     surcharges = fee + _TIE_EUR_MWH + costs.slope_eur_mwh_per_mw * (2 * starts + width)
     parts = []
     for auction, by_step in problem.prices.items():
-        products = timeline.products_of(auction)
-        hours = np.bincount(products, timeline.hours)[:, None]
-        prices = timeline.means(by_step, products)[:, None]
+        periods = timeline.periods_of(auction)
+        hours = np.bincount(periods, timeline.hours)[:, None]
+        prices = timeline.means(by_step, periods)[:, None]
         earns = (-hours * (sign * prices + surcharges)).ravel()
         is_open = ~np.isnan(earns)
         parts.append(Terms(np.where(is_open, earns, 0.0), np.zeros(len(earns)), width * is_open))
@@ -341,13 +339,13 @@ def _joined(parts: list[Terms]) -> Terms:
 
 def positions_of(stack: Stack, layout: Layout, net_purchases: Floats) -> ByAuction:
     """Turn the values of `buy` less those of `sell` into the MW of each auction and step."""
-    by_product = net_purchases.reshape(-1, _piece_count(stack)).sum(axis=1)
+    by_period = net_purchases.reshape(-1, _piece_count(stack)).sum(axis=1)
     positions = {}
     first = 0
     for auction in layout.auctions:
-        products = layout.timeline.products_of(auction)
-        positions[auction] = by_product[first + products]
-        first += products[-1] + 1
+        periods = layout.timeline.periods_of(auction)
+        positions[auction] = by_period[first + periods]
+        first += periods[-1] + 1
     return positions
 
 

@@ -53,7 +53,7 @@ def offers_at_cost(
     day = slice(relaxation.first_day_blocks)
     plan = relaxation.plan(whole=own)
     offered = {product: plan.reserves[product][day] for product in own}
-    with relaxation.holding({product: plan.reserves[product][day] for product in unaware} | offered):
+    with relaxation.fixing({product: plan.reserves[product][day] for product in unaware} | offered):
         gains = _gains_without(relaxation, offered)
     # Losing a bid also loses its expected payment, which is no cost of making it.
     payments = relaxation.problem.reserve_prices
@@ -78,7 +78,7 @@ def offers_as_bid(relaxation: Relaxation, outcomes: dict[ReserveProduct, Floats]
     relaxation.reprice(
         {product: np.append(np.zeros(blocks), payments[product][blocks:]) for product in draft}
     )
-    with relaxation.holding(draft):
+    with relaxation.fixing(draft):
         gains = _gains_without(relaxation, draft)
 
     prices = {}
@@ -92,7 +92,11 @@ def offers_as_bid(relaxation: Relaxation, outcomes: dict[ReserveProduct, Floats]
 
 
 def _gains_without(relaxation: Relaxation, offered: ByProduct) -> ByProduct:
-    """Return for each offer, per MW and hour, by how much the profit is higher without it."""
+    """Return for each offer, per MW and hour, by how much the profit is higher without it.
+
+    If no plan can hold the offers as they are, there is nothing to compare with, and all gains count as 0.
+    That only changes their prices: the MW that are offered always come from a feasible plan.
+    """
     gains = {product: np.zeros(len(mw)) for product, mw in offered.items()}
     if not any((mw > _LEAST_OFFER_MW).any() for mw in offered.values()):
         return gains
@@ -102,6 +106,6 @@ def _gains_without(relaxation: Relaxation, offered: ByProduct) -> ByProduct:
     block_hours = relaxation.problem.timeline.block_hours
     for product, mw in offered.items():
         for block in np.flatnonzero(mw > _LEAST_OFFER_MW):
-            with relaxation.holding({product: np.zeros(1)}, first_block=block):
+            with relaxation.fixing({product: np.zeros(1)}, first_block=int(block)):
                 gains[product][block] = (relaxation.profit() - with_all) / (mw[block] * block_hours[block])
     return gains

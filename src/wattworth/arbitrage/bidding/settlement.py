@@ -118,7 +118,7 @@ class Bids:
             prices=self.prices | {product: others.prices[product] for product in products},
         )
 
-    def as_held(self, day: DeliveryDay) -> Self:
+    def without_cancelled_auctions(self, day: DeliveryDay) -> Self:
         """Let the bids of an auction lapse if it was cancelled."""
         lapsed = {
             auction: np.zeros(len(day.timeline))
@@ -135,7 +135,7 @@ def _by_block(day: DeliveryDay, column: "pd.Series[float]") -> Floats:
     by_block = by_step[np.searchsorted(blocks, np.arange(day.timeline.block_count))]
     changes = ~np.isclose(by_step, by_block[blocks], equal_nan=True)
     _refuse(times_of(column), Breach(changes, "a reserve bid changes within its block"))
-    return by_block
+    return np.asarray(by_block)
 
 
 class Breach(NamedTuple):
@@ -148,7 +148,7 @@ class Breach(NamedTuple):
 
 def settle_day(stack: Stack, day: DeliveryDay, bids: Bids, level: float) -> Columns:
     """Return the `account` of bids that the rules allow and the battery can keep, and refuse all others."""
-    bids = bids.as_held(day)
+    bids = bids.without_cancelled_auctions(day)
     for breach in (*_breaches_of_positions(stack, day, bids), *_breaches_of_offers(stack, day, bids)):
         _refuse(day.times, breach)
     columns = account(stack, day, bids, level)
@@ -163,7 +163,7 @@ def as_delivered(stack: Stack, day: DeliveryDay, bids: Bids, level: float) -> Bi
     The battery follows its positions as far as it can. It forfeits the reserves of each block in which it
     cannot hold them at all times, as when the trades that they rest on missed their gate.
     """
-    bids = bids.as_held(day)
+    bids = bids.without_cancelled_auctions(day)
     timeline = day.timeline
     awarded = bids.awarded(day)
     wished = bids.flow
@@ -262,8 +262,8 @@ def _breaches_of_positions(stack: Stack, day: DeliveryDay, bids: Bids) -> Iterat
             yield Breach(mw != 0, f"they trade {auction.name}, which is not among the markets")
         within = (mw <= battery.charge_power + margin) & (-mw <= battery.discharge_power + margin)
         yield Breach(~within, f"the {auction.name} position of {{}} MW exceeds the power", (np.abs(mw),))
-        products = day.timeline.products_of(auction)
-        is_uneven = np.abs(mw - mw[np.searchsorted(products, products)]) > margin
+        periods = day.timeline.periods_of(auction)
+        is_uneven = np.abs(mw - mw[np.searchsorted(periods, periods)]) > margin
         yield Breach(is_uneven, f"the {auction.name} position changes within its product")
 
 
@@ -291,7 +291,12 @@ def _breaches_of_offers(stack: Stack, day: DeliveryDay, bids: Bids) -> Iterator[
 
 
 def _shortfalls(stack: Stack, day: DeliveryDay, bids: Bids, levels: Floats) -> Iterator[Breach]:
-    """Yield each need of the awarded reserves. `levels` are those at the start and after each step."""
+    """Yield each need of the awarded reserves. `levels` are those at the start and after each step.
+
+    These are the markets' rules, which go by the net flow: a purchase that can be stopped is upward reserve.
+    Bids are more careful than that, since a trade may yet lapse. The power that `recharge_share` keeps free
+    is the user's own policy, so a day that lacks it forfeits nothing.
+    """
     battery = stack.usable
     margin = slack(battery)
     needs = stack.needs(day.timeline, bids.awarded(day))

@@ -24,7 +24,17 @@ from wattworth.errors import InputError
 from wattworth.numerics.arrays import Floats
 
 _COMPILING = threading.Lock()
-_VARIABLES = ("charge", "discharge", "level", "reserve", "buy", "sell", "held", "plant", "from_plant")
+_VARIABLES = (
+    "charge",
+    "discharge",
+    "level",
+    "reserve",
+    "buy",
+    "sell",
+    "earlier_position",
+    "plant",
+    "from_plant",
+)
 _OPTIONS = {"output_flag": False, "presolve": "off", "primal_feasibility_tolerance": 1e-9}
 _MOST_MATRICES = 32
 _NOISE_MW = 1e-8
@@ -189,7 +199,7 @@ class Relaxation:
             self._highs.changeColsCost(len(columns), columns, prices * self.problem.timeline.block_hours)
 
     @contextmanager
-    def holding(self, reserves: Mapping[ReserveProduct, Floats], first_block: int = 0) -> Iterator[None]:
+    def fixing(self, reserves: Mapping[ReserveProduct, Floats], first_block: int = 0) -> Iterator[None]:
         """Fix these products at so many MW for a while, in the blocks from `first_block` on."""
         before = self._bounds
         for product, mw in reserves.items():
@@ -309,7 +319,7 @@ class Relaxation:
         """Split the bounds at the worst breach of the discrete rules. Without one, return nothing."""
         fractions = self._fractions(node)
         if fractions.max(initial=0) > _NOISE_STEPS:
-            column = self._whole.flat[fractions.argmax()]
+            column = int(self._whole.flat[fractions.argmax()])
             step = self.stack.reserves.step_mw
             below = np.floor(node.values[column] / step) * step
             return [node.bounds.at_most(column, below), node.bounds.at_least(column, below + step)]
@@ -345,7 +355,7 @@ class Relaxation:
 
     def _both_ways(self, node: Node) -> Floats:
         """Return the MW that each step of the first day charges and discharges at once."""
-        return np.minimum(node.values[self._charges], node.values[self._discharges])
+        return np.asarray(np.minimum(node.values[self._charges], node.values[self._discharges]))
 
     def _solved(self, bounds: Bounds) -> Node:
         profit = self._run(bounds)

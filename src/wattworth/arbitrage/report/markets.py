@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -318,7 +318,12 @@ def _draw_power(stack: Stack, steps: pd.DataFrame, edges: np.ndarray, axes: "Axe
         mw = steps[product.awarded].to_numpy()
         if not mw.any():
             continue
-        style = {"color": _COLOURS[product.income], "alpha": 0.6, "linewidth": 0, "fill": True}
+        style: dict[str, Any] = {
+            "color": _COLOURS[product.income],
+            "alpha": 0.6,
+            "linewidth": 0,
+            "fill": True,
+        }
         if product.up:
             axes.stairs(top - mw, edges, baseline=top, label=product.title, **style)
             top = top - mw
@@ -355,7 +360,7 @@ def _draw_store(stack: Stack, steps: pd.DataFrame, edges: np.ndarray, axes: "Axe
     timeline = Timeline(steps[STEP].to_numpy(), each_step, each_step, np.zeros_like(each_step))
     needs = stack.needs(timeline, {product: steps[product.awarded].to_numpy() for product in stack.products})
     if needs.stored_mwh.any() or needs.room_mwh.any():
-        style = {"fill": True, "color": GREY, "alpha": 0.3}
+        style: dict[str, Any] = {"fill": True, "color": GREY, "alpha": 0.3}
         axes.stairs(
             battery.floor + needs.stored_mwh,
             edges,
