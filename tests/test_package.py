@@ -35,7 +35,8 @@ def test_every_library_that_is_imported_is_required():
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [node.module] if isinstance(node, ast.ImportFrom) else [n.name for n in node.names]
                 imported |= {name.split(".")[0] for name in names}
-    required = {normal(each) for each in PROJECT["dependencies"]} | {"distributed", "pydantic-core", "pypsa"}
+    declared = [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["pypsa"]]
+    required = {normal(each) for each in declared} | {"distributed", "pydantic-core"}
     providers = packages_distributions()
     foreign = imported - sys.stdlib_module_names - {"wattworth"}
     assert [name for name in foreign if not required & set(map(normal, providers[name]))] == []
