@@ -73,7 +73,7 @@ def markets(
             "What a market adds is not what it pays, since all markets share the same power. Here "
             f"{name} trades again, with one market more in each row."
         )
-        blocks.append(table(added, columns, currency=currency))
+        blocks.append(table(added, columns, "Cash counts by today's rules of the auction.", currency))
     if stack.products:
         blocks.append(_reserve_bids(stack, steps, name, currency))
         blocks += _recharging(stack, steps, cash_by_recharge_share or {}, currency)
