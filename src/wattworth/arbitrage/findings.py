@@ -67,16 +67,17 @@ class Findings:
         scores = Scores(backtest.scope, trades, settings.seed, backtest.currency, settings.markets)
         days = {}
         for strategy in scores.strategies:
+            markets = scores.markets_of(strategy.name)
             years = [
                 with_rainflow(
-                    daily_cash(year, battery),
+                    daily_cash(year, battery, markets),
                     year.tables["schedule"]["level_mwh"],
                     battery.capacity_mwh,
                     settings.economics.ageing,
                 )
                 for year in scores.cells(strategy.name)
             ]
-            days[Rerun(strategy.name, battery, scores.markets_of(strategy.name))] = pd.concat(years)
+            days[Rerun(strategy.name, battery, markets)] = pd.concat(years)
         chosen = scores.best_forecaster or (OPTIMUM if scores.periods(OPTIMUM) else scores.leader)
         own = Rerun(chosen, battery, scores.markets_of(chosen))
         traded = times_of(days[own])

@@ -102,7 +102,7 @@ def day_stride(settings: ArbitrageSettings, traded_days: int) -> int:
 def trade_for_cash(stack: Stack, **tables: pd.DataFrame) -> CellResult:
     """Trade a year, and keep only each day's cash and each step's level."""
     traded = trade(stack, **tables)
-    days = daily_cash(traded, stack.battery).reset_index()
+    days = daily_cash(traded, stack.battery, stack.markets).reset_index()
     metrics = {name: traded.metrics[name] for name in ("profit_eur", "cycles")}
     return CellResult(metrics, {"days": days, "levels": traded.tables["schedule"][["level_mwh"]]})
 

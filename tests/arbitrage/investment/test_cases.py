@@ -142,3 +142,19 @@ def test_an_exchange_rate_converts_every_setting_in_euros(hindsight, kronor):
     page = render(outcome.report)
     assert "10 SEK per €" in page
     assert page.count("€") == 1
+
+
+def test_a_part_of_a_year_at_the_end_of_the_range_is_named_as_such(hindsight, peaked):
+    frame = peaked(*[[40]] * 100, *[[60]] * 365, start="2022-09-23")
+    answer = hindsight(frame).report.answer
+    assert "between 46,000 € (100 days of 2022) and 0.12 M€ (2023)" in answer
+
+
+def test_beside_a_plant_the_cash_is_what_the_battery_adds(hindsight, peaked, mean_flows):
+    """Half of the plant's 2 MW exceeds the connection, and the battery sells it in the evening."""
+    frame = peaked([0, 50, 0, 80]).assign(plant_mw=0.0)
+    frame.loc[frame["price_eur_mwh"] == 50, "plant_mw"] = 2.0
+    outcome = hindsight(frame, site={"export_limit_mw": 1, "grid_charging": False}, sizing={"hours": [1]})
+    assert mean_flows(outcome)["cash_flow_eur"][1] == pytest.approx(365 * 80)
+    by_power = outcome.tables["sizing.csv"].set_index("power_mw")["profit_eur_year"] / 365
+    assert by_power.to_dict() == pytest.approx({0.5: 40, 1: 80, 2: 80, 5: 80})

@@ -3,6 +3,7 @@
 A wear price steers the trades and is paid to nobody, so it is no part of the cash.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,18 +11,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from wattworth.arbitrage.bidding.plant import PLANT_INCOME
 from wattworth.arbitrage.market import local_days, times_of
-from wattworth.arbitrage.markets import DAY_AHEAD_AUCTION, income_titles
+from wattworth.arbitrage.markets import Market, income_titles
 from wattworth.series.dataset import STEP
 from wattworth.storage.economics import rainflow_cycles
 from wattworth.storage.settings import Ageing, MarketBattery
 from wattworth.study import CellResult
 
-PLANT = "plant_eur"
 TRADING_COSTS = "trading_costs_eur"
 TODAYS_RULES = "todays_rules_eur"
 CASH_LINES = income_titles() | {
-    PLANT: "change in the plant's income",
+    PLANT_INCOME: "change in the plant's income",
     TRADING_COSTS: "fees and price impact",
     TODAYS_RULES: "change by today's rules",
 }
@@ -48,15 +49,12 @@ def cash_of(table: pd.DataFrame) -> "pd.Series[float]":
     return table[cash_lines(table)].sum(axis=1)
 
 
-def daily_cash(traded: CellResult, battery: MarketBattery) -> pd.DataFrame:
+def daily_cash(traded: CellResult, battery: MarketBattery, markets: Sequence[Market]) -> pd.DataFrame:
     """Return a row for each `day` of a schedule, with its lines of cash, cycles and length in years."""
     steps = traded.tables["schedule"].set_index("time")
-    by_step = steps[cash_lines(steps)].copy()
-    if DAY_AHEAD_AUCTION.income not in steps and "wear_eur" not in steps:
-        net_sales = steps[DAY_AHEAD_AUCTION.sold] - steps[DAY_AHEAD_AUCTION.bought]
-        by_step[DAY_AHEAD_AUCTION.income] = net_sales * steps[DAY_AHEAD_AUCTION.price]
-    wear = steps["wear_eur"] if "wear_eur" in steps else battery.wear_eur_mwh * steps[DAY_AHEAD_AUCTION.sold]
-    by_step[TRADING_COSTS] = (steps["profit_eur"] + wear - cash_of(by_step)).round(9)
+    by_step = steps.filter([*income_titles(markets), PLANT_INCOME]).copy()
+    cash = steps["profit_eur"] + steps["wear_eur"]
+    by_step[TRADING_COSTS] = (cash - cash_of(by_step)).round(9)
 
     levels = steps["level_mwh"].to_numpy()
     stored = np.maximum(np.diff(levels, prepend=battery.build().floor), 0.0)

@@ -8,7 +8,8 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from wattworth.arbitrage.investment.earnings import PLANT, TODAYS_RULES
+from wattworth.arbitrage.bidding.plant import PLANT_INCOME
+from wattworth.arbitrage.investment.earnings import TODAYS_RULES
 from wattworth.arbitrage.markets import RECORDS, Market, energy_auctions, reserve_auctions
 from wattworth.storage.appraisal import held_on
 
@@ -54,7 +55,7 @@ def repriced(
 ) -> "pd.Series[float]":
     """Return what the same trades bring at other prices: income × factor / the factor that was traded at."""
     level = price_level(factors, markets)
-    multipliers = dict.fromkeys((PLANT, TODAYS_RULES), level)
+    multipliers = dict.fromkeys((PLANT_INCOME, TODAYS_RULES), level)
     for auction in energy_auctions(markets):
         multipliers[auction.income] = level
     for reserve in reserve_auctions(markets):

@@ -11,7 +11,7 @@ from wattworth.arbitrage.investment.case import Case
 from wattworth.arbitrage.report.wording import market_names
 from wattworth.arbitrage.strategies import BASELINE, OPTIMUM
 from wattworth.report import KeyFigure
-from wattworth.report.formats import listed_years, money, percent, rounded_money
+from wattworth.report.formats import counted, listed_years, money, percent, rounded_money
 
 WHOLE_YEAR_DAYS = 347
 """A price year with 95 % of its days counts as whole."""
@@ -37,10 +37,16 @@ def answer(findings: Findings) -> str:
         opening = f"A {subject} is too close to call"
     value = f"its net present value is {amount(findings.mean.npv)}"
     if len(findings.in_range) > 1:
-        worst = findings.worst
-        best = findings.best
-        value += f", between {amount(worst.npv)} ({worst.name}) and {amount(best.npv)} ({best.name})"
+        value += f", between {_with_year(findings, findings.worst)} and {_with_year(findings, findings.best)}"
     return f"{opening} at the prices of {basis}: {value}. {_second_sentence(findings)}".strip()
+
+
+def _with_year(findings: Findings, case: Case) -> str:
+    """Write a case's NPV with its price year. Beside whole years, a part of one is named as such."""
+    days = findings.traded_days[int(case.name)]
+    is_part = days < WHOLE_YEAR_DAYS <= sum(findings.traded_days.values())
+    year = f"{counted(days, 'day')} of {case.name}" if is_part else case.name
+    return f"{rounded_money(case.npv, findings.currency)} ({year})"
 
 
 def price_years(findings: Findings) -> str:
