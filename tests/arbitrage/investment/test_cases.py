@@ -147,7 +147,8 @@ def test_an_exchange_rate_converts_every_setting_in_euros(hindsight, kronor):
 def test_a_part_of_a_year_at_the_end_of_the_range_is_named_as_such(hindsight, peaked):
     frame = peaked(*[[40]] * 100, *[[60]] * 365, start="2022-09-23")
     answer = hindsight(frame).report.answer
-    assert "between 46,000 € (100 days of 2022) and 0.12 M€ (2023)" in answer
+    low = 10 * 100 * 40 * 8760 / (100 * 24 + 1) - 100_000  # One of those days has 25 hours.
+    assert f"between {low:,.0f} € (100 days of 2022) and 0.12 M€ (2023)" in answer
 
 
 def test_beside_a_plant_the_cash_is_what_the_battery_adds(hindsight, peaked, mean_flows):

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from wattworth.arbitrage.investment.settings import Economics
+
 RESERVES = ["day-ahead", "fcr"]
 
 
@@ -75,3 +77,8 @@ def test_a_strategy_that_is_not_traded_again_follows_the_path_too(hindsight, wit
     years_of_cash = ((found["npv_eur"] + 100_000) / found["profit_eur_year"])[strategies]
     assert years_of_cash.iloc[0] == pytest.approx(years_of_cash.iloc[1])
     assert years_of_cash.iloc[0] < 9
+
+
+@pytest.mark.parametrize(("given", "path"), [(0.5, (0.5,)), ("1, 0.5", (1, 0.5)), ([1, 0], (1, 0))])
+def test_a_path_may_be_typed_as_other_lists_are(given, path):
+    assert Economics.check({"price_paths": {"fcr": given}}).price_paths == {"fcr": path}

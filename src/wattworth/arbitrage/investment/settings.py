@@ -86,10 +86,14 @@ class Economics(Settings):
 
     @field_validator("price_paths", mode="before")
     @classmethod
-    def _lone_factor_is_a_path(cls, paths: object) -> object:
+    def _as_lists(cls, paths: object) -> object:
+        """Take a lone factor, or factors between commas as `--set` gives them, as a path."""
         if not isinstance(paths, dict):
             return paths
-        return {market: [path] if isinstance(path, int | float) else path for market, path in paths.items()}
+        return {
+            market: str(path).split(",") if isinstance(path, int | float | str) else path
+            for market, path in paths.items()
+        }
 
     @field_validator("price_paths")
     @classmethod
