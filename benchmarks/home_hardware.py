@@ -98,8 +98,8 @@ def levels():
     equipment = Equipment.of(days.home)
     real = Horizon.real(days.home, days.rows)
     four = Outlooks(days.home, days.forecasts).policy(equipment)
-    two = Policy(four.levels.copy())
-    two.levels[:, 2:] = CAPACITY_KWH
+    two = Policy(four.thresholds.copy())
+    two.thresholds[:, 2:] = CAPACITY_KWH
     for name, policy in (("two", two), ("four", four)):
         done = equipment.carry_out(real, policy, equipment.battery.floor)
         bill = equipment.settle(real, done.charge - done.discharge).cost

@@ -9,13 +9,16 @@ FOLLOW = {"controls": ["follow"], "sizes_kwh": [], "origins": 1}
 
 def test_prices_that_repeat_every_week_are_carried_on_exactly():
     week = np.random.default_rng(0).uniform(size=168)
-    assert expected_prices(np.tile(week, 2), 336 + np.arange(25), 336, day=24).tolist() == week[:25].tolist()
+    assert (
+        expected_prices(np.tile(week, 2), 336 + np.arange(25), 336, steps_per_day=24).tolist()
+        == week[:25].tolist()
+    )
 
 
 def test_other_prices_return_from_their_last_value_to_their_usual_shape():
     known = np.tile(np.arange(24.0), 7)
     known[-1] += 7
-    ahead = expected_prices(known, 168 + np.arange(3), 168, day=24)
+    ahead = expected_prices(known, 168 + np.arange(3), 168, steps_per_day=24)
     assert ahead == pytest.approx(np.arange(3) + 6 * 0.93 ** np.arange(1, 4))
 
 

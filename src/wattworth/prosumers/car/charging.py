@@ -163,6 +163,6 @@ def _planning_steps(sessions: Sequence[Session], day: slice, published: int) -> 
 
 
 def _renewed(policy: Policy, step: int, later: Policy) -> Policy:
-    """Replace a day's levels from a step on."""
-    steps_left = len(policy.levels) - step
-    return replace(policy, levels=np.vstack([policy.levels[:step], later.levels[:steps_left]]))
+    """Replace a day's thresholds from a step on."""
+    steps_left = len(policy.thresholds) - step
+    return replace(policy, thresholds=np.vstack([policy.thresholds[:step], later.thresholds[:steps_left]]))

@@ -17,7 +17,8 @@ from wattworth.prosumers.homes.home import DAY, Home, Positions, mean_of_known, 
 _PRICE_PERSISTENCE_AN_HOUR = 0.93
 _PEAK_DAYS = 28
 _PEAK_PRICE_SHARE = 0.3
-"""A plan sees two days, but a higher peak serves the whole month. So a plan is charged this share of it."""
+"""A higher peak is paid once and serves the whole month, but a plan pays in every step above its limit. So
+such a step is charged only this share of the month's price."""
 
 
 @dataclass(frozen=True)
@@ -32,26 +33,29 @@ class DayForecast:
         return np.arange(count) % len(self.net_load)
 
 
-def expected_prices(prices: Floats, rows: Positions, known_until: Positions | int, day: int) -> Floats:
+def expected_prices(
+    prices: Floats, rows: Positions, known_until: Positions | int, steps_per_day: int
+) -> Floats:
     """Return the prices of some rows as they are expected while only those before `known_until` are out.
 
-    If the last two weeks were alike, an unknown price is that of a week before. Otherwise, n hours after the
-    last known price p, it is m(t) + (p − m(t_p)) × 0.93ⁿ, where m is the last week's mean by time of day.
-    `day` is the number of steps in 24 hours.
+    If the last two weeks were exactly equal, an unknown price is that of a week before. Otherwise,
+    n hours after the last known price p, it is m(t) + (p − m(t_p)) × 0.93ⁿ,
+    where m is the last week's mean by time of day.
     """
     expected = take(prices, rows)
     unknown = rows >= known_until
     last = np.broadcast_to(known_until, rows.shape)[unknown] - 1
     ahead = rows[unknown] - last
-    week = 7 * day
+    week = 7 * steps_per_day
 
     def mean_at(latest: Positions) -> Floats:
-        means = mean_of_known(take(prices, latest[:, None] - day * np.arange(7)))
+        means = mean_of_known(take(prices, latest[:, None] - steps_per_day * np.arange(7)))
         return np.where(np.isnan(means), prices[last], means)
 
-    same_time_of_day = last - (-ahead) % day
+    same_time_of_day = last - (-ahead) % steps_per_day
     deviation = prices[last] - mean_at(last)
-    reverting = mean_at(same_time_of_day) + deviation * _PRICE_PERSISTENCE_AN_HOUR ** (ahead * 24 / day)
+    hours_ahead = ahead * 24 / steps_per_day
+    reverting = mean_at(same_time_of_day) + deviation * _PRICE_PERSISTENCE_AN_HOUR**hours_ahead
 
     changes_so_far = np.cumsum(prices != take(prices, np.arange(len(prices)) - week))
     repeats_weekly = (last >= week) & (changes_so_far[last] == changes_so_far[np.maximum(last - week, 0)])
@@ -106,7 +110,7 @@ class Outlooks:
         planned = best_policy(
             equipment.battery, connection, equipment.end_values(lowest_buy), edges=self.edges
         )
-        return Policy(planned.levels[self.within_the_day])
+        return Policy(planned.thresholds[self.within_the_day])
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,26 @@
-"""The control `follow`: four levels a step, between which a battery follows the meter.
+"""The control `follow`: four thresholds of the level a step, between which a battery follows the meter.
 
-The levels come from stochastic dynamic programming, backwards in time. The state is the battery's level y,
-and the quantile k at which the net load stands. From one step to the next, the net load keeps its quantile
+The thresholds come from stochastic dynamic programming, backwards in time. The state is the battery's level
+y, and the quantile k at which the net load stands. From one step to the next, the net load keeps its quantile
 with the probability p, and is otherwise drawn anew, so that a dull morning makes a dull afternoon likely.
 With V the expected cost from a step on, and W the expected cost after it:
 
     W[k, y] = p × V_next[k, y] + (1 − p) × mean over j of V_next[j, y]
     V[k, y] = the step's bill and wear + W[k, the level after the step]
 
-Each of a step's four levels is the y that minimises W(y) + price × y, at the price that its action puts on
-a stored kWh. W is averaged over the quantiles at which that action can occur. ηc and ηd are the efficiencies.
+Each of a step's four thresholds is the y that minimises W(y) + price × y, at the price that its action puts
+on a stored kWh. W is averaged over the quantiles at which that action can occur. ηc and ηd are the
+efficiencies.
 
-    level                   price               quantiles         the battery
+    threshold               price               quantiles         the battery
     grid_charge_to_kwh      buy / ηc            all               charges from the grid up to it
     cover_home_to_kwh       (buy − wear) × ηd   with a shortfall  covers the home's load down to it
     export_to_kwh           (sell − wear) × ηd  all               discharges into the grid down to it
     store_pv_to_kwh         sell / ηc           with a surplus    stores surplus PV up to it
+
+Where feed-in pays more than a kWh costs, the price of charging rises towards the selling price, by the share
+of quantiles with a surplus. cover_home_to_kwh is at least grid_charge_to_kwh, and store_pv_to_kwh at most
+export_to_kwh. A grid_charge_to_kwh of 0 means never, and so does an export_to_kwh at the capacity.
 """
 
 from dataclasses import dataclass
@@ -42,7 +47,11 @@ _TIE = 1e-9
 
 
 class Peak(NamedTuple):
-    """The import to keep to under a peak charge, and the price of each kW above it."""
+    """The import to keep to under a peak charge.
+
+    The dynamic programme does not track the highest import. Every step above the limit pays `price_per_kw`
+    for each kW by which it is above.
+    """
 
     limit_kw: float = np.inf
     price_per_kw: float = 0.0
@@ -53,9 +62,9 @@ NO_PEAK = Peak()
 
 @dataclass(frozen=True)
 class Policy:
-    """`levels` has a row per step and the `COLUMNS`. Under a peak charge, imports keep to `peak_kw`."""
+    """`thresholds` has a row per step and the `COLUMNS`. Under a peak charge, imports keep to `peak_kw`."""
 
-    levels: Floats
+    thresholds: Floats
     peak_kw: float = np.inf
 
     @classmethod
@@ -70,15 +79,15 @@ class Policy:
         return cls(np.array(table[list(COLUMNS)], float, order="C"), float(limits_kw.iloc[0]))
 
     def columns(self) -> dict[str, Floats]:
-        """Return the levels by name, and the import limit if there is one."""
-        columns = dict(zip(COLUMNS, self.levels.T, strict=True))
+        """Return the thresholds by name, and the import limit if there is one."""
+        columns = dict(zip(COLUMNS, self.thresholds.T, strict=True))
         if self.peak_kw < np.inf:
-            columns[_IMPORT_LIMIT] = np.full(len(self.levels), self.peak_kw)
+            columns[_IMPORT_LIMIT] = np.full(len(self.thresholds), self.peak_kw)
         return columns
 
     def first(self, steps: int) -> "Policy":
         """Keep the first steps."""
-        return Policy(self.levels[:steps], self.peak_kw)
+        return Policy(self.thresholds[:steps], self.peak_kw)
 
 
 class _Store(NamedTuple):
@@ -130,7 +139,7 @@ class _Meter(NamedTuple):
 
 
 class _Rule(NamedTuple):
-    """One step's four levels, and the changes of level that bring its meter to zero and to its two limits."""
+    """One step's four thresholds, and the changes of level that bring its meter to zero and its limits."""
 
     charge_to: float
     cover_to: float
@@ -148,7 +157,10 @@ def best_policy(
     peak: Peak = NO_PEAK,
     edges: Integers | None = None,
 ) -> Policy:
-    """Return the levels of least expected cost. They hold whatever level the battery starts from.
+    """Return each step's thresholds, which hold whatever level the battery starts from.
+
+    They come near the least expected cost, but all quantiles share them. A cap on cycles is not heeded here:
+    `Equipment.policy` does that.
 
     Args:
         battery: The battery.
@@ -157,7 +169,7 @@ def best_policy(
         peak: The import to keep to.
         edges: Where independent horizons start, and where the last ends. By default there is one.
     """
-    levels = _backward_pass(
+    thresholds = _backward_pass(
         _Store.of(battery, expected.site, expected.hours),
         _Meter.of(expected, peak.limit_kw),
         np.array([0, len(expected.buy)] if edges is None else edges, np.int64),
@@ -165,7 +177,7 @@ def best_policy(
         float(peak.price_per_kw / expected.hours),
         _PERSISTENCE_AN_HOUR**expected.hours,
     )
-    return Policy(levels.round(9), peak.limit_kw)
+    return Policy(thresholds.round(9), peak.limit_kw)
 
 
 def follow_policy(battery: Battery, connection: Connection, policy: Policy, level: float) -> Plan:
@@ -178,7 +190,7 @@ def follow_policy(battery: Battery, connection: Connection, policy: Policy, leve
     flows, levels = _forward_pass(
         _Store.of(battery, connection.site, connection.hours),
         _Meter.of(connection, policy.peak_kw),
-        policy.levels,
+        policy.thresholds,
         float(level),
         np.inf if cap is None else float(cap * battery.capacity),
     ).reshape(2, *connection.net_load.shape)
@@ -210,12 +222,12 @@ def _flow_for(store: _Store, change: float) -> float:
 
 
 @kernel
-def _rule(store: _Store, meter: _Meter, levels: Floats, step: int, net_load: float) -> _Rule:
+def _rule(store: _Store, meter: _Meter, thresholds: Floats, step: int, net_load: float) -> _Rule:
     return _Rule(
-        levels[step, _CHARGE] if store.grid_charging else -np.inf,
-        levels[step, _COVER],
-        levels[step, _EXPORT] if store.battery_export else np.inf,
-        levels[step, _STORE],
+        thresholds[step, _CHARGE] if store.grid_charging else -np.inf,
+        thresholds[step, _COVER],
+        thresholds[step, _EXPORT] if store.battery_export else np.inf,
+        thresholds[step, _STORE],
         _change_for(store, -net_load),
         _change_for(store, -net_load - meter.most_export[step]),
         _change_for(store, -net_load + meter.most_import[step]),
@@ -225,7 +237,7 @@ def _rule(store: _Store, meter: _Meter, levels: Floats, step: int, net_load: flo
 @kernel
 def _next_level(store: _Store, rule: _Rule, level: float) -> float:
     """Return the battery's level after a step. This is all that an inverter has to do under `follow`."""
-    # Bring the meter to zero, but cover the home only down to one level, and store PV only up to another.
+    # Bring the meter to zero, but cover the home only down to one threshold, and store PV up to another.
     after = level + rule.to_balance
     after = max(after, min(rule.cover_to, level))
     after = min(after, max(rule.store_to, level))
@@ -233,7 +245,7 @@ def _next_level(store: _Store, rule: _Rule, level: float) -> float:
     charged = max(after, rule.charge_to)
     exported = min(after, rule.export_to) if level > rule.export_to + _TIE else after
     after = charged if level < rule.charge_to - _TIE else exported
-    # The connection overrides the levels: what it cannot take is stored, and what it cannot give is covered.
+    # The connection overrides them: what it cannot take is stored, and what it cannot give is covered.
     after = max(after, level + rule.to_export_limit)
     after = min(after, level + rule.to_import_limit)
     # The battery's power and size override all. One that starts below its floor sinks no further.
@@ -270,10 +282,16 @@ def _mean_where(costs: Floats, net_load: Floats, sign: float) -> Floats:
 
 
 @compiled
-def _choose_levels(
-    store: _Store, meter: _Meter, step: int, grid: Floats, cost_after: Floats, mean: Floats, levels: Floats
+def _choose_thresholds(
+    store: _Store,
+    meter: _Meter,
+    step: int,
+    grid: Floats,
+    cost_after: Floats,
+    mean: Floats,
+    thresholds: Floats,
 ) -> None:
-    """Fill in a step's four levels by the table above. `cost_after` is W, and `mean` its mean over k."""
+    """Fill in a step's four thresholds by the table above. `cost_after` is W, and `mean` its mean over k."""
     buy = meter.buy[step]
     sell = meter.sell[step]
     net_load = meter.net_load[step]
@@ -294,23 +312,23 @@ def _choose_levels(
     cover_to = _best_level(grid, in_shortfall, (buy - store.wear) * store.discharge_efficiency, _TIE)
     store_to = _best_level(grid, in_surplus, sell / store.charge_efficiency, -_TIE)
 
-    levels[step, _CHARGE] = charge_to if charge_to > store.floor else 0.0
-    levels[step, _COVER] = max(cover_to, charge_to)
-    levels[step, _EXPORT] = export_to
-    levels[step, _STORE] = min(store_to, export_to)
+    thresholds[step, _CHARGE] = charge_to if charge_to > store.floor else 0.0
+    thresholds[step, _COVER] = max(cover_to, charge_to)
+    thresholds[step, _EXPORT] = export_to
+    thresholds[step, _STORE] = min(store_to, export_to)
 
 
 @compiled
 def _backward_pass(
     store: _Store, meter: _Meter, edges: Integers, end_values: Floats, peak_price: float, persistence: float
 ) -> Floats:
-    """Return the four levels of each step. `peak_price` is paid for each kWh above `most_import`."""
+    """Return the four thresholds of each step. `peak_price` is paid for each kWh above `most_import`."""
     steps, quantiles = meter.net_load.shape
     spacing = (store.capacity - store.floor) / (_GRID_POINTS - 1)
     grid = np.empty(_GRID_POINTS)
     for point in range(_GRID_POINTS):
         grid[point] = store.floor + point * spacing
-    levels = np.empty((steps, len(COLUMNS)))
+    thresholds = np.empty((steps, len(COLUMNS)))
     cost_from = np.empty((quantiles, _GRID_POINTS))  # V
     cost_after = np.empty((quantiles, _GRID_POINTS))  # W
     step_cost = np.empty(_GRID_POINTS)
@@ -322,12 +340,13 @@ def _backward_pass(
                 cost_from[quantile, point] = -end_values[horizon] * grid[point]
 
         for step in range(edges[horizon + 1] - 1, edges[horizon] - 1, -1):
+            # No net load has the sign 0 here, so this is the plain mean over all quantiles.
             mean = _mean_where(cost_from, meter.net_load[step], 0.0)
             for quantile in range(quantiles):
                 for point in range(_GRID_POINTS):
                     kept = cost_from[quantile, point]
                     cost_after[quantile, point] = kept + (1 - persistence) * (mean[point] - kept)
-            _choose_levels(store, meter, step, grid, cost_after, mean, levels)
+            _choose_thresholds(store, meter, step, grid, cost_after, mean, thresholds)
 
             buy = meter.buy[step]
             sell = meter.sell[step]
@@ -335,7 +354,7 @@ def _backward_pass(
             most_export = meter.most_export[step]
             for quantile in range(quantiles):
                 net_load = meter.net_load[step, quantile]
-                rule = _rule(store, meter, levels, step, net_load)
+                rule = _rule(store, meter, thresholds, step, net_load)
                 # Two loops, because the first then runs in vectors.
                 for point in range(_GRID_POINTS):
                     after = _next_level(store, rule, grid[point])
@@ -349,7 +368,7 @@ def _backward_pass(
                     cost_from[quantile, point] = step_cost[point] + _between(
                         cost_after, quantile, place[point]
                     )
-    return levels
+    return thresholds
 
 
 @kernel
@@ -362,7 +381,9 @@ def _between(costs: Floats, quantile: int, place: float) -> float:
 
 
 @compiled
-def _forward_pass(store: _Store, meter: _Meter, levels: Floats, start: float, most_stored: float) -> Floats:
+def _forward_pass(
+    store: _Store, meter: _Meter, thresholds: Floats, start: float, most_stored: float
+) -> Floats:
     """Return the flows and the levels, each shaped like the net load. A path may store `most_stored` kWh."""
     steps, paths = meter.net_load.shape
     done = np.empty((2, steps, paths))
@@ -370,7 +391,7 @@ def _forward_pass(store: _Store, meter: _Meter, levels: Floats, start: float, mo
         level = start
         may_store = most_stored
         for step in range(steps):
-            rule = _rule(store, meter, levels, step, meter.net_load[step, path])
+            rule = _rule(store, meter, thresholds, step, meter.net_load[step, path])
             after = min(_next_level(store, rule, level), level + may_store)
             may_store = max(may_store - max(after - level, 0.0), 0.0)
             done[0, step, path] = _flow_for(store, after - level)
