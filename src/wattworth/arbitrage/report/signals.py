@@ -105,7 +105,7 @@ def _drift(scores: Scores, names: list[str]) -> list[Table]:
                 )
     caption = (
         "A straight line through each year's share of right signals. The p-value is from separate weeks. "
-        "The seasons move that share too, as the shifts show, which have no model that could age."
+        "The seasons move that share too, so a slope need not mean that a model ages."
     )
     formats = {"right at the start": ".1%", "change a year, points": "+.1f", "R²": ".2f", "p-value": ".3f"}
     return [Table(pd.DataFrame(rows), caption, formats)] if rows else []
