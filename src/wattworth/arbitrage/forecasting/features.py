@@ -91,7 +91,7 @@ def describe(days: ScaledDays, drivers: Drivers, *, knows_weather: bool) -> Feat
     if not knows_weather:
         _add_season(found, days)
 
-    own_guess = (found.curves["similar days"] + found.curves["yesterday"]) / 2
+    own_guess: Floats = (found.curves["similar days"] + found.curves["yesterday"]) / 2
     if drivers.fundamentals:
         _add_residual_load(found, days, drivers)
         supply = found.curves["supply"]

@@ -84,7 +84,7 @@ class DayAheadSignals:
     notes: tuple[str, ...]
 
     @property
-    def wishes(self) -> Floats:
+    def wishes(self) -> NDArray[np.float64]:
         """The MWh to buy: all there is on a signal to charge, and less all there is on one to discharge."""
         return np.select([self.signals > 0, self.signals < 0], [np.inf, -np.inf], 0.0)
 

@@ -34,7 +34,8 @@ class Drift:
 
 def daily_accuracy(steps: pd.DataFrame) -> "pd.Series[float]":
     """Return each day's share of steps whose `signal` is the optimum's `label`."""
-    return (steps["signal"] == steps["label"]).groupby(local_days(times_of(steps))).mean()
+    is_right = (steps["signal"] == steps["label"]).astype(float)
+    return is_right.groupby(local_days(times_of(steps))).mean()
 
 
 def drift(accuracy: "pd.Series[float]") -> Drift:
