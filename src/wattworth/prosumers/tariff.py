@@ -295,4 +295,4 @@ def _mean_price(
         for hours, price in exceptions:
             row[hours.covers(starts)] = price
     is_constant = (prices == prices[0]).all(axis=0)
-    return np.where(is_constant, prices[0], prices.mean(axis=0))
+    return np.asarray(np.where(is_constant, prices[0], prices.mean(axis=0)))
