@@ -71,8 +71,11 @@ def test_expand_gives_the_same_plan_on_any_workers(file, solved, tmp_path, capsy
 
 
 def test_ctrl_c_leaves_the_best_plan_so_far(file, solved, tmp_path, monkeypatch, capsys):
+    stopped_in = []
+
     def describe(bounds):
-        if bounds.round == 2:
+        if bounds.plan is not None:
+            stopped_in.append(bounds.round)
             assert metrics_in(tmp_path)["final"] == 0  # What a kill would leave.
             raise KeyboardInterrupt
 
@@ -81,7 +84,7 @@ def test_ctrl_c_leaves_the_best_plan_so_far(file, solved, tmp_path, monkeypatch,
     assert wattworth(tmp_path, "expand", file, "--direct", "--workers", 1) == 130
     metrics = metrics_in(tmp_path)
     assert metrics["lower_bound"] < solved.objective < metrics["cost"]
-    assert (metrics["rounds"], metrics["final"]) == (2, 1)
+    assert (metrics["rounds"], metrics["final"]) == (*stopped_in, 1)
     assert "stopped before it reached the gap" in capsys.readouterr().out
 
 
