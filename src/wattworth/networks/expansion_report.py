@@ -119,7 +119,7 @@ def _draw_costs(costs: pd.DataFrame, figure: "Figure") -> None:
     if len(shown) > _MOST_BARS + 1:
         others = shown.iloc[_MOST_BARS:].sum().to_frame("all others").T
         shown = pd.concat([shown.iloc[:_MOST_BARS], others])
-    in_millions = shown.abs().max(axis=None) >= 1e7
+    in_millions = np.abs(shown.to_numpy()).max() >= 1e7
     shown = shown / (1e6 if in_millions else 1)
     axes = figure.subplots()
     places = np.arange(len(shown))
@@ -210,7 +210,8 @@ def _prices(prices: pd.DataFrame) -> Iterator[Section]:
         shares = np.linspace(0, 1, 1001)
         axes = panels(figure, [""])[0]
         axes.plot(100 * shares, _quantiles(main, 1 - shares), color=COLOURS[0])
-        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(max(abs(_mean_paid(main)), 1e-3))))
+        decade_of_mean = 10 ** np.floor(np.log10(max(abs(_mean_paid(main)), 1e-3)))
+        axes.set_yscale("symlog", linthresh=decade_of_mean / 10)
         axes.set(xlabel="Share of hours in which the price is higher (%)", ylabel="Price per MWh")
         axes.yaxis.set_major_formatter("{x:,g}")
 
@@ -220,8 +221,8 @@ def _prices(prices: pd.DataFrame) -> Iterator[Section]:
     )
     caption = f"The prices at all buses of {main['bus_carrier'].iloc[0]} with demand, highest first."
     formats = dict.fromkeys(table.columns[1:], ",.1f")
-    blocks = [Chart("prices", caption, draw, height=3.0), Table(table, f"{which}, per MWh.", formats)]
-    yield Section("Prices", [text, *blocks])
+    chart = Chart("prices", caption, draw, height=3.0)
+    yield Section("Prices", [text, chart, Table(table, f"{which}, per MWh.", formats)])
 
 
 def _proof(rounds: Sequence[Round], asked_gap: float) -> Section:

@@ -242,7 +242,7 @@ def _series_by_step(network: Network) -> Floats:
     """Return the inputs with a row per step, the scenarios one below the other."""
     scenarios = network.scenarios if network.has_scenarios else [None]
     table = pd.concat([input_series(network, scenario) for scenario in scenarios])
-    return np.nan_to_num(table.to_numpy(dtype=float), posinf=0, neginf=0)
+    return np.asarray(np.nan_to_num(table.to_numpy(dtype=float), posinf=0, neginf=0))
 
 
 def _labels(groups: Any, used: Indices, network: Network) -> tuple[Labels, list[Quantity]]:

@@ -3,6 +3,8 @@
 With scenarios, every figure is the mean over them, by their weights.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -66,7 +68,7 @@ def cost_by_carrier(stated: StatedNetwork, values: Floats) -> pd.DataFrame:
     kinds = model.columns.kind
     costs = np.bincount(kinds, model.lp.cost * values, len(model.names))
     is_capacity = np.isin(np.arange(len(costs)), kinds[: len(model.capacities)])
-    carriers = {
+    carriers: dict[str, Any] = {
         component.name: assets_of(network, component.name).get("carrier", {})
         for component in network.components
     }
@@ -93,7 +95,7 @@ def operating_cost_by_scenario(stated: StatedNetwork, values: Floats) -> "pd.Ser
     weights = scenario_weights(network)
     if network.has_risk_preference:
         weights = weights * (1 - network.risk_preference["omega"])
-    return by_step.reshape(len(weights), -1).sum(axis=1) / weights
+    return pd.Series(by_step.reshape(len(weights), -1).sum(axis=1), weights.index) / weights
 
 
 def energy_by_carrier(network: Network) -> pd.DataFrame:

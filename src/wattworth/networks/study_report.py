@@ -158,6 +158,7 @@ def _costs(results: pd.DataFrame, cases: NetworkCases) -> Section:
 
 def _draw_extra_cost(reduced: pd.DataFrame, figure: "Figure") -> None:
     axes = panels(figure, [""])[0]
+    axes.set_yscale("symlog", linthresh=0.1)
     for method, style in _METHODS.items():
         plans = reduced[reduced["method"] == method]
         if len(plans):
@@ -165,10 +166,9 @@ def _draw_extra_cost(reduced: pd.DataFrame, figure: "Figure") -> None:
                 plans["steps"], 100 * plans["extra_cost_share"], "o-", color=style.colour, label=style.words
             )
     axes.set(xlabel="Steps of the small model", ylabel="Extra cost (%)", xscale="log")
-    axes.set_yscale("symlog", linthresh=0.1)
     axes.set_xticks(reduced["steps"].unique())
     axes.xaxis.set_major_formatter("{x:,g}")
-    axes.xaxis.set_minor_formatter("")
+    axes.minorticks_off()
     axes.yaxis.set_major_formatter("{x:,g}")
     legend_above(figure)
 

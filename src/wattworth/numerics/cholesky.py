@@ -345,9 +345,15 @@ def _eliminate_by_blas(panel: Floats, update: Floats) -> None:
     sizes = np.array([height, width, width - height], dtype=np.int32)
     signs = np.array([1.0, -1.0])
     letters = np.array([ord("R"), ord("L"), ord("T"), ord("N")], dtype=np.uint8)
-    right, lower, transposed, plain = letters[0:], letters[1:], letters[2:], letters[3:]
-    pivots, stride, others = sizes[0:], sizes[1:], sizes[2:]
-    plus, minus = signs[0:], signs[1:]
+    right = letters[0:]
+    lower = letters[1:]
+    transposed = letters[2:]
+    plain = letters[3:]
+    pivots = sizes[0:]
+    stride = sizes[1:]
+    others = sizes[2:]
+    plus = signs[0:]
+    minus = signs[1:]
     remainder = panel[0, height:]
     # fmt: off
     _dtrsm(right.ctypes, lower.ctypes, transposed.ctypes, plain.ctypes, others.ctypes, pivots.ctypes,

@@ -173,7 +173,7 @@ class InteriorPoint:
     def _start(self, system: NewtonSystem, deadline: Deadline) -> Point:
         """Take the least `G v` and `w` that meet the equations, and shift `t` and `w` well above 0."""
         form = self._form
-        self._factor(system, np.ones(len(self._limits)), 0.01 * self._is_free, deadline)
+        self._factor(system, np.ones(len(self._limits)), np.where(self._is_free, 0.01, 0.0), deadline)
         values = system.solve(np.zeros(len(form.cost)), form.targets).values
         dual = system.solve(-form.cost, np.zeros(len(form.targets)))
         slacks = self._bounds @ values - self._limits

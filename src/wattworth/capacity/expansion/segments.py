@@ -103,7 +103,7 @@ class Segments:
     @cached_property
     def ends(self) -> Indices:
         """The last step of each segment."""
-        return np.append(self.starts[1:], len(self.of_step)) - 1
+        return np.append(self.starts[1:] - 1, len(self.of_step) - 1)
 
     def sums(self, values: Floats) -> Floats:
         """Add up an array with a row per step over each segment."""

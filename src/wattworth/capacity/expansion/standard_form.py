@@ -47,7 +47,7 @@ class StandardForm:
         is_equation = lp.row_lower == lp.row_upper
         slacked = np.flatnonzero(~is_equation)
         slacks = sparse.eye_array(len(is_equation), format="csc")[:, slacked]
-        matrix = sparse.hstack([lp.matrix, -slacks], format="csc")
+        with_slacks = sparse.hstack([lp.matrix, -slacks], format="csc")
         cost = np.hstack([lp.cost, np.zeros(len(slacked))])
         kinds = np.hstack([model.columns.kind, model.columns.kind.max() + 1 + model.rows.kind[slacked]])
 
@@ -63,9 +63,9 @@ class StandardForm:
 
         is_fixed = (lower == upper) & ~_has_entries(floors) & ~_has_entries(ceilings)
         fixed_values = np.where(is_fixed, lower, 0)
-        targets = np.where(is_equation, lp.row_lower, 0) - matrix @ fixed_values
+        targets = np.where(is_equation, lp.row_lower, 0) - with_slacks @ fixed_values
         columns = np.flatnonzero(~is_fixed)
-        matrix = sparse.csr_array(matrix[:, columns])
+        matrix = sparse.csr_array(with_slacks[:, columns])
         is_sparse = _has_entries(matrix[:, int(is_chosen.sum()) :])
         rows = np.hstack([np.flatnonzero(is_sparse), np.flatnonzero(_has_entries(matrix) & ~is_sparse)])
         form = cls(
