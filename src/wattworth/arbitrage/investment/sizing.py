@@ -52,7 +52,8 @@ class SizingGrid:
     def scales_to(self, power_mw: float) -> bool:
         """Tell whether a battery of this power earns as much per MW as one of the user's power.
 
-        Lots change that by less than 0.5 %, which counts only where the user names the powers.
+        Lots cost a battery of 1 MW a few per cent in hourly bids, and a large one next to nothing. To keep
+        the default grid quick, that is allowed for only where the user names the powers.
         """
         settings = self.settings
         is_limited = settings.site.export_limit_mw is not None or settings.site.import_limit_mw is not None

@@ -65,6 +65,10 @@ def sizing(findings: Findings) -> Section:
             "The battery does not move prices and its costs grow with its size, so the NPV is in proportion "
             "to the power: the choice that matters is the duration."
         )
+        if findings.settings.lot:
+            scaling += (
+                " Other powers are scaled from yours. Name them in sizing.power_mw to trade their lots."
+            )
     else:
         scaling = "Lots, limits or the effect on prices can keep the cash from growing with the power."
     strategy = findings.valuation.own.strategy
