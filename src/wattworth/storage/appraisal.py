@@ -116,7 +116,7 @@ class Appraisal:
     @cached_property
     def cash_flow(self) -> Yearly:
         """The project's cash after tax and before debt."""
-        return self.operating_cash - self.tax - self.investment * (self.years == 0)
+        return np.asarray(self.operating_cash - self.tax - self.investment * (self.years == 0))
 
     @property
     def principal(self) -> float:
@@ -131,7 +131,7 @@ class Appraisal:
     def debt_service(self) -> Yearly:
         """Interest and repayment: principal / annuity factor, in each year of the loan."""
         payment = self.principal / annuity_factor(self.loan_years, self.finance.loan.interest)
-        return payment * ((self.years >= 1) & (self.years <= self.loan_years)).astype(float)
+        return np.asarray(payment * ((self.years >= 1) & (self.years <= self.loan_years)).astype(float))
 
     @cached_property
     def loan_interest(self) -> Yearly:
@@ -139,7 +139,7 @@ class Appraisal:
         rate = self.finance.loan.interest
         payments_left = np.maximum(self.loan_years - self.years + 1, 0)
         owed = self.debt_service * np.array([annuity_factor(int(left), rate) for left in payments_left])
-        return rate * owed
+        return np.asarray(rate * owed)
 
     @cached_property
     def cash_for_debt(self) -> Yearly:
@@ -151,7 +151,7 @@ class Appraisal:
     def equity_cash_flow(self) -> Yearly:
         """The owners' cash after tax and debt."""
         equity = self.investment - self.principal
-        return self.cash_for_debt - self.debt_service - equity * (self.years == 0)
+        return np.asarray(self.cash_for_debt - self.debt_service - equity * (self.years == 0))
 
     @cached_property
     def debt_cover(self) -> Yearly:
@@ -165,7 +165,7 @@ class Appraisal:
     @cached_property
     def present_values(self) -> Yearly:
         """Each year's cash flow / (1 + interest)^year."""
-        return self.cash_flow / (1 + self.finance.interest) ** self.years.astype(float)
+        return np.asarray(self.cash_flow / (1 + self.finance.interest) ** self.years.astype(float))
 
     @property
     def npv(self) -> float:
