@@ -23,9 +23,10 @@ from real_data import real_data
 from wattworth import read_series, run_arbitrage
 from wattworth.cli import main
 from wattworth.operations.data import read_operated
+from wattworth.operations.data_archive import DataArchive
 from wattworth.operations.day_plan import PlanRequest, plan_subject
 from wattworth.operations.money import Gain
-from wattworth.operations.retention import prune
+from wattworth.operations.retention import LedgerData, prune
 from wattworth.tracking.registry import Registry
 from wattworth.tracking.store import Store
 from wattworth.workspace import Workspace
@@ -141,10 +142,15 @@ def commit_quickly(days):
         plan_subject(subject, PlanRequest(workspace, workspace.now, day.date(), commit=True))
 
 
+def is_counted(path):
+    return path.is_file() and not path.name.endswith(("-wal", "-shm"))
+
+
 def sizes():
+    """Leave out the databases' write-ahead logs, which stay at a few megabytes."""
     parts = {"DVC's cache": ".dvc", "MLflow": "mlruns", "cells": ".wattworth/cache", "ledger": "ledger"}
     parts |= {"archive": "data/archive", "Prefect": ".wattworth/prefect"}
-    files = {name: filter(Path.is_file, Path(part).rglob("*")) for name, part in parts.items()}
+    files = {name: filter(is_counted, Path(part).rglob("*")) for name, part in parts.items()}
     return pd.Series(
         {name: sum(path.stat().st_size for path in paths) / 1e6 for name, paths in files.items()}
     )
@@ -171,6 +177,8 @@ def growth(folder, days=4):
         params.write_text(params.read_text().replace("stale_days: 7", "stale_days: null"))
         for number, day in enumerate(pd.date_range("2025-03-08", periods=days + 1, tz="Europe/Berlin")):
             if number == 1:
+                for version in LedgerData.of(Workspace.find()).planned_from:  # The history goes in once.
+                    DataArchive(Path.cwd()).add(version)
                 first = pruned(1)
             # The retrain and the two plans each see data that is some hours newer.
             for kind, hours in (("retrain", -21), ("market", -13), ("homes", -9)):

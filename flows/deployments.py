@@ -96,7 +96,7 @@ def retrain() -> State[Any]:
 
     def body() -> RunResult:
         workspace = Workspace.find()
-        with workspace.executor() as executor:
+        with workspace.executor(cached=False) as executor:
             return track_retrain(workspace, Registry(workspace.mlruns).store(), executor)
 
     return _in_workspace(lambda: watched(_root(), RETRAIN, body))

@@ -8,8 +8,10 @@ import pytest
 from small import PARAMS, drop, last_days, write_params
 from wattworth import read_series, run_arbitrage
 from wattworth.operations.checks import drift
+from wattworth.runner.fingerprints import data_hash, digest
 from wattworth.tracking.registry import LastChallenge, Lineage
 from wattworth.tracking.store import Store
+from wattworth.workspace import Workspace
 
 pytestmark = pytest.mark.xdist_group("operations")
 
@@ -167,6 +169,14 @@ def test_stale_data_says_how_stale_and_the_others_still_plan(root, command):
     table = pd.read_csv(StringIO(printed.out))
     assert set(table["subject"]) == {"'=1+1"}
     assert "the baseline plans" in table["notes"][0]
+
+
+def test_a_settled_day_rests_on_the_same_hash_as_in_earlier_releases(root, command):
+    command("plan --commit --day 2024-10-27")
+    command("ledger")
+    rows = Workspace.open(root).read("market").frame["2024-10-26":"2024-10-28"]
+    stored = json.loads((root / "ledger/arbitrage-market/settled.json").read_text())
+    assert stored["days"]["2024-10-27"]["basis"] == digest(data_hash({"rows": rows}), [0.0, 0.0])
 
 
 def test_a_ledger_from_a_later_release_or_a_damaged_one_is_named(root, command):

@@ -36,7 +36,7 @@ def _retrain(arguments: Namespace) -> "RunResult":
 
     workspace = Workspace.find()
     with (
-        workspace.executor(arguments.workers, arguments.scheduler) as executor,
+        workspace.executor(arguments.workers, arguments.scheduler, cached=False) as executor,
         prefect_api(workspace) as store,
     ):
         from wattworth.flows.operation import track_retrain

@@ -122,7 +122,7 @@ def _answer(table: pd.DataFrame) -> str:
 
 
 def _key_figures(decisions: Sequence[Decision]) -> list[KeyFigure]:
-    """Give a lone subject's money and leads, or else the first subjects' leads over their baselines."""
+    """Give a lone subject's money and leads, or else the first subjects' leads over their closest rivals."""
 
     def lead(label: str, decision: Decision, gain: Gain) -> KeyFigure:
         text = decision.money.text
@@ -130,10 +130,11 @@ def _key_figures(decisions: Sequence[Decision]) -> list[KeyFigure]:
         return KeyFigure(label, text(gain.money), f"in {counted(gain.days, 'day')}; {needed}")
 
     if len(decisions) > 1:
-        return [
-            lead(f"{each.candidate.subject.name}: lead over the baseline", each, each.over_baseline)
-            for each in decisions[:4]
-        ]
+        figures = []
+        for each in decisions[:4]:
+            rival, gain = min(each.rivals.items(), key=lambda pair: pair[1].money - pair[1].noise)
+            figures.append(lead(f"{each.candidate.subject.name}: lead over {rival}", each, gain))
+        return figures
     (only,) = decisions
     span = f"{only.candidate.first_day} to {only.candidate.last_day}"
     own = only.money.text(only.money.cost_sign * only.challenger.cost)

@@ -86,13 +86,18 @@ class Workspace:
     def scratch(self, name: str) -> Path:
         return scratch_path(self.root, name)
 
-    def executor(self, workers: int | None = None, scheduler: str | None = None) -> "closing[Executor]":
-        """Return the cache with the workers asked for, or else those of `params.yaml`."""
+    def executor(
+        self, workers: int | None = None, scheduler: str | None = None, *, cached: bool = True
+    ) -> "closing[Executor]":
+        """Return the workers asked for, or else those of `params.yaml`.
+
+        A retrain's cells are not `cached`: each night's are new, and MLflow keeps their models.
+        """
         if not (workers or scheduler):
             workers = self.params.compute.workers
             scheduler = self.params.compute.scheduler
         chosen = ClusterWorkers(scheduler) if scheduler else LocalWorkers(workers)
-        return closing(Executor(chosen, self.scratch("cache")))
+        return closing(Executor(chosen, self.scratch("cache") if cached else None))
 
     def now(self) -> datetime:
         """Return the time in the zone of the schedules."""

@@ -133,7 +133,7 @@ class _Group:
         spread = "too few days for a range"
         if lead.noise < inf:
             sure = f"{200 * self.confidence - 100:.0f} % sure"
-            spread = f"{text(lead.money - lead.noise)} to {text(lead.money + lead.noise)}, {sure}"
+            spread = f"± {text(lead.noise)}, {sure}"
         optimum = KeyFigure("With perfect foresight", text(total["optimum"]), "between the same levels")
         if self.money.earns and total["optimum"] > 0:
             share = percent(total["realised"] / total["optimum"])
