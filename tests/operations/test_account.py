@@ -119,7 +119,7 @@ def test_mlflow_shows_the_total_and_each_day_by_its_date_also_after_a_correction
     ledger(command)
     total, days, description = shown()
     assert (total, days) == (198, {"2024-12-20": 99, "2024-12-21": 99})
-    assert "| Total of 2 settled days | 198.00 | 198.00 |" in description
+    assert "| Total of 2 settled days | 198.00 | 198.00 |" in description.replace("&emsp;", "")
     plan(command, "--commit --day 2024-12-20 --available-mw 0")
     ledger(command)
     assert shown()[:2] == (99, {"2024-12-20": 0, "2024-12-21": 99})
