@@ -55,7 +55,9 @@ def check(
     """Fail if the plan was made in spite of a fault, a day had no plan, or the baseline is ahead."""
     ledger = checked.ledger
     params = request.workspace.params
-    faults = [*(fault for each in (*plans, *settled) for fault in each.faults), *ledger.faults]
+    faults = [fault for planned in plans for fault in planned.faults]
+    faults += [fault for outcome in settled for fault in outcome.faults]
+    faults += ledger.faults
     if request.commit and ledger.days:
         faults += filter(None, [drift(ledger.table(), params.alerts.drift_days, params.retrain.confidence)])
     if request.commit and request.live:

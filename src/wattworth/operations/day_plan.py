@@ -151,7 +151,7 @@ def _planned_level(subject: Subject, now: datetime) -> float | None:
         return min(carried.plan, subject.capacity) if carried else None
     schedule = entry.plan.schedule
     times = pd.DatetimeIndex(schedule.index)
-    steps_begun = int((times <= (now if times.tz else now.replace(tzinfo=None))).sum())
+    steps_begun = int((times <= pd.Timestamp(now if times.tz else now.replace(tzinfo=None))).sum())
     levels = [entry.plan.start_level, *schedule.filter(regex="^level_").iloc[:, 0]]
     return min(float(levels[max(steps_begun - 1, 0)]), subject.capacity)
 

@@ -46,7 +46,7 @@ def enter_record(subject: Subject, path: Path, now: datetime) -> list[str]:
         if time in trades.setdefault(day, {}):
             raise InputError(f"{row.place}: {row.cells['time']} is given twice. Sum its fills in one row.")
         trades[day][time] = {name: _number(row, name) for name in wanted if name in row.cells}
-    planned = {column for entry in steps.entries.values() for column in entry.plan.schedule}
+    planned = {column for entry in steps.entries.values() for column in entry.plan.schedule.columns}
     _check_columns(path, list(rows[0].cells), wanted, planned)
 
     postings = {}
@@ -67,7 +67,9 @@ def enter_record(subject: Subject, path: Path, now: datetime) -> list[str]:
 
 def _summary(day: date, table: pd.DataFrame, steps: int) -> str:
     others = " The other steps count as planned." if len(table) < steps else ""
-    return f"{day}: recorded {listed(list(table))} for {len(table)} of {counted(steps, 'step')}.{others}"
+    return (
+        f"{day}: recorded {listed(list(table.columns))} for {len(table)} of {counted(steps, 'step')}.{others}"
+    )
 
 
 def _read_rows(path: Path) -> list[_Row]:

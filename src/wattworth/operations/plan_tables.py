@@ -15,7 +15,7 @@ _OFFERED = "_offered_mw"
 
 def plans_report(workspace: Workspace) -> Report:
     """Return a page with each subject's latest committed plan."""
-    entries = []
+    entries: list[LedgerEntry] = []
     faults = []
     for ledger in ledgers(workspace):
         try:

@@ -189,7 +189,8 @@ def _draw_lead(decision: Decision, figure: "Figure") -> None:
         (line,) = axes.plot(pd.to_datetime(lead.index), lead, marker=".", label=f"over {rival}")
         if gain.noise < inf:
             beside = pd.Timestamp(decision.candidate.last_day) + pd.Timedelta(hours=12 * number)
-            axes.plot([beside, beside], [0, gain.noise], color=line.get_color(), linewidth=5, alpha=0.4)
+            bar = pd.DatetimeIndex([beside, beside])
+            axes.plot(bar, [0, gain.noise], color=line.get_color(), linewidth=5, alpha=0.4)
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.set_ylabel(decision.money.title.replace(decision.money.word, "Lead"))
     axes.legend()

@@ -133,7 +133,8 @@ class _DataHashes:
     def around(self, day: date) -> str:
         first = self._dates.searchsorted(np.datetime64(day - DAY))
         end = self._dates.searchsorted(np.datetime64(day + 2 * DAY))
-        return digest(["rows", self._types, self._index_type, sha256(self._rows[first:end]).hexdigest()])
+        rows = sha256(self._rows[first:end].tobytes()).hexdigest()
+        return digest(["rows", self._types, self._index_type, rows])
 
 
 class _Waiting:

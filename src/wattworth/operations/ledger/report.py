@@ -78,7 +78,7 @@ def as_markdown_table(rows: pd.DataFrame) -> str:
     )
     alignments = ["--:" if is_number else "---" for is_number in table.numeric()]
     # MLflow puts no space between a table's cells.
-    lines = [f"| {'&emsp; | '.join(cells)} |" for cells in (list(table.frame), *table.rows())]
+    lines = [f"| {'&emsp; | '.join(cells)} |" for cells in (list(table.frame.columns), *table.rows())]
     lines.insert(1, f"| {' | '.join(alignments)} |")
     title = Money.named(rows["money"].iloc[0]).title
     return "\n".join([f"The {title} in all, and on the latest days. ledger.csv has every day.", "", *lines])
