@@ -43,6 +43,7 @@ SECTIONS = {
     "arbitrage": {
         "strategies": ["yesterday", "shift-day", "tree"],
         "battery": {"power_mw": 0.5},  # Too small for lots, which the releases did not know.
+        "economics": {"cycle_life": 20_000},  # The life is then whole years, which are discounted as before.
         "sizing": {"hours": [1], "power_mw": [0.25]},
     },
     "prosumers": PARAMS["prosumers"] | {"pipelines": ["median", "boosting", "quantile"], "origins": 1},

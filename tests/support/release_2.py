@@ -20,6 +20,7 @@ battery = wattworth.run_arbitrage(
     sample.market().frame.loc["2024-05"],
     strategies=["yesterday"],
     battery={"power_mw": 0.5},
+    economics={"cycle_life": 20_000},  # The life is then whole years, which are discounted as before.
     sizing={"hours": []},
     sweep={"battery.capacity_mwh": [1, 2]},
 )
