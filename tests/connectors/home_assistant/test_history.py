@@ -112,6 +112,7 @@ def test_stored_readings_outlive_home_assistants_database(server, get, stored):
 def test_a_fault_gets_one_message_without_the_token_and_changes_nothing(
     server, get, files, monkeypatch, caplog, fault, message
 ):
+    caplog.set_level(logging.DEBUG, "httpx")  # Importing Prefect, as other tests do, silences this logger.
     server.record("sensor.meter", EVE, [1, 2, 1])
     sources = {"no dashboard": [], "unknown sensor": [grid("sensor.meter", "sensor.typo")]}
     server.ask("energy/save_prefs", energy_sources=[grid("sensor.meter")])

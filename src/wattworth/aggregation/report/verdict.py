@@ -18,7 +18,7 @@ def _best_days(findings: AggregationResults) -> pd.DataFrame:
     if asked.empty:
         return asked
     cheapest = str(asked.groupby("profiling")["extra_cost_eur"].mean().idxmin())
-    return asked[asked["profiling"] == cheapest]
+    return pd.DataFrame(asked[asked["profiling"] == cheapest])
 
 
 def _most_segments(findings: AggregationResults) -> pd.DataFrame:

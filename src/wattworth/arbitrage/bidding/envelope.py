@@ -79,7 +79,7 @@ class Envelope:
 
 def _at_both_ends(by_step: Floats) -> Floats:
     """Return for each boundary between steps the larger of the values on its two sides."""
-    return np.maximum(np.append(by_step, 0.0), np.append(0.0, by_step))
+    return np.asarray(np.maximum(np.append(by_step, 0.0), np.append(0.0, by_step)))
 
 
 @compiled

@@ -12,7 +12,7 @@ data:
 # What a battery earns on the electricity markets.
 arbitrage:
   zone: null                    # a bidding zone, such as PT; null: fetch.zone, or else that of the time zone
-  markets: [day-ahead]          # any of day-ahead, intraday, fcr and afrr
+  markets: [day-ahead]          # any of day-ahead, intraday, intraday-2, fcr and afrr
   years: []                     # empty: all that have enough history
   last_day: null                # null: to the last price
   strategies: []                # empty: the usual ones
@@ -22,8 +22,10 @@ arbitrage:
     charge_efficiency: 0.94     # share of a purchase that is stored
     discharge_efficiency: 0.94
     wear_eur_mwh: 0.0           # per MWh sold; it steers the trades, and is no cost
+  lot_mw: null                  # energy bids are whole multiples of this; null: 0.1 from 1 MW on; 0: any size
   reserves:
     step_mw: 1.0                # bids are whole multiples of this; 0 for a battery in a pool
+    recharge_share: 0.0         # share of the power that is kept free to recharge
   costs:
     buy_fee_eur_mwh: 0.0
     sell_fee_eur_mwh: 0.0
