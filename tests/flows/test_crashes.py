@@ -85,6 +85,6 @@ def test_a_failed_forecast_costs_only_its_own_trades(served, tmp_path):
 def test_a_workspace_in_a_folder_that_looks_like_a_url_works_and_writes_nothing_outside(tmp_path):
     (root := tmp_path / "what if?" / "My%20Plant").mkdir(parents=True)
     make_workspace(root, retrain={"stale_days": None}, compute={"workers": 1})
-    assert "1 of 1 challengers became champion" in run(root, "wattworth", "retrain")
+    assert "version 1 of market" in run(root, "wattworth", "retrain")
     assert "(champion 1)" in run(root, "wattworth", "plan", "--day", "2025-01-01", "--commit")
     assert [list(folder.iterdir()) for folder in (tmp_path, root.parent)] == [[root.parent], [root]]

@@ -85,7 +85,7 @@ def test_an_upgrade_reruns_the_stages_whose_code_it_changes(served, root, tmp_pa
         shutil.copytree(Path(wattworth.__file__).parents[2] / folder, tmp_path / "wattworth" / name)
     upgraded = served.variables(root) | {"PYTHONPATH": str(tmp_path)}
     assert stages(run(root, "dvc", "repro", "arbitrage", **upgraded)) == ["code"]
-    valuation = tmp_path / "wattworth/arbitrage/investment/valuation.py"
-    valuation.write_text(valuation.read_text().replace("return 1000 * (", "return 2000 * ("))
+    case = tmp_path / "wattworth/arbitrage/investment/case.py"
+    case.write_text(case.read_text().replace("return 1000 * (", "return 2000 * ("))
     assert stages(run(root, "dvc", "repro", **upgraded)) == ["code", "arbitrage"]
     assert json.loads((root / "results/arbitrage/metrics.json").read_text())["investment_eur"] == 1_100_000

@@ -107,6 +107,6 @@ def test_the_retrain_judges_by_the_whole_stack(root, night):
     publish(root, "2024-10-28", "price")
     done = night(root, "2024-10-28")
     days = {"first_day": "2024-10-25", "last_day": "2024-10-27"}
-    backtest = run_arbitrage(PRICES, **STACK, **days, strategies=["mean-28-days"], sizing={"hours": []})
+    backtest = run_arbitrage(PRICES, **STACK, **days, strategies=["similar-days"], sizing={"hours": []})
     assert not done.failures
     assert done.table["challenger_cost"][0] == pytest.approx(-backtest.metrics["profit_eur"])

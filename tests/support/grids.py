@@ -120,7 +120,8 @@ def cost_as_planned(planned, **arguments):
     for component in fixed.components:
         for nominal in ("p_nom", "s_nom", "e_nom"):
             if f"{nominal}_opt" in (static := component.static):
-                static[f"{nominal}_set"] = static[f"{nominal}_opt"].where(static[f"{nominal}_extendable"])
+                is_planned = static[f"{nominal}_extendable"] & static["active"]
+                static[f"{nominal}_set"] = static[f"{nominal}_opt"].where(is_planned)
     solved, condition = _tried(fixed, arguments)
     assert condition in ("optimal", "infeasible")
     return solved.objective if condition == "optimal" else None

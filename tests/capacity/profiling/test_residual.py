@@ -32,6 +32,8 @@ def test_nights_stay_dark_in_every_season(original, days):
 def test_days_ramp_about_as_real_ones_do(original, days):
     real = np.abs(np.diff(original.values, axis=1)).mean(axis=(0, 1))
     ramps = np.average(np.abs(np.diff(days.values, axis=1)).mean(axis=1), axis=0, weights=days.weights)
+    # Profiling fits duration curves, and only damps quick changes. On real years its days ramp 1.1 to 1.7
+    # times as much as the original, so the method does not promise a tighter bound.
     assert ramps == pytest.approx(real, rel=0.5)
 
 
