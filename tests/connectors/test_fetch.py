@@ -79,6 +79,7 @@ def test_nonsense_leaves_the_stored_file_alone(get, services, tmp_path, body):
 
 def test_the_token_reaches_no_log_and_no_message(get, monkeypatch, caplog):
     caplog.set_level(logging.DEBUG)
+    caplog.set_level(logging.DEBUG, "httpx")  # Importing Prefect, as other tests do, silences this logger.
     get(service="entsoe")
     monkeypatch.setenv("ENTSOE_API_KEY", "wrong-secret")
     with pytest.raises(ServiceError, match="Check ENTSOE_API_KEY") as refusal:
