@@ -1,4 +1,4 @@
-"""What users wait for, with today's code and the first release's: `python benchmarks/release.py [PART ...]`.
+"""What users wait for, with today's code and the last release's: `python benchmarks/release.py [PART ...]`.
 
 Each is a whole command with one worker and no servers, from an empty cache, so imports and the report count.
 A small run of each side comes first, so that neither pays for compiling. It takes about a quarter of an hour.
@@ -17,7 +17,7 @@ import pandas as pd
 
 from real_data import real_data
 
-RELEASE = "46d72b07b951859b5e4d7889af43a2c567176abf"
+RELEASE = "fa82f6a9be4c2b6f9cabec22bc0fa98fab6cbad2"
 CHECKOUT = Path(__file__).parents[1]
 PRICES = "market/de_lu_2019_2025.csv"
 
