@@ -18,13 +18,14 @@ def _best_days(findings: AggregationResults) -> pd.DataFrame:
     if asked.empty:
         return asked
     cheapest = str(asked.groupby("profiling")["extra_cost_eur"].mean().idxmin())
-    return pd.DataFrame(asked[asked["profiling"] == cheapest])
+    return asked[asked["profiling"] == cheapest]
 
 
 def _most_segments(findings: AggregationResults) -> pd.DataFrame:
     """Refined segments improve so fast with their number that a mean over all sizes would say nothing."""
     refined = findings.reduced[findings.reduced["profiling"] == "prices"]
-    return refined[refined["days"] == refined["days"].max()]
+    with_most: pd.DataFrame = refined[refined["days"] == refined["days"].max()]
+    return with_most
 
 
 def verdict(findings: AggregationResults) -> str:
