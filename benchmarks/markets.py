@@ -6,8 +6,6 @@ Run `python benchmarks/markets.py [PART ...]`. All parts take about ten minutes 
 import os
 import subprocess
 import sys
-import tarfile
-from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,11 +13,11 @@ import pandas as pd
 
 from arbitrage import main, market, overall, row, share, study
 from real_data import real_data
+from release import unpack_release
 from wattworth.arbitrage.bidding.activation import replay, share_without_recharge
 from wattworth.arbitrage.markets import RECORDS
 from wattworth.storage.settings import MarketBattery
 
-LAST_RELEASE = "fa82f6a"
 FILES = ("de_lu_2019_2025", "de_intraday_2024_2026", "de_reserves_2022_2026")
 FOUR_MARKETS = ["day-ahead", "intraday", "fcr", "afrr"]
 RESERVES = ["day-ahead", "fcr", "afrr"]
@@ -152,16 +150,7 @@ def speed():
         return usage.ru_utime + usage.ru_stime
 
     with TemporaryDirectory() as folder:
-        archive = ["git", "archive", LAST_RELEASE, "src", "flows", "tasks"]
-        packed = subprocess.run(
-            archive, cwd=Path(__file__).parents[1], capture_output=True, check=True
-        ).stdout
-        with tarfile.open(fileobj=BytesIO(packed)) as files:
-            files.extractall(folder, filter="data")
-        source = Path(folder, "src")
-        for name in ("flows", "tasks"):
-            Path(folder, name).rename(source / "wattworth" / name)
-        subprocess.run([sys.executable, "-m", "compileall", "-qq", source], check=True)
+        source = unpack_release(Path(folder))
         for side in (source, None):  # A small run first, so that neither side pays for compiling.
             seconds(side, "--strategies=yesterday", "--set=last_day=2025-01-03")
         release, today = seconds(source), seconds(None)
